@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint lock
+
+demo: .venv/.ready
+	$(BIN)/bayesepi rt example:baltimore --si-mean 2.6 --si-sd 1.5 --out results
+
+test: .venv/.ready
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: .venv/.ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs uv. One lock file serves every Python from 3.11 on.
+lock:
+	uv pip compile --universal --python-version 3.11 --extra cluster --group dev \
+		--no-header --no-annotate pyproject.toml -o requirements-dev.txt
+
+.venv/.ready: pyproject.toml requirements-dev.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements-dev.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
