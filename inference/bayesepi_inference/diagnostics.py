@@ -1,0 +1,77 @@
+"""Rank-normalised R-hat and bulk ESS (Vehtari et al. 2021), as ArviZ has them but for many days at once."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+MAX_RHAT = 1.05
+MIN_ESS = 100
+
+
+class Diagnostics(NamedTuple):
+    max_rhat: float
+    min_ess: float
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.max_rhat <= MAX_RHAT and self.min_ess >= MIN_ESS)
+
+
+def diagnose(quantities: Iterable[NDArray]) -> Diagnostics:
+    """The worst R-hat and ESS over arrays of shape (chain, draw, ...).
+
+    An entry that has one value in every draw, or is NaN in every draw, is not being sampled and is skipped.
+    """
+    draws = np.concatenate([np.reshape(x, (*x.shape[:2], -1)) for x in quantities], axis=-1, dtype=float)
+    draws = draws[..., ~(np.isnan(draws).all((0, 1)) | (draws == draws[0, 0]).all((0, 1)))]
+    if draws.size == 0 or not np.isfinite(draws).all():
+        return Diagnostics(np.inf, 0.0)
+    half = draws.shape[1] // 2
+    halves = np.ascontiguousarray(np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1))
+    bulk = _normal_scores(halves)
+    tails = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Diagnostics(float(np.fmax(_rhat(bulk), _rhat(tails)).max()), float(_ess(bulk).min()))
+
+
+@lru_cache(maxsize=8)
+def _scores_by_half_rank(size: int) -> NDArray:
+    return special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
+
+
+def _normal_scores(chains: NDArray) -> NDArray:
+    flat = chains.reshape(len(chains), -1)
+    size = flat.shape[1]
+    table, scores = _scores_by_half_rank(size), np.empty_like(flat)
+    for row, out, order in zip(flat, scores, np.argsort(flat), strict=True):
+        # Ties, which every rejected proposal leaves, share their mean rank.
+        edges = np.concatenate([[0], np.flatnonzero(np.diff(row[order])) + 1, [size]])
+        out[order] = np.repeat(table[edges[:-1] + edges[1:] - 1], np.diff(edges))
+    return scores.reshape(chains.shape)
+
+
+def _variances(chains: NDArray) -> tuple[NDArray, NDArray]:
+    within, length = chains.var(-1, ddof=1).mean(-1), chains.shape[-1]
+    return within, within * (length - 1) / length + chains.mean(-1).var(-1, ddof=1)
+
+
+def _rhat(chains: NDArray) -> NDArray:
+    within, total = _variances(chains)
+    return np.sqrt(total / within)
+
+
+def _ess(chains: NDArray) -> NDArray:
+    count, length = chains.shape[1:]
+    size = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(chains - chains.mean(-1, keepdims=True), size)
+    covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(1), size)[:, :length] / length
+    within, total = _variances(chains)
+    correlation = 1 - (within[:, None] - covariance) / total[:, None]
+    correlation[:, 0] = 1
+    pairs = correlation[:, : length // 2 * 2].reshape(len(chains), -1, 2).sum(-1)
+    time = 2 * np.minimum.accumulate(pairs.clip(0), axis=-1).sum(-1) - 1
+    return count * length / np.maximum(time, 1 / np.log10(count * length))

@@ -1,0 +1,106 @@
+"""Run NumPyro's MCMC in blocks, chains side by side, until the draws have converged."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+from numpyro.infer import MCMC
+from numpyro.infer.mcmc import MCMCKernel
+
+from . import progress
+from .diagnostics import Diagnostics, diagnose
+from .programs import Program, Settings, random_keys, stack
+
+Draws = dict[str, NDArray]
+BLOCK = 250  # draws a compiled call; warm-up and sampling share the one program
+GROWTH = 1.5  # how much longer the chains get after a failed check
+LIMIT = 12  # by default, chains grow to at most this many times `draws`
+
+
+class Chains(NamedTuple):
+    draws: Draws  # each (chain, draw, ...)
+    diagnostics: Diagnostics
+    length: int  # draws made by each chain, before thinning to those kept
+
+
+def run_chains(
+    make_kernel: Callable[..., MCMCKernel],
+    data: Any,
+    *,
+    watch: Callable[[Draws], Iterable[NDArray]],
+    seed: int,
+    chains: int,
+    draws: int,
+    max_draws: int | None = None,
+    warmup: int = 500,
+    thinning: int = 1,
+    options: Mapping[str, Any] | None = None,
+    extra_fields: tuple[str, ...] = (),
+) -> Chains:
+    """Sample with `make_kernel(**options)`, whose model takes the pytree `data` as its one argument.
+
+    `make_kernel` is a class or a module-level function and `options` are hashable, since they key the
+    compiled program. The kernel's state has a field `rng_key`. While the arrays that `watch` picks have not
+    converged the chains go on, up to `max_draws` each, and are thinned evenly back to `draws`.
+    """
+    limit = LIMIT * draws if max_draws is None else max_draws
+    warm_blocks = -(-warmup // (BLOCK * thinning))
+    settings = {
+        "make_kernel": make_kernel,
+        "options": tuple(sorted((options or {}).items())),
+        "warmup": warm_blocks * BLOCK * thinning,
+    }
+    states = _start.each([(key, data) for key in random_keys(seed, chains)], **settings)
+    blocks: list[Draws] = []
+    done, length = 0, draws
+    while True:
+        while BLOCK * len(blocks) < length:
+            progress.report("Sampling", done, warm_blocks - (-length // BLOCK))
+            calls = [(state, data) for state in states]
+            results = _advance.each(calls, thinning=thinning, extra_fields=extra_fields, **settings)
+            states, done = [state for state, _ in results], done + 1
+            if done > warm_blocks:
+                blocks.append(stack([block for _, block in results]))
+        kept = _thin(blocks, np.linspace(0, length - 1, draws).round().astype(int))
+        diagnostics = diagnose(watch(kept))
+        if diagnostics.converged or length >= limit:
+            progress.report("Sampling", done, done)
+            return Chains(kept, diagnostics, length)
+        length = min(limit, BLOCK * int(np.ceil(GROWTH * length / BLOCK)))
+
+
+def _thin(blocks: list[Draws], positions: NDArray) -> Draws:
+    rows = [positions[positions // BLOCK == i] % BLOCK for i in range(len(blocks))]
+    return {
+        name: np.concatenate([block[name][:, row] for block, row in zip(blocks, rows, strict=True)], axis=1)
+        for name in blocks[0]
+    }
+
+
+@Program
+def _start(key: jax.Array, data: Any, *, make_kernel: Callable, options: Settings, warmup: int) -> Any:
+    return make_kernel(**dict(options)).init(key, warmup, None, (data,), {})
+
+
+@Program
+def _advance(
+    state: Any,
+    data: Any,
+    *,
+    make_kernel: Callable,
+    options: Settings,
+    warmup: int,
+    thinning: int,
+    extra_fields: tuple[str, ...],
+) -> tuple[Any, dict[str, jax.Array]]:
+    kernel = make_kernel(**dict(options))
+    mcmc = MCMC(
+        kernel, num_warmup=warmup, num_samples=BLOCK * thinning, thinning=thinning, progress_bar=False
+    )
+    # A kernel adapts while its own counter is below `warmup`, so the first blocks are the warm-up.
+    mcmc.post_warmup_state = state
+    mcmc.run(state.rng_key, data, extra_fields=extra_fields)
+    extras = mcmc.get_extra_fields()
+    return mcmc.last_state, mcmc.get_samples() | {name: extras[name] for name in extra_fields}

@@ -1,0 +1,57 @@
+import os
+from pathlib import Path
+
+import jax
+import matplotlib
+import pytest
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """A function from a name such as "rt/expected.json" to its path among the shared data."""
+
+    def find(name):
+        if not os.environ.get("BAYESEPI_DATA"):
+            pytest.skip("BAYESEPI_DATA is not set, and this test needs the shared data")
+        path = Path(os.environ["BAYESEPI_DATA"]) / name
+        assert path.exists(), f"{path} is missing"
+        return path
+
+    return find
+
+
+@pytest.fixture
+def x64():
+    """For tests that call JAX code directly; the product switches precision itself."""
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_compilation_cache(tmp_path_factory):
+    """Commands under test must not write to the user's cache."""
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(tmp_path_factory.mktemp("jax")))
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the command line in this process; returns the exit status and what it printed."""
+    from bayesepi._cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        captured = capsys.readouterr()
+        return stop.value.code or 0, captured.out + captured.err
+
+    return run
