@@ -1,0 +1,63 @@
+"""Checks of the settings that users pass."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from ._messages import InputError, day_name
+
+
+def one_of(name: str, value: Any, options: Collection[Any]) -> Any:
+    if not any(value == option for option in options):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    return value
+
+
+def whole_number(name: str, value: Any, *, least: int = 0, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"of at least {least:,}" if math.isinf(most) else f"from {least:,} to {most:,}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+    return int(value)
+
+
+def number(name: str, value: Any, *, above: float = 0.0, below: float = math.inf) -> float:
+    """A finite number strictly between the bounds; by default, a positive one."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
+        span = f"above {above:g}" if math.isinf(below) else f"between {above:g} and {below:g}"
+        raise InputError(f"{name} must be a number {span}, not {value!r}.")
+    return float(value)
+
+
+def sampler_settings(seed: Any, chains: Any, draws: Any, max_draws: Any) -> dict[str, Any]:
+    """The arguments that every `sample()` takes, checked, and ready for `run_chains`."""
+    draws = whole_number("draws", draws, least=10)
+    return {
+        "seed": whole_number("seed", seed),
+        "chains": whole_number("chains", chains, least=1),
+        "draws": draws,
+        "max_draws": None if max_draws is None else whole_number("max_draws", max_draws, least=draws),
+    }
+
+
+def as_label(name: str, value: Any, index: pd.Index) -> Any:
+    """`value` as the kind of label that `index` holds: a date, or a day's number."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return whole_number(f"{name} (the series has no dates)", value, least=-(10**9))
+    try:
+        date = pd.NaT if isinstance(value, Real) else pd.Timestamp(value)
+    except (ValueError, TypeError):
+        date = pd.NaT
+    if date is pd.NaT:
+        raise InputError(f"{name} must be a date such as 2020-03-15, not {value!r}.")
+    return date.tz_localize(None).normalize()
+
+
+def position_of(name: str, value: Any, index: pd.Index) -> int:
+    label = as_label(name, value, index)
+    if label not in index:
+        span = f"{day_name(index[0])} to {day_name(index[-1])}"
+        raise InputError(f"{name} is {day_name(label)}, which is not a day of the series ({span}).")
+    return int(index.get_loc(label))

@@ -1,0 +1,79 @@
+"""The part that the five model commands share: run the model, write four files, say the answer."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from .._files import staged
+from .._messages import InputError, day_name
+from .options import Method, Output
+from .terminal import print_notes, working
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .._results.forecast import Forecast
+    from .._results.result import Result
+
+
+def answer(
+    model: Any, method: Method, output: Output, *, fit: dict[str, Any], sample: dict[str, Any]
+) -> None:
+    """`fit` and `sample` are the options that the user gave for each; only one of the two is run."""
+    if unused := sorted(sample.keys() - fit.keys() if method.point else fit.keys() - sample.keys()):
+        flags = " and ".join(f"--{name.replace('_', '-')}" for name in unused)
+        raise InputError(f"{flags} can only be used {'without' if method.point else 'with'} --point.")
+    events = output.events()
+    if output.out.exists() and not output.out.is_dir():
+        raise InputError(f"--out must be a folder, and {output.out} is a file.")
+    with working():
+        result = model.fit(**fit) if method.point else model.sample(**method.sampler(), **sample)
+        forecast = result.forecast(output.horizon, seed=method.seed) if output.horizon else None
+        figure = result.plot(events=events, forecast=forecast).figure
+        with staged(output.out) as folder:
+            _estimates(result).to_csv(folder / "estimates.csv")
+            (folder / "summary.json").write_text(json.dumps(_summary(result, forecast), indent=2), "utf-8")
+            figure.savefig(folder / "plot.png", dpi=130)
+            result.save(folder / "result.nc")
+    print_notes(result.notes)
+    print(result.summary())
+    if forecast is not None:
+        print(forecast.summary())
+    if not result.converged:
+        print("These figures have NOT converged; see the note above.")
+    print(f"Wrote estimates.csv, summary.json, plot.png and result.nc to {output.out}.")
+
+
+def _estimates(result: "Result") -> "pd.DataFrame":
+    """The main quantity as estimate, lower and upper; then the others, with their names as prefixes."""
+    import pandas as pd
+
+    others = [result.to_frame(name).add_prefix(f"{name}_") for name in result.quantities[1:]]
+    table = pd.concat([result.to_frame(), result.flags, *others], axis=1)
+    if getattr(result, "_change_probability", None) is not None:
+        table["change_probability"] = result.change_probability  # type: ignore[attr-defined]
+    return table.rename_axis("date")
+
+
+def _summary(result: "Result", forecast: "Forecast | None") -> dict[str, Any]:
+    def rows(frame: "pd.DataFrame") -> list[dict[str, Any]]:
+        return [{"date": day_name(day), **row} for day, row in frame.to_dict("index").items()]
+
+    latest = rows(result.to_frame().dropna(subset="estimate").tail(1))
+    summary = {
+        "model": result.model,
+        "method": result.method,
+        "answer": result.summary(),
+        "quantity": result.quantities[0],
+        "latest": latest[0] if latest else None,
+        "change_points": [day_name(day) for day in result.change_points],
+        "converged": result.converged,
+        "diagnostics": getattr(result, "diagnostics", None),
+        "params": result.params,
+        "settings": result.settings,
+        "notes": result.notes,
+        "forecast": rows(forecast.to_frame()) if forecast else None,
+    }
+    # JSON has no NaN or infinity.
+    return json.loads(
+        json.dumps(summary, default=lambda value: value.tolist()), parse_constant=lambda _: None
+    )

@@ -1,0 +1,75 @@
+"""Options that several commands share, as dataclasses that expand into flags."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from .._messages import InputError
+
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Population = Annotated[float | None, Option(help="The region's population.")]
+Events = Annotated[
+    list[str] | None, Option("--event", metavar="NAME=DATE", help="A date to mark on the plot. Repeatable.")
+]
+
+
+@dataclass(frozen=True)
+class Method:
+    """Whether to fit or to sample, and how."""
+
+    point: Annotated[bool, Option("--point", help="The paper's estimate alone, without sampling.")] = False
+    seed: Annotated[int, Option(help="The seed of every random draw.")] = 0
+    draws: Annotated[int | None, Option(help="Posterior draws to keep from each chain.")] = None
+    chains: Annotated[int | None, Option(help="Chains to run.")] = None
+    max_draws: Annotated[int | None, Option(help="The most draws a chain makes in order to converge.")] = None
+
+    def sampler(self) -> dict[str, Any]:
+        return given(seed=self.seed, draws=self.draws, chains=self.chains, max_draws=self.max_draws)
+
+
+@dataclass(frozen=True)
+class Output:
+    out: Out = Path("results")
+    horizon: Annotated[int, Option(min=0, max=365, help="Days to forecast; 0 for none.")] = 14
+    event: Events = None
+
+    def events(self) -> dict[str, str]:
+        pairs = [text.rpartition("=") for text in self.event or ()]
+        if not all(name and date for name, _, date in pairs):
+            raise InputError("Give each event as NAME=DATE, such as --event lockdown=2020-03-23.")
+        return {name: date for name, _, date in pairs}
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user set, so that defaults stay with the library."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace each parameter whose type is a dataclass by that dataclass's fields."""
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(groups[name]).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @wraps(command)
+    def expanded(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(
+                **{field: values.pop(field) for field in inspect.signature(group).parameters}
+            )
+        command(**values)
+
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    expanded.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return expanded

@@ -1,0 +1,89 @@
+"""One style for every plot, in the colour-blind-safe palette of Okabe and Ito.
+
+Importing this module imports matplotlib, so import it inside the function that plots.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import matplotlib.dates as mdates
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from ._arguments import as_label
+
+PALETTE = BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#6b6b6b"
+
+
+def panels(rows: int = 1, *, sharex: bool = True) -> list[Axes]:
+    """A new figure with panels one above another."""
+    size = (9, 1.2 + 2.5 * rows)
+    return list(plt.subplots(rows, squeeze=False, sharex=sharex, figsize=size, layout="constrained")[1][:, 0])
+
+
+def draw_band(ax: Axes, frame: pd.DataFrame, *, label: str | None = None, colour: str = BLUE) -> None:
+    """A frame of estimate, lower and upper, as a line within a band."""
+    ax.fill_between(frame.index, frame["lower"], frame["upper"], color=colour, alpha=0.22, linewidth=0)
+    ax.plot(frame.index, frame["estimate"], color=colour, linewidth=1.5, label=label)
+
+
+def draw_points(ax: Axes, series: pd.Series, *, label: str | None = None, colour: str = GREY) -> None:
+    size = 4 if len(series) < 200 else 2
+    ax.plot(series.index, series, ".", color=colour, markersize=size, alpha=0.8, label=label)
+
+
+def draw_changes(ax: Axes, days: Iterable[Any], *, label: str = "change") -> None:
+    """Marks along the foot of the panel, which stay legible however many there are."""
+    if days := list(days):
+        style: dict[str, Any] = {"color": VERMILION, "markersize": 6, "transform": ax.get_xaxis_transform()}
+        ax.plot(days, np.full(len(days), 0.025), "^", label=label, **style)
+
+
+def draw_events(ax: Axes, events: Mapping[str, Any] | None, index: pd.Index) -> None:
+    """The user's own dates, by name."""
+    for name, day in (events or {}).items():
+        day = as_label(f"The event {name!r}", day, index)
+        ax.axvline(day, color=GREEN, linestyle="--", linewidth=1)
+        style: dict[str, Any] = {
+            "rotation": 90,
+            "ha": "right",
+            "va": "top",
+            "fontsize": 8,
+            "parse_math": False,
+        }
+        ax.text(day, 0.98, name, color=GREEN, transform=ax.get_xaxis_transform(), **style)
+
+
+def log_scale(ax: Axes, *, counts: bool = False) -> None:
+    """A logarithmic y axis with plain numbers; for counts, one that has room for zero."""
+    if counts:
+        ax.set_yscale("symlog", linthresh=1, linscale=0.3)
+    else:
+        ax.set_yscale("log")
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+
+
+def finish(ax: Axes, ylabel: str, *, legend: bool = True) -> Axes:
+    """Style a panel once everything is drawn on it."""
+    ax.set_ylabel(ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="#e6e6e6", linewidth=0.6)
+    ax.set_axisbelow(True)
+    if isinstance(locator := ax.xaxis.get_major_locator(), mdates.DateLocator):
+        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+    if legend and (entries := len(ax.get_legend_handles_labels()[0])):
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        ax.legend(frameon=False, fontsize=8, ncols=min(entries, 5), **place)
+    return ax

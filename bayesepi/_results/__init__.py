@@ -1,0 +1,1 @@
+"""What `fit()`, `sample()` and `forecast()` return, for every model."""

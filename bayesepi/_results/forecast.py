@@ -1,0 +1,144 @@
+"""What comes next, in one form for every model."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._arguments import as_label, one_of
+from .._messages import InputError, day_name, plural
+from .._words import with_band
+from .bands import band_frame, summarise, tail
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+HUB_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Forecast:
+    """A forecast of new counts (`cases`), or of the `value` of a plain series, and of related quantities.
+
+    Attributes:
+        index: The days forecast, or the last days of the weeks.
+        history: The observations that came before.
+    """
+
+    index: pd.Index
+    history: pd.Series
+    _paths: dict[str, NDArray]  # each (draw, time), or (time,) for a point forecast; the first is the default
+    _period: int = 1
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The names that `to_frame` takes; the first is the default."""
+        return tuple(self._paths)
+
+    @property
+    def draws(self) -> pd.DataFrame | None:
+        """The default quantity as dates by draws; None for a point forecast."""
+        paths = self._paths[self.quantities[0]]
+        return pd.DataFrame(paths.T, self.index).rename_axis(columns="draw") if paths.ndim == 2 else None
+
+    def to_frame(self, quantity: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The median and an equal-tailed band by date. A point forecast has NaN for its band."""
+        tail(level)
+        paths = self._paths[one_of("quantity", quantity or self.quantities[0], self.quantities)]
+        if paths.ndim == 1:
+            return band_frame(self.index, paths, np.nan, np.nan)
+        return summarise(paths, self.index, level)
+
+    def summary(self) -> str:
+        """The forecast in a line: the total of the counts, or the last value."""
+        paths, end = self._paths[self.quantities[0]], day_name(self.index[-1])
+        if self.quantities[0] != "cases":
+            return f"Expected on {end}: {with_band(*self.to_frame().iloc[-1])}."
+        totals = paths.sum(-1)
+        middle, low, high = (
+            np.quantile(totals, [0.5, 0.025, 0.975]) if totals.ndim else (totals, np.nan, np.nan)
+        )
+        days = plural(len(self.index) * self._period, "day")
+        return f"New cases expected in the {days} to {end}: {with_band(middle, low, high, ',.0f')}."
+
+    def weekly(self, *, ending: str | None = None) -> "Forecast":
+        """Weekly totals, summed draw by draw, dated by each week's last day.
+
+        By default the weeks follow on from the data. With `ending="Saturday"`, say, a week that has begun
+        is completed from the observed days. A last week that the forecast does not finish is left out.
+        """
+        if "cases" not in self._paths:
+            raise InputError("Only a forecast of counts has weekly totals.")
+        begun = 0
+        if ending is not None:
+            if not isinstance(self.index, pd.DatetimeIndex):
+                raise InputError("The series has no dates, so its weeks cannot end on a weekday.")
+            last_day = _WEEKDAYS.index(one_of("ending", ending, _WEEKDAYS))
+            begun = (self.index[0].weekday() - self._period - last_day) % 7
+        if self._period == 7:
+            if begun:
+                raise InputError(f"The data are totals of weeks that do not end on {ending}.")
+            return self
+        weeks, past = (begun + len(self.index)) // 7, len(self.history) - begun
+        if weeks == 0:
+            raise InputError(f"The forecast finishes no week; forecast at least {7 - begun} days.")
+        seen = self.history.to_numpy()[past:]
+        if np.isnan(seen).any():
+            raise InputError("The week that has begun has missing counts, so its total is unknown.")
+        cases = self._paths["cases"]
+        days = np.concatenate([np.broadcast_to(seen, (*cases.shape[:-1], begun)), cases], axis=-1)
+        totals = days[..., : 7 * weeks].reshape(*cases.shape[:-1], weeks, 7).sum(-1)
+        history = self.history.iloc[:past].rolling(7).sum().iloc[::-7].iloc[::-1]
+        index = self.index[6 - begun :: 7]
+        return replace(self, index=index, history=history, _paths={"cases": totals}, _period=7)
+
+    def to_hubverse(
+        self, location: str, *, target: str = "inc case", reference_date: Any = None
+    ) -> pd.DataFrame:
+        """Quantiles of the totals of weeks that end on Saturday, in the hubverse's layout.
+
+        `horizon` counts weeks from `reference_date`, a Saturday: by default the last one in the data.
+        """
+        weekly = self.weekly(ending="Saturday")
+        if weekly.draws is None:
+            raise InputError("A point forecast has no quantiles. Forecast from sample(), not fit().")
+        reference = weekly.index[0] - pd.Timedelta(days=7)
+        if reference_date is not None:
+            reference = as_label("reference_date", reference_date, weekly.index)
+        if reference.day_name() != "Saturday":
+            raise InputError(f"reference_date must be a Saturday, and {day_name(reference)} is not.")
+        ends = weekly.index.repeat(len(HUB_LEVELS))
+        return pd.DataFrame(
+            {
+                "reference_date": reference.date(),
+                "target": target,
+                "horizon": (ends - reference).days // 7,
+                "target_end_date": ends.date,
+                "location": str(location),
+                "output_type": "quantile",
+                "output_type_id": np.tile(HUB_LEVELS, len(weekly.index)),
+                "value": np.quantile(weekly.draws, HUB_LEVELS, axis=1).T.ravel(),
+            }
+        )
+
+    def plot(self, *, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
+        """Plot the recent data and the forecast, with its band and a 50% band, and return the axes."""
+        from .. import _plotting as plotting
+
+        ax = plotting.panels()[0] if ax is None else ax
+        plotting.draw_points(
+            ax, self.history.tail(max(3 * len(self.index), 56 // self._period)), label="observed"
+        )
+        plotting.draw_band(ax, self.to_frame(level=level), label="forecast", colour=plotting.ORANGE)
+        plotting.draw_band(ax, self.to_frame(level=0.5), colour=plotting.ORANGE)
+        counts = "New cases a week" if self._period == 7 else "New cases a day"
+        return plotting.finish(ax, counts if self.quantities[0] == "cases" else "Value")
+
+    def __repr__(self) -> str:
+        return f"<Forecast of {self.quantities[0]}, {day_name(self.index[0])} to {day_name(self.index[-1])}>"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().to_html(float_format="{:,.6g}".format, border=0)
