@@ -1,0 +1,1 @@
+"""Accuracy and speed, measured. Run one as `python -m benchmarks.NAME [PART ...]`."""
