@@ -1,0 +1,141 @@
+"""From counts to the compartments of an SIR model and its contact rate, and from contact rates to cases."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ._arguments import number, one_of, whole_number
+from ._counts import Counts
+from ._messages import InputError, day_name, warn
+
+REMOVALS = ("auto", "reported", "period")
+_SILENT_DAYS = 28  # without a recovery for this long, a feed has stopped reporting them
+_RECENT_DAYS = 14  # forecasts carry on the removal rate of these last days
+
+
+@dataclass(frozen=True)
+class Compartments:
+    """An epidemic's state at the end of each day of the input.
+
+    `frame` has the columns `cases` (new; NaN where missing), `cumulative`, `infected`, `removed` and
+    `susceptible` (a share of the population). A result keeps it as `observed` and rebuilds this object with
+    `Compartments(observed, population, removal_days)`.
+    """
+
+    frame: pd.DataFrame
+    population: float
+    removal_days: int | None  # how long after its report a case is removed; None if removals are reported
+    notes: tuple[str, ...] = ()
+
+    @property
+    def exposure(self) -> pd.Series:
+        """Yesterday's infected times yesterday's susceptible share; NaN where nobody was infected."""
+        exposure = (self.frame["infected"] * self.frame["susceptible"]).shift()
+        return exposure.where(exposure > 0)
+
+    @property
+    def ratio(self) -> pd.Series:
+        """The raw contact rate: new cases over `exposure`. Zero and negative days are left as they are."""
+        return (self.frame["cases"] / self.exposure).rename("ratio")
+
+    def opening(self, min_cases: float) -> int:
+        """The position of the day after the cumulative count first reaches `min_cases`."""
+        reached = np.flatnonzero(self.frame["cumulative"].to_numpy()[:-1] >= min_cases)
+        if len(reached) == 0:
+            raise InputError(
+                f"The contact rate is measured once there have been {min_cases:,.0f} cases, and the series "
+                f"has {self.frame['cumulative'].iloc[-2]:,.0f} before its last day. Lower min_cases=."
+            )
+        return int(reached[0]) + 1
+
+    def project(self, rates: NDArray, rng: np.random.Generator | None = None) -> dict[str, NDArray]:
+        """Run the SIR recursion on from the last day, with `rates` as the future values of `ratio`.
+
+        `rates` is (time,) or (draw, time), and should carry any reporting noise. Returns `cases`,
+        `cumulative` and `infected` in the same shape. With `rng`, cases are rounded at random to whole
+        numbers, which keeps their mean.
+        """
+        cumulative, infected, removed = (
+            self.frame[x].to_numpy() for x in ("cumulative", "infected", "removed")
+        )
+        totals, active, paths = list(cumulative), infected[-1], []
+        recent = slice(-min(_RECENT_DAYS, len(infected) - 1), None)
+        removal_rate = np.clip(np.diff(removed)[recent].sum() / max(infected[:-1][recent].sum(), 1), 0, 1)
+        for rate in np.moveaxis(rates, -1, 0):
+            left = np.maximum(self.population - totals[-1], 0)
+            new = np.clip(rate * active / self.population, 0, 1) * left
+            if rng is not None:
+                new = np.minimum(np.floor(new + rng.random(np.shape(new))), np.floor(left))
+            totals.append(totals[-1] + new)
+            if self.removal_days is None:
+                active = active * (1 - removal_rate) + new
+            else:
+                gone = totals[-1 - self.removal_days] if len(totals) > self.removal_days else 0
+                active = np.maximum(totals[-1] - gone, 0)
+            paths.append((new, totals[-1], active))
+        return dict(zip(("cases", "cumulative", "infected"), np.moveaxis(paths, 0, -1), strict=True))
+
+
+def compartments(counts: Counts, population: Any, *, removal: str, infectious_days: int) -> Compartments:
+    """Accumulate daily counts into compartments.
+
+    With `removal="reported"` the removed are the recovered and the dead. With "period" they are the cases of
+    at least `infectious_days` ago. "auto" takes the reports if they serve for the whole series, and says so
+    if they do not: changing rule midway would put a false step in the contact rate.
+    """
+    one_of("removal", removal, REMOVALS)
+    days = whole_number("infectious_days", infectious_days, least=1, most=365)
+    if population is None:
+        raise InputError("The model needs the size of the population: give population=.")
+    population = number("population", population)
+    cases, cumulative = _accumulate(counts.frame["cases"], counts.differenced)
+    if cumulative.max() >= population:
+        raise InputError(
+            f"There are {cumulative.max():,.0f} cases in a population of {population:,.0f}, which leaves "
+            "nobody susceptible. Check population=."
+        )
+    removed = counts.frame.filter(["deaths", "recovered"]).fillna(0).cumsum().sum(axis=1)
+    fault = None if removal == "period" else _fault_in_recoveries(counts.frame, cumulative - removed)
+    notes = []
+    if fault and removal == "reported":
+        if "recovered" not in counts.frame:
+            raise InputError(f"{fault}. Use removal='period'.")
+        notes.append(warn(f"{fault}, so the number infected is unreliable. Consider removal='period'."))
+    elif fault:
+        rule = f"each case is taken to be infectious for {days} days (infectious_days={days})"
+        notes.append(warn(f"{fault}, so {rule}."))
+    by_period = removal == "period" or (removal == "auto" and fault is not None)
+    if by_period:
+        removed = cumulative.shift(days, fill_value=0)
+    columns = {
+        "cases": cases,
+        "cumulative": cumulative,
+        "infected": (cumulative - removed).clip(lower=0),
+        "removed": removed,
+        "susceptible": 1 - cumulative / population,
+    }
+    return Compartments(pd.DataFrame(columns), population, days if by_period else None, tuple(notes))
+
+
+def _accumulate(cases: pd.Series, differenced: bool) -> tuple[pd.Series, pd.Series]:
+    """New cases a day and their running total, which has to be carried across missing days."""
+    if not differenced:
+        return cases, cases.interpolate().fillna(0).cumsum()
+    # The count after a gap covers the gap, so it is shared evenly between those days.
+    cumulative = cases.cumsum().interpolate().fillna(0)
+    return cumulative.diff().fillna(cumulative).where(cases.notna()), cumulative
+
+
+def _fault_in_recoveries(counts: pd.DataFrame, infected: pd.Series) -> str | None:
+    if "recovered" not in counts or not (counts["recovered"] > 0).any():
+        return "There are no counts of the recovered"
+    last = np.flatnonzero(counts["recovered"] > 0)[-1]
+    silent = len(counts) - 1 - last >= _SILENT_DAYS and counts["cases"].iloc[last:-_SILENT_DAYS].sum() > 0
+    if silent or counts["recovered"].sum() <= 0:
+        return f"The counts of the recovered stop on {day_name(counts.index[last])}"
+    if (infected < 0).any():
+        return f"The recovered and the dead outnumber the cases on {day_name((infected < 0).idxmax())}"
+    return None
