@@ -1,0 +1,124 @@
+"""The series that the filter sees: the log contact rate as measured, with the rules for awkward days."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesepi_inference.fractional.design import MAX_GAPS
+
+from .._compartments import Compartments, compartments
+from .._counts import Counts
+from .._messages import InputError, day_listing, day_name, quietly, warn
+
+MIN_DAYS = 28
+LONGEST_PAUSE = 13  # days without a case that can still be late reporting: a weekly feed that skips a week
+_LONGEST_ILLNESS = 45  # the largest lag in the paper's check of the recovered
+
+
+@dataclass(frozen=True)
+class Measurement:
+    values: pd.Series  # on every day of the input; NaN on those that are not in the likelihood
+    flags: dict[str, NDArray]
+    notes: tuple[str, ...]
+
+    @property
+    def span(self) -> slice:
+        return span_of(self.values.to_numpy())
+
+
+def span_of(values: NDArray) -> slice:
+    """From the first day with a value to the last."""
+    known = np.flatnonzero(~np.isnan(values))
+    return slice(int(known[0]), int(known[-1]) + 1)
+
+
+def checked_compartments(
+    counts: Counts, population: Any, *, removal: str, infectious_days: int
+) -> Compartments:
+    """The compartments, after the paper's check (17) that the recovered keep up with the cases."""
+    state = compartments(counts, population, removal=removal, infectious_days=infectious_days)
+    earlier = state.frame["cumulative"].shift(_LONGEST_ILLNESS)
+    overdue = (earlier > state.frame["removed"])[earlier >= 100]
+    if state.removal_days is not None or len(overdue) < MIN_DAYS or overdue.mean() <= 0.75:
+        return state
+    found = (
+        f"The recovered look under-reported: on {overdue.mean():.0%} of days, the recovered and the dead are "
+        f"fewer than the cases of {_LONGEST_ILLNESS} days before"
+    )
+    if removal == "reported":
+        note = f"{found}. That biases the contact rate downward; consider removal='period'."
+    else:
+        note = f"{found}. Each case is taken to be infectious for {infectious_days} days (removal='period')."
+        with quietly():
+            state = compartments(counts, population, removal="period", infectious_days=infectious_days)
+    return replace(state, notes=(*state.notes, warn(note)))
+
+
+def measure_contacts(state: Compartments, min_cases: int) -> Measurement:
+    """The log of the ratio (5), from the day after the cumulative count reaches `min_cases`."""
+    index, notes = state.frame.index, []
+    first = state.opening(min_cases)
+    flags = {f"before there were {min_cases:,} cases": np.arange(len(index)) < first}
+    if first < 7 and state.removal_days is not None and first < state.removal_days:
+        first = state.removal_days
+        flags["earlier cases unknown"] = np.arange(len(index)) < first
+        found = (
+            f"The series starts mid-outbreak, so the number infected is unknown for its first {first} days"
+        )
+        notes.append(warn(f"{found}. They have no estimate."))
+    cases, shared = share_late_reports(state.frame["cases"].to_numpy(), first)
+    ratio = (cases / state.exposure).where(np.arange(len(index)) >= first)
+    values = np.log(ratio.where(ratio > 0))
+    if shared.any():
+        flags["count shared with a neighbouring day"] = shared
+        found = f"The contact rate has no logarithm where no case was reported: {day_listing(index[shared])}"
+        notes.append(warn(f"{found}. Those days take a share of the neighbouring reports."))
+    if (lost := values.isna() & state.frame["cases"].notna() & (np.arange(len(index)) >= first)).any():
+        found = f"No case was reported, or nobody was known to be infected, on {day_listing(index[lost])}"
+        notes.append(warn(f"{found}. Those days are left out of the likelihood."))
+    return _usable(Measurement(values, flags, tuple(notes)), "days with cases, counted from min_cases= on,")
+
+
+def measure_series(values: pd.Series) -> Measurement:
+    return _usable(Measurement(values, {}, ()), "values")
+
+
+def share_late_reports(cases: NDArray, first: int) -> tuple[NDArray, NDArray]:
+    """Fill the short runs of zero or negative days from `first` on; also returns the days that were filled.
+
+    As in the paper, a lone day takes a third of each neighbour. A longer run shares the report that ends it.
+    """
+    cases, empty = cases.astype(float), (cases <= 0) & (np.arange(len(cases)) >= first)
+    shared = np.zeros(len(cases), bool)
+    for start, end in np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2):
+        if end == len(cases) or np.isnan(cases[end]) or end - start > LONGEST_PAUSE:
+            continue
+        before, after = cases[start - 1], cases[end]
+        if end - start == 1 and before > 0:
+            cases[start - 1 : end + 1] = 2 * before / 3, (before + after) / 3, 2 * after / 3
+        else:
+            cases[start : end + 1] = after / (end + 1 - start)
+        shared[start:end] = True
+    return cases, shared
+
+
+def _usable(measured: Measurement, what: str) -> Measurement:
+    """Keep to the most gaps that the filter takes, and refuse what is too short or does not vary."""
+    values, flags, notes = measured.values.copy(), dict(measured.flags), measured.notes
+    if values.count() >= MIN_DAYS:
+        span = measured.span
+        gaps = span.start + np.flatnonzero(values.iloc[span].isna())
+        if len(gaps) > MAX_GAPS:
+            flags["too many gaps since"] = np.arange(len(values)) < gaps[-MAX_GAPS - 1]
+            values.iloc[: gaps[-MAX_GAPS - 1]] = np.nan
+            what = f"{what} with at most {MAX_GAPS} gaps among the latest of them"
+            found = f"The model takes at most {MAX_GAPS} days without a value, and there are {len(gaps):,}"
+            notes += (warn(f"{found}. Estimates begin on {day_name(values.first_valid_index())}."),)
+    if values.count() < MIN_DAYS:
+        raise InputError(f"At least {MIN_DAYS} {what} are needed, got {values.count()}.")
+    if np.ptp(values.dropna()) <= 1e-12 * values.abs().max():
+        raise InputError("The series is constant, so it has neither shocks nor noise to estimate.")
+    return Measurement(values, flags | {"not measured": values.isna().to_numpy()}, notes)

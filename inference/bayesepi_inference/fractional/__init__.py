@@ -1,0 +1,1 @@
+"""Estimators and the sampler of the fractional unobserved-components model."""
