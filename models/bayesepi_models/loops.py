@@ -24,5 +24,7 @@ def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, days: Any, *, 
 
     if set_xla_metadata is None:
         return loop(start, days)
+    # XLA aborts if it folds a constant into the kernel and so leaves an argument unused.
+    start, days = jax.lax.optimization_barrier((start, days))
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
         return jax.jit(loop)(start, days)
