@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial, update_wrapper
+from functools import cache, partial, update_wrapper
 from operator import itemgetter
 from typing import Any, Protocol
 
@@ -53,10 +53,22 @@ class Program:
     def jitted(self, settings: Settings, *, batched: bool) -> Any:
         if (settings, batched) not in self._compiled:
             function = partial(self.function, **dict(settings))
-            self._compiled.setdefault(
-                (settings, batched), jax.jit(jax.vmap(function) if batched else function)
+            jitted = jax.jit(
+                jax.vmap(function) if batched else function, compiler_options=_compiler_options()
             )
+            self._compiled.setdefault((settings, batched), jitted)
         return self._compiled[settings, batched]
+
+
+@cache
+def _compiler_options() -> dict[str, str]:
+    """XLA hands large sums and products to a library, YNNPACK, which a fused kernel cannot call."""
+    options = {"xla_cpu_experimental_ynn_fusion_type": ""}
+    try:
+        jax.jit(abs, compiler_options=options).lower(0).compile()
+    except jax.errors.JaxRuntimeError:
+        return {}  # a JAX that has no such option
+    return options
 
 
 class _Immediately:

@@ -1,6 +1,7 @@
-"""Loops over days that run as one kernel."""
+"""Many small operations as one kernel."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,20 +12,21 @@ except ImportError:
     set_xla_metadata = None  # type: ignore[assignment]
 
 
-def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, days: Any, *, reverse: bool = False) -> Any:
-    """`lax.scan` for small bodies of plain arithmetic.
+def fused(function: Callable[..., Any], *arrays: Any) -> Any:
+    """`function(*arrays)`, compiled for a CPU as one kernel.
 
-    JAX 0.10 on a CPU runs a loop's body one operation at a time, about 19 times slower, unless it is given
-    this experimental hint. Other versions and devices ignore it. Keep LAPACK calls, sorts and FFTs out of
-    the body.
+    Without this experimental hint, XLA launches each operation on its own, and for a loop over days that is
+    about 19 times slower in JAX 0.10. Other devices ignore it. Keep LAPACK calls, sorts, scatters and FFTs
+    out of the function.
     """
-
-    def loop(start: Any, days: Any) -> Any:
-        return jax.lax.scan(step, start, days, reverse=reverse)
-
     if set_xla_metadata is None:
-        return loop(start, days)
+        return function(*arrays)
     # XLA aborts if it folds a constant into the kernel and so leaves an argument unused.
-    start, days = jax.lax.optimization_barrier((start, days))
+    arrays = jax.lax.optimization_barrier(arrays)
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
-        return jax.jit(loop)(start, days)
+        return jax.jit(function)(*arrays)
+
+
+def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, days: Any, *, reverse: bool = False) -> Any:
+    """`lax.scan`, fused."""
+    return fused(partial(jax.lax.scan, step, reverse=reverse), start, days)
