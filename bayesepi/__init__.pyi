@@ -8,6 +8,7 @@ from ._messages import DataWarning as DataWarning
 from ._messages import InputError as InputError
 from ._phases.model import GrowthPhases as GrowthPhases
 from ._reading import read_counts as read_counts
+from ._reading import read_regions as read_regions
 from ._renewal.lags import Delay as Delay
 from ._renewal.lags import GenerationInterval as GenerationInterval
 from ._renewal.model import Renewal as Renewal

@@ -1,6 +1,6 @@
 """The checks and repairs that every model's input goes through."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,10 +29,18 @@ class Counts:
     period: int  # days a row: 1 or 7
     notes: tuple[str, ...]
     differenced: bool = False  # made from running totals, so the count after a gap covers the gap
+    corrected: tuple[int, ...] = ()  # the rows whose cases were negative before the repair
 
     @property
     def dated(self) -> bool:
         return isinstance(self.frame.index, pd.DatetimeIndex)
+
+    @property
+    def carried(self) -> np.ndarray:
+        """The rows that have no value because their cases come with the next row's."""
+        carried = self.frame.iloc[:, 0].isna().to_numpy() & self.differenced
+        carried[list(self.corrected)] = False
+        return carried
 
     def daily(self, model: str) -> "Counts":
         if self.period != 1:
@@ -44,19 +52,20 @@ def check_counts(
     data: Any,
     *,
     negatives: str,
-    min_length: int,
+    min_length: int | Mapping[int, int],
     optional: Sequence[str] = (),
     whole: bool = True,
 ) -> Counts:
     """Check a DataFrame of `cases` and any `optional` columns, or a Series or array of cases.
 
     A frame of one column is taken as the cases whatever its name. `min_length` counts the rows that have
-    a value, from the first case on. `negatives` is a key of `NEGATIVE_RULES`.
+    a value, from the first case on, and may depend on the days a row. `negatives` is a key of `NEGATIVE_RULES`.
     """
     one_of("negatives", negatives, NEGATIVE_RULES)
     attrs = getattr(data, "attrs", {})
     frame, period = on_regular_grid(_as_frame(data, "cases", optional))
     notes = list(attrs.get("notes", ()))
+    corrected = tuple(np.flatnonzero(frame["cases"] < 0))
     for name, column in frame.items():
         _refuse_impossible(column, whole)
         if (negative := column < 0).any():
@@ -68,10 +77,11 @@ def check_counts(
     cases = frame["cases"]
     if not (cases > 0).any():
         raise InputError("There are no cases: every count is zero or missing.")
-    _refuse_short(int(cases[(cases > 0).cummax()].count()), min_length, " from the first case on")
+    least = min_length if isinstance(min_length, int) else min_length[period]
+    _refuse_short(int(cases[(cases > 0).cummax()].count()), least, " from the first case on")
     if "differenced" not in attrs and looks_cumulative(cases):
         notes.append(warn("The counts never fall. If they are running totals, pass new counts instead."))
-    return Counts(frame, period, (*notes, *_missing(cases)), bool(attrs.get("differenced")))
+    return Counts(frame, period, (*notes, *missing_note(cases)), bool(attrs.get("differenced")), corrected)
 
 
 def check_series(data: Any, *, min_length: int) -> Counts:
@@ -81,7 +91,7 @@ def check_series(data: Any, *, min_length: int) -> Counts:
     if np.isinf(values).any():
         raise InputError(f"The series is infinite on {day_listing(frame.index[np.isinf(values)])}.")
     _refuse_short(int(values.count()), min_length, "")
-    return Counts(frame, period, _missing(values))
+    return Counts(frame, period, missing_note(values))
 
 
 def looks_cumulative(values: pd.Series) -> bool:
@@ -128,7 +138,7 @@ def _refuse_short(length: int, least: int, since: str) -> None:
         raise InputError(f"The series is too short: at least {least} values{since} are needed, got {length}.")
 
 
-def _missing(values: pd.Series) -> tuple[str, ...]:
+def missing_note(values: pd.Series) -> tuple[str, ...]:
     if not values.isna().any():
         return ()
     days = values.index[values.isna()]

@@ -48,10 +48,7 @@ def _estimates(result: "Result") -> "pd.DataFrame":
     import pandas as pd
 
     others = [result.to_frame(name).add_prefix(f"{name}_") for name in result.quantities[1:]]
-    table = pd.concat([result.to_frame(), result.flags, *others], axis=1)
-    if getattr(result, "_change_probability", None) is not None:
-        table["change_probability"] = result.change_probability  # type: ignore[attr-defined]
-    return table.rename_axis("date")
+    return pd.concat([result.to_frame(), *result._columns(), *others], axis=1).rename_axis("date")
 
 
 def _summary(result: "Result", forecast: "Forecast | None") -> dict[str, Any]:

@@ -1,11 +1,42 @@
-"""From a file to counts by date."""
+"""From a file to counts by date, in three stages.
 
+`sources` and `tables` turn bytes into cells. `layouts`, with `columns`, `dates` and `numbers`, turns cells into
+dated values by place. `regions` and `totals` pick a region and give its new counts. The checks and repairs
+that the models need come after that, in `bayesepi._counts`.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+from .dataset import Dataset
+from .options import Options
 
-def read_counts(source: Any, *, region: str | None = None) -> pd.DataFrame:
-    """Read a plain CSV of dates and new counts."""
-    table = pd.read_csv(source, index_col=0, parse_dates=True)
-    return table.set_axis(["cases"], axis=1) if table.shape[1] == 1 else table
+
+def read_counts(source: Any, *, region: str | None = None, **options: Any) -> pd.DataFrame:
+    """Read new counts by date from a file as people have it.
+
+    Args:
+        source: A path, "-" for standard input, an open file or a DataFrame; CSV or TSV, xlsx or Parquet,
+            gzipped or not. A list of files (JHU's three), or a dict such as `{"deaths": path}`, is combined.
+        region: A name or a code. Within another place, as "Snohomish, Washington".
+        **options: Each overrides a guess: `date_column`, `cases_column`, `deaths_column`, `recovered_column`,
+            `region_column`, `date_format` (as in strptime), `weeks` ("iso" or "mmwr"), `spacing` ("daily" or
+            "weekly"), `cumulative`, `line_list`, `sum_provinces`, `decimal`, `separator`, `encoding` and
+            `sheet`. `start` and `end` cut the dates after totals have been differenced.
+
+    Returns:
+        New `cases`, and `deaths`, `recovered` and `imported` where the file has them, with a row for every day
+        or week. What is missing is NaN. Negative counts are warned of and left for the model to repair.
+        `attrs["notes"]` says how the file was understood, and passes into the results.
+    """
+    return Dataset(source, Options.checked(options)).counts(region)
+
+
+def read_regions(source: Any, **options: Any) -> Mapping[str, pd.DataFrame]:
+    """Read a file once, for all its regions: a mapping from each name to what `read_counts` would give.
+
+    A region is checked when it is looked up, so one region's fault does not hide the others.
+    """
+    return Dataset(source, Options.checked(options))

@@ -99,6 +99,9 @@ class Posterior(Result):
     def _frame(self, name: str, level: float) -> pd.DataFrame:
         return summarise(self._path(name), self.index, level)
 
+    def _columns(self) -> list[pd.Series]:
+        return [self.flags] if self._change_probability is None else [self.flags, self.change_probability]
+
     def _sampled(self) -> tuple[str, ...]:
         """The quantities that go to ArviZ."""
         return self.quantities[:1]

@@ -172,6 +172,10 @@ class Result:
         """A quantity with time on its last axis. Override to derive those that are not stored."""
         return self._paths[name]
 
+    def _columns(self) -> list[pd.Series]:
+        """What a table of the results shows beside the estimates."""
+        return [self.flags]
+
     def _forecast(self, days: int, rng: np.random.Generator) -> Forecast:
         raise NotImplementedError
 

@@ -1,0 +1,84 @@
+"""The options that describe transmission and reporting to the renewal model."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Option
+
+import bayesepi as be
+
+from .._arguments import one_of
+from .._messages import InputError
+from .options import given
+
+_DELAY_FORMS = "gamma:MEAN,SD, lognormal:MEAN,SD or pmf:P0,P1,..."
+
+
+@dataclass(frozen=True)
+class Transmission:
+    si_mean: Annotated[float | None, Option(help="The mean generation (or serial) interval, in days.")] = None
+    si_sd: Annotated[float | None, Option(help="Its standard deviation.")] = None
+    si_family: Annotated[str, Option(help="gamma, lognormal or weibull.")] = "gamma"
+    si_mean_se: Annotated[float, Option(help="The standard error of --si-mean.")] = 0.0
+    si_sd_se: Annotated[float, Option(help="The standard error of --si-sd.")] = 0.0
+    si_pmf: Annotated[
+        str | None, Option(metavar="P1,P2,...", help="The interval by day instead, from lag 1.")
+    ] = None
+    si_change: Annotated[
+        list[str] | None, Option(metavar="DATE:MEAN,SD", help="Another interval from that date. Repeatable.")
+    ] = None
+    delay: Annotated[
+        list[str] | None, Option(help=f"From infection to report, as {_DELAY_FORMS} Repeat to chain.")
+    ] = None
+    truncation: Annotated[
+        str | None, Option(help="The delay with which cases enter the data, in the same forms as --delay.")
+    ] = None
+    batches: Annotated[bool | None, Option(help="Take a report after implausible zeros as their total.")] = (
+        None
+    )
+    week_label: Annotated[str | None, Option(help="Whether a weekly row's date is its end or start.")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """For `Renewal`."""
+        return given(
+            interval=self._interval(),
+            delay=[_delay("--delay", text) for text in self.delay] if self.delay else None,
+            truncation=_delay("--truncation", self.truncation) if self.truncation else None,
+            batches=self.batches,
+            week_label=self.week_label,
+        )
+
+    def _interval(self) -> "be.GenerationInterval":
+        family = getattr(
+            be.GenerationInterval, one_of("--si-family", self.si_family, ("gamma", "lognormal", "weibull"))
+        )
+        if self.si_pmf and self.si_mean is None and self.si_sd is None:
+            interval = be.GenerationInterval.from_pmf(_numbers("--si-pmf", self.si_pmf), first_lag=1)
+        elif self.si_mean is not None and self.si_sd is not None and not self.si_pmf:
+            interval = family(self.si_mean, self.si_sd, mean_se=self.si_mean_se, sd_se=self.si_sd_se)
+        else:
+            raise InputError("Give the generation interval either as --si-mean and --si-sd, or as --si-pmf.")
+        for text in self.si_change or ():
+            date, _, moments = text.rpartition(":")
+            later = family(*_numbers("--si-change", moments, 2))
+            interval = interval.changing_to(later, on=int(date) if date.isdigit() else date)
+        return interval
+
+
+def _delay(flag: str, text: str) -> "be.Delay":
+    family, _, values = text.partition(":")
+    if family not in ("gamma", "lognormal", "pmf"):
+        raise InputError(f"{flag} takes {_DELAY_FORMS}, not {text!r}.")
+    if family == "pmf":
+        return be.Delay.from_pmf(_numbers(flag, values))
+    return getattr(be.Delay, family)(*_numbers(flag, values, 2))
+
+
+def _numbers(flag: str, text: str, count: int | None = None) -> list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        values = []
+    if not values or len(values) != (count or len(values)):
+        raise InputError(f"{flag} needs {count or 'some'} numbers with commas between them, not {text!r}.")
+    return values

@@ -1,0 +1,43 @@
+"""A column as its distinct values, so that millions of rows cost little more than their variety."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._messages import listing
+
+_BLANKS = ["", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "-", "\u2013", "\u2014", ".", ".."]
+
+
+class Cells(NamedTuple):
+    texts: pd.Series  # the distinct values, as trimmed text
+    codes: NDArray  # for each row, its position in `texts`
+    rows: pd.Index  # each row's number in the file
+
+    @property
+    def blank(self) -> NDArray:
+        return self.texts.str.lower().isin(_BLANKS).to_numpy()
+
+    def examples(self, bad: NDArray) -> str:
+        """The rows whose distinct value is marked in `bad`, with those values."""
+        positions = np.flatnonzero(bad[self.codes])
+        shown = [f"row {self.rows[i]} ({self.texts[self.codes[i]][:40]!r})" for i in positions[:3]]
+        return listing([*shown, *positions[3:]], 3)
+
+
+def distinct(column: pd.Series | Sequence[Any]) -> Cells:
+    column = column if isinstance(column, pd.Series) else pd.Series(list(column), dtype=object)
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    if pd.api.types.infer_dtype(values, skipna=False) != "string":
+        values = pd.Index([_text(value) for value in values], dtype=object)
+    return Cells(pd.Series(values, dtype="string").str.strip(), codes, column.index)
+
+
+def _text(value: Any) -> str:
+    """A typed cell's number is written so that no one could take its point for a thousands mark."""
+    if isinstance(value, float | np.floating) and np.isfinite(value):
+        return str(int(value)) if float(value).is_integer() else f"{value:.12f}"
+    return "" if pd.isna(value) else str(value)

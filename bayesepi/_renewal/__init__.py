@@ -1,0 +1,1 @@
+"""Rt from the renewal equation (Liu, Cai, Gustafson and McDonald 2023)."""

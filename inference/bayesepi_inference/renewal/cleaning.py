@@ -1,0 +1,149 @@
+"""A first, quick reading of the reports: daily cases without weekday pattern, gaps or dumps.
+
+The likelihood always sees the reports as they were published. Infectiousness cannot, as a dump or a weekend
+would then echo through the next generation; it is built from the daily cases found here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d, median_filter
+
+from .lapses import find_lapses
+
+_LAPSE_NOISE = 1.0
+_BANDWIDTHS = (np.inf, 8.0, 4.0, 2.0)  # in weeks, over which the weekday pattern may drift
+_NOISE_LEVELS = np.geomspace(0.02, 1.5, 22)
+_SWITCH = 7.0  # the log likelihood that a change of noise level has to gain
+
+
+class Cleaned(NamedTuple):
+    cases: NDArray  # by day
+    pattern: NDArray  # each day's weekday factor, estimated from the other weeks
+    last_pattern: NDArray  # the factors as they stand at the end, by position modulo 7
+    noise: NDArray  # the noise of each report relative to the usual
+    outliers: NDArray  # the reports that were set aside
+
+
+def clean(counts: NDArray, spans: NDArray, completeness: NDArray, *, weekday: bool, robust: bool) -> Cleaned:
+    days, ends = len(counts), np.flatnonzero(spans)
+    owner = np.searchsorted(ends, np.arange(days)).clip(max=len(ends) - 1)
+    covered = (np.arange(days) > (ends - spans[ends])[owner]) & (np.arange(days) <= ends[owner])
+
+    def by_report(daily: NDArray) -> NDArray:
+        return np.bincount(owner, daily * covered, len(ends))
+
+    def by_day(rates: NDArray) -> NDArray:
+        """Daily values with these means over the reports: smooth within totals, interpolated over gaps."""
+        middles = ends - (spans[ends] - 1) / 2
+        between = np.expm1(np.interp(np.arange(days), middles, np.log1p(rates)))
+        daily = np.where(covered, rates[owner], between)
+        for _ in range(12 if spans.max() > 1 else 0):
+            shape = _weekly_mean(daily) + 1e-12
+            daily = np.where(covered, shape * (rates * spans[ends] / by_report(shape))[owner], between)
+        return daily
+
+    pattern, last_pattern = np.ones(days), np.ones(7)
+    if weekday:
+        pattern, last_pattern = _weekday_pattern(by_day(counts[ends] / by_report(completeness)), covered)
+    effort = by_report(completeness * pattern)
+    rates, noise, odd = counts[ends] / effort, np.ones(len(ends)), np.zeros(len(ends), bool)
+    if robust and len(ends) >= 7:
+        variation = _noise_levels(rates, effort, spans[ends])
+        typical = _running_median(rates, 5)
+        spread = np.sqrt(variation**2 / spans[ends] + 1 / (typical * effort + 0.5))
+        # At a sharp peak the median lags, the more so the further apart the reports are.
+        limit = np.maximum(4 * spread, np.log(1.5) + 0.1 * (np.gradient(ends) - 1))
+        odd = np.abs(np.log((rates * effort + 0.5) / (typical * effort + 0.5))) > limit
+        rates = np.where(odd, typical, rates)
+        daily = by_day(rates) + 0.5
+        bridged = (
+            np.exp(
+                find_lapses(
+                    np.log(daily), variation[owner] ** 2 + 1 / daily, working_week=bool(np.any(pattern != 1))
+                )
+            )
+            - 0.5
+        )
+        lapsed = by_report(np.isfinite(bridged)) > spans[ends] / 2
+        rates = np.where(
+            lapsed,
+            by_report(np.fmax(np.where(np.isnan(bridged), daily - 0.5, bridged), 0)) / spans[ends],
+            rates,
+        )
+        noise, odd = np.where(lapsed, _LAPSE_NOISE, variation) / np.median(variation), odd | lapsed
+    outliers = np.isin(np.arange(days), ends[odd])
+    return Cleaned(by_day(rates), pattern, last_pattern, (noise / np.sqrt(spans[ends]))[owner], outliers)
+
+
+def _running_median(values: NDArray, width: int) -> NDArray:
+    """At the start, where an outbreak may be exploding, the values stand; the end is mirrored."""
+    median = median_filter(values, width, mode="mirror")
+    median[: width // 2] = values[: width // 2]
+    return median
+
+
+def _weekly_mean(daily: NDArray) -> NDArray:
+    """The centred 7-day mean, carried to both ends at the growth from one week to the next."""
+    if len(daily) < 14:
+        return np.convolve(np.pad(daily, 3, mode="edge"), np.ones(7) / 7, "valid")
+    mean = sliding_window_view(daily, 7).mean(1)
+    back, forth = (
+        np.clip((mean[a] + 0.1) / (mean[b] + 0.1), 1 / 12, 12) ** (1 / 7) for a, b in ((0, 7), (-1, -8))
+    )
+    return np.concatenate([mean[0] * back ** np.arange(3, 0, -1), mean, mean[-1] * forth ** np.arange(1, 4)])
+
+
+def _weekday_pattern(daily: NDArray, covered: NDArray) -> tuple[NDArray, NDArray]:
+    """The steadiest pattern, or none, that no more changeable one beats at predicting left-out weeks."""
+    days, weeks = len(daily), -(-len(daily) // 7)
+    level = _weekly_mean(daily)
+
+    def table(values: NDArray, fill: float) -> NDArray:
+        return np.pad(values, (0, 7 * weeks - days), constant_values=fill).reshape(weeks, 7)
+
+    ratio = table(np.where(covered, (daily + 1e-9) / (level + 1e-9), 1), 1)
+    weight = table(covered * level / (1 + 0.15**2 * level), 0)
+    usual = median_filter(ratio, (5, 1), mode="mirror")
+    slack = 1.5 * np.exp(2 / np.sqrt(table(level, 0) * usual + 0.1))
+    tamed = np.clip(ratio, usual / slack, (usual + 1 / (table(level, 0) + 0.1)) * slack)
+
+    def loss(pattern: NDArray) -> float:
+        return float(np.sum(np.sqrt(weight) * np.abs(np.sqrt(ratio) - np.sqrt(pattern))))
+
+    def normalised(total: NDArray, mass: NDArray) -> NDArray:
+        pattern = (total + 2) / (mass + 2)  # a slight pull towards no pattern
+        return pattern / pattern.mean(-1, keepdims=True)
+
+    best, last = np.ones((weeks, 7)), np.ones(7)
+    for bandwidth in _BANDWIDTHS if weeks >= 3 else ():
+        total, mass = (_kernel_sum(values, bandwidth) for values in (weight * tamed, weight))
+        pattern = normalised((total - weight * tamed).clip(0), (mass - weight).clip(0))
+        if loss(pattern) < (0.93 if np.all(best == 1) else 0.98) * loss(best):
+            best, last = pattern, normalised(total[-1], mass[-1])
+    return best.ravel()[:days], last
+
+
+def _kernel_sum(values: NDArray, bandwidth: float) -> NDArray:
+    if np.isinf(bandwidth):
+        return np.broadcast_to(values.sum(0), values.shape)
+    return gaussian_filter1d(values, bandwidth, axis=0, mode="constant") * bandwidth * np.sqrt(2 * np.pi)
+
+
+def _noise_levels(rates: NDArray, effort: NDArray, spans: NDArray) -> NDArray:
+    """Each report's noise beyond Poisson, constant over stretches, by the Viterbi algorithm."""
+    counts = rates * effort + 0.5
+    bend = np.pad(np.diff(np.log(counts / effort), 2), 1, mode="edge")
+    poisson = np.convolve(np.pad(1 / counts, 1, mode="edge"), [1 / 6, 4 / 6, 1 / 6], "valid")
+    variance = 6 * (_NOISE_LEVELS**2 / spans[:, None] + poisson[:, None])
+    # A broad part, so that a single dump or a true jump is no reason to change level. Neighbouring
+    # second differences share their noise, so each counts half.
+    cost = -np.log(np.exp(-(bend[:, None] ** 2) / (2 * variance)) / np.sqrt(variance) + 0.01) / 2
+    for day in range(1, len(cost)):
+        cost[day] += np.minimum(cost[day - 1], cost[day - 1].min() + _SWITCH)
+    levels = [cost[-1].argmin()]
+    for row in cost[-2::-1]:
+        levels.append(levels[-1] if row[levels[-1]] <= row.min() + _SWITCH else row.argmin())
+    return _NOISE_LEVELS[levels[::-1]]

@@ -1,0 +1,132 @@
+"""From published counts to the model's `Reports`: the one observation model.
+
+Totals, delays, truncation, imports and drifting weekday patterns each change the exposure, and nothing else.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from bayesepi_models.renewal import Reports
+
+from ..programs import pad, padded_length
+from . import transmission
+from .batches import LONGEST
+from .cleaning import clean
+from .transmission import Intervals
+
+LEAST_COMPLETE = 0.02  # a day with a smaller share of its reports in says too little
+_LAG_SIZES = np.array([1, 4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256])  # so that few shapes are compiled
+
+
+class Design(NamedTuple):
+    """By day from the first case, unless it says otherwise."""
+
+    counts: NDArray  # as published, and 0 where there is no report
+    spans: NDArray  # the days that each report covers
+    completeness: NDArray  # the share of each day's cases that has been reported so far
+    imported: NDArray
+    pmfs: NDArray  # (interval, lag)
+    in_force: NDArray
+    delay: NDArray  # (lag,), from infection to report
+    cases: NDArray  # local, daily and cleaned
+    infectiousness: NDArray  # by date of report; 0 where no earlier case can explain a new one
+    drift: NDArray  # the part of each day's weekday factor that the sampled effects do not stand for
+    last_drift: NDArray  # (7,), by position modulo 7
+    noise: NDArray
+    outliers: NDArray
+    introductions: NDArray  # positions
+
+    @property
+    def intervals(self) -> Intervals:
+        return Intervals(self.pmfs, self.in_force)
+
+    @property
+    def source(self) -> NDArray:
+        """Infectiousness by date of infection."""
+        return transmission.by_infection_date(self.infectiousness, self.delay)
+
+    def daily_exposure(self) -> NDArray:
+        """(day, lag): the cases to be reported for each day, in the end, per unit of each earlier Rt."""
+        shares = self.delay * transmission.lagged(self.source + 1e-300, len(self.delay))
+        exposure = shares / shares.sum(1, keepdims=True) * (self.infectiousness * self.drift)[:, None]
+        for day in range(min(len(self.delay) - 1, len(exposure))):  # before the first day, its Rt stands
+            exposure[day, day], exposure[day, day + 1 :] = exposure[day, day:].sum(), 0
+        return exposure[:, : len(exposure)]
+
+    def reports(self, *, padded: bool = False) -> Reports:
+        daily, days = self.daily_exposure() * self.completeness[:, None], np.arange(len(self.counts))
+        unexplained = np.r_[0, np.cumsum(self.infectiousness == 0)]
+        explained = unexplained[days + 1] == unexplained[days + 1 - self.spans]
+        spans = self.spans * (explained & (self.spans <= LONGEST))
+        lags = daily.shape[1] + max(spans.max(), 1) - 1
+        exposure = np.zeros((len(days), _LAG_SIZES[_LAG_SIZES >= lags][0] if padded else lags))
+        weekdays = np.zeros((len(days), 7))
+        for back in range(spans.max()):
+            ends = days[spans > back]
+            exposure[ends, back : back + daily.shape[1]] += daily[ends - back]
+            weekdays[ends, (ends - back) % 7] += daily[ends - back].sum(1)
+        weekdays[weekdays.sum(1) == 0] = 1
+        length = padded_length(len(days)) if padded else len(days)
+        return Reports(
+            pad(self.counts * (spans > 0), length),  # type: ignore[arg-type]
+            pad(exposure, length),  # type: ignore[arg-type]
+            pad(weekdays / weekdays.sum(1, keepdims=True), length, 1 / 7),  # type: ignore[arg-type]
+            pad(self.noise, length, 1),  # type: ignore[arg-type]
+        )
+
+    def seen(self) -> NDArray:
+        """The share of each day's infections whose reports are in the likelihood."""
+        inside = np.zeros(len(self.counts))
+        for end in np.flatnonzero(self.reports().observed):
+            inside[end + 1 - self.spans[end] : end + 1] = 1
+        return np.correlate(np.pad(inside * self.completeness, (0, len(self.delay) - 1)), self.delay, "valid")
+
+    def evidence(self) -> NDArray:
+        """The cases, reported or to be expected at an Rt of 1, within a week of each day."""
+        return 15 * uniform_filter1d(np.maximum(self.source, self.cases) * self.seen(), 15, mode="constant")
+
+
+def build_design(
+    counts: NDArray,
+    spans: NDArray,
+    *,
+    intervals: Intervals,
+    delay: NDArray,
+    completeness: NDArray,
+    imported: NDArray,
+    weekday: str,
+    robust: bool,
+) -> Design:
+    """`weekday` is "none", "fixed" (the whole pattern enters the exposure) or "sampled" (only its drift)."""
+    days = len(counts)
+    spans = spans * (completeness[np.arange(days) + 1 - np.maximum(spans, 1)] >= LEAST_COMPLETE)
+    counts = np.where(spans > 0, counts, 0.0)
+    cleaned = clean(counts, spans, completeness, weekday=weekday != "none", robust=robust)
+    everyone = cleaned.cases + imported
+    # Infectors are known by their date of report, which is later than that of their infection.
+    by_report = transmission.lagged(intervals.in_force, round(delay @ np.arange(len(delay))) + 1)[:, -1]
+    pressure = transmission.infectiousness(everyone, intervals._replace(in_force=by_report))
+    explained, introductions = transmission.chains_of_transmission(everyone, intervals)
+    mass = transmission.mass_seen(intervals.pmfs[intervals.in_force[0]], days)
+    usual = np.ones(7)
+    if weekday == "sampled":
+        usual = np.array([cleaned.pattern[day::7].mean() for day in range(7)])
+    return Design(
+        counts=counts,
+        spans=spans,
+        completeness=completeness,
+        imported=imported,
+        pmfs=intervals.pmfs,
+        in_force=intervals.in_force,
+        delay=delay,
+        cases=cleaned.cases,
+        infectiousness=np.divide(pressure, mass, out=np.zeros(days), where=explained & (mass > 1e-12)),
+        drift=cleaned.pattern / np.resize(usual, days),
+        last_drift=cleaned.last_pattern / usual,
+        noise=cleaned.noise,
+        outliers=cleaned.outliers,
+        introductions=introductions,
+    )

@@ -1,0 +1,121 @@
+"""From draws of Rt to infections and reports, in the past and the future."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import transmission
+from .design import Design
+
+_MOST = 1e10  # no outbreak outgrows humankind in a day; this also keeps the draws finite
+
+
+class Drift(NamedTuple):
+    """How log Rt moves on after the data end. Chosen on half of the countries of the forecast benchmark."""
+
+    persistence: float = 0.96  # of log Rt itself, a day
+    damping: float = 0.7  # of its slope, a day
+    level_sd: float = 0.03
+    slope_sd: float = 0.003
+    start_sd: float = 0.03  # for changes too recent for the posterior to show
+    degrees_of_freedom: float = 5.0  # some futures are calm and some are not
+
+
+def infections(rt: NDArray, design: Design) -> NDArray:
+    """(draw, day): the local infections that are reported in the end, by date of infection.
+
+    Over the last days, which the reports cover only in part, each draw follows its own renewal equation.
+    """
+    source, explained = design.source, design.infectiousness > 0
+    result = np.where(explained, rt * source, design.cases)
+    seen = np.maximum.accumulate(design.seen()[::-1])[::-1]
+    for day in np.flatnonzero((seen < 0.99) & explained):
+        own = _pressure(result[:, :day] + design.imported[:day], design.pmfs[design.in_force[day]])
+        result[:, day] = np.minimum(rt[:, day] * (seen[day] * source[day] + (1 - seen[day]) * own), _MOST)
+    return result
+
+
+def expected_reports(rt: NDArray, weekday: NDArray, design: Design) -> NDArray:
+    """(draw, day): the cases that each day will have once all its reports are in."""
+    exposure = design.daily_exposure()
+    daily = np.einsum("dtl,tl->dt", transmission.lagged(rt, exposure.shape[1]), exposure)
+    return daily * weekday[:, np.arange(rt.shape[1]) % 7]
+
+
+def nowcast(expected: NDArray, dispersion: NDArray, design: Design, rng: np.random.Generator) -> NDArray:
+    """(draw, day): each report plus a draw of what is still to come for its days."""
+    counts = np.broadcast_to(design.counts, expected.shape).copy()
+    ends = np.flatnonzero(design.spans)
+    last = ends[-1]
+    for end in [*ends[design.completeness[ends] < 1], *range(last + 1, len(design.counts))]:
+        days = slice(end + 1 - max(design.spans[end], 1), end + 1)
+        arrived = expected[:, days] @ design.completeness[days] * (end <= last)
+        size = 1 / ((dispersion * design.noise[end]) ** 2 + 1e-9)
+        luck = rng.gamma(size + design.counts[end], 1 / (size + arrived))
+        counts[:, end] += rng.poisson(np.minimum(luck * (expected[:, days].sum(1) - arrived).clip(0), _MOST))
+    return counts
+
+
+def future_rt(rt: NDArray, days: int, rng: np.random.Generator | None, drift: Drift = Drift()) -> NDArray:  # noqa: B008
+    """(draw, day): Rt after the data end. Its trend is damped and, unless `rng` is None, it keeps changing."""
+    recent = np.log(rt[:, -4:].clip(1e-3, 30))
+    level, slope = recent[:, -1], np.median(np.diff(recent), axis=1).clip(-0.1, 0.1)  # a jump is no trend
+    shocks = np.zeros((days + 1, 2, len(rt)))
+    if rng is not None:
+        calm = rng.chisquare(drift.degrees_of_freedom, len(rt)) / drift.degrees_of_freedom
+        shocks = rng.standard_normal(shocks.shape) / np.sqrt(calm)
+    level, path = level + drift.start_sd * shocks[0, 0], []
+    for level_shock, slope_shock in shocks[1:]:
+        slope = drift.damping * slope + drift.slope_sd * slope_shock
+        level = drift.persistence * level + slope + drift.level_sd * level_shock
+        path.append(level)
+    return np.exp(np.column_stack(path).clip(max=np.log(30)))
+
+
+def project(
+    past: NDArray, rt: NDArray, design: Design, rng: np.random.Generator | None
+) -> tuple[NDArray, NDArray]:
+    """Future infections, and the reports expected from them before weekday effects and noise.
+
+    Imports go on at the mean of their last week. Each generation is a Poisson draw unless `rng` is None.
+    """
+    known, days = past.shape[1], rt.shape[1]
+    local = np.pad(past, [(0, 0), (0, days)])
+    imported = np.r_[design.imported, np.full(days, design.imported[-7:].mean())]
+    pmf, mean = design.pmfs[design.in_force[-1]], local.copy()
+    for day in range(known, known + days):
+        recent = slice(max(day - len(pmf), 0), day)
+        mean[:, day] = np.minimum(
+            rt[:, day - known] * _pressure(local[:, recent] + imported[recent], pmf), _MOST
+        )
+        local[:, day] = mean[:, day] if rng is None else rng.poisson(mean[:, day])
+    # Reports get their own noise later, so they start from the means.
+    return local[:, known:], transmission.lagged(mean, len(design.delay))[:, known:] @ design.delay
+
+
+def publish(
+    mean: NDArray, variation: NDArray, design: Design, pending: NDArray, rng: np.random.Generator | None
+) -> NDArray:
+    """Draw future reports. A weekday that lately had none has none, and its cases come with the next."""
+    known = len(design.counts)
+    mean = np.minimum(mean, _MOST)
+    if rng is not None:
+        size = 1 / (variation[:, None] + 1e-9)
+        mean = rng.poisson(mean * rng.gamma(size, 1 / size, mean.shape)).astype(float)
+    batched = np.arange(known) >= known - pending.shape[1]
+    for end in np.flatnonzero(design.spans > 1):
+        batched[end + 1 - design.spans[end] : end] = True
+    closed = np.pad(batched, (21, 0))[-21:].reshape(3, 7).sum(0) >= 2
+    published, waiting = np.zeros_like(mean), pending.sum(1) if rng is None else rng.poisson(pending.sum(1))
+    for day in range(mean.shape[1]):
+        waiting = waiting + mean[:, day]
+        if closed.all() or not closed[day % 7]:
+            published[:, day], waiting = waiting, 0
+    return published
+
+
+def _pressure(past: NDArray, pmf: NDArray) -> NDArray:
+    """Infectiousness on the day after `past`, rescaled if the interval reaches back beyond it."""
+    weights = pmf[1 : past.shape[1] + 1]
+    return past[:, ::-1][:, : len(weights)] @ weights / max(weights.sum(), 1e-12)

@@ -1,0 +1,148 @@
+"""The renewal model: how reported counts depend on Rt, and the priors on its path."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jaxtyping import Array, ArrayLike, Float
+
+from .counts import ReportedCount
+
+# The default prior: log Rt's slope takes small steps every day, and on rare days there is also an event,
+# which is a jump in the level, a kink in the slope, or both. Learning the rate makes the path chase outliers.
+EVENT_RATE = 0.005
+_JUMP_SDS, _KINK_SDS = (0.2, 0.5, 1.25), (0.013, 0.03, 0.07)
+EVENT_VARIANCES = np.square([(jump, kink) for jump in (0, *_JUMP_SDS) for kink in (0, *_KINK_SDS)])
+START_VARIANCE = np.square([1.0, 0.05])  # of the first level and slope
+
+OUTLIER_RATE = 0.01
+# An orthonormal basis of the seven weekday effects that sum to zero.
+WEEKDAY_BASIS = np.linalg.svd(np.ones((1, 7)))[2][1:].T
+
+
+class Reports(NamedTuple):
+    """One row a day. Day t's report has mean sum_l exposure[t, l] Rt[t - l], times its weekday effect.
+
+    Totals over several days, delays and truncation all enter through `exposure`. In the plain model it has
+    one column, the infectiousness. A row of zeros is outside the likelihood.
+    """
+
+    counts: Float[Array, " days"]
+    exposure: Float[Array, "days lags"]
+    weekdays: Float[Array, "days 7"]  # the share of each weekday in the report
+    noise: Float[Array, " days"]  # multiplies the dispersion
+
+    @property
+    def observed(self) -> Array:
+        return self.exposure.sum(1) > 0
+
+
+class Settings(NamedTuple):
+    """Which model is meant. `degree` belongs to the Laplace prior; a given `scale` is held fixed."""
+
+    prior: str = "jumps"
+    degree: int = 1
+    scale: float | None = None
+    overdispersed: bool = True
+    weekday: bool = False
+    robust: bool = False
+
+
+def event_probabilities(rate: float = EVENT_RATE) -> np.ndarray:
+    """Of the rows of `EVENT_VARIANCES`. Jumps, kinks and both together are equally likely."""
+    kinds = (EVENT_VARIANCES > 0) @ [1, 2]
+    return np.where(kinds == 0, 1 - rate, rate / 3 / np.bincount(kinds)[kinds])
+
+
+def scale_prior(settings: Settings) -> dist.Distribution:
+    """For the everyday sd of slope changes, or for the Laplace scale, which is 1 / penalty."""
+    if settings.prior == "jumps":
+        return dist.LogNormal(np.log(1e-3), 2.0)
+    return dist.LogNormal(np.log(0.03 / 10**settings.degree), 2.5)
+
+
+def dispersion_prior() -> dist.Distribution:
+    """For the counts' coefficient of variation beyond Poisson, which is 1 / sqrt(size)."""
+    return dist.HalfNormal(0.5)
+
+
+def weekday_spread_prior() -> dist.Distribution:
+    """It has mass near zero, so that the effects shrink away when there are none."""
+    return dist.LogNormal(np.log(0.05), 1.5)
+
+
+def lagged(path: Float[Array, " days"], lags: int) -> Float[Array, "days lags"]:
+    """path[t - l], with zero before the first day."""
+    if lags == 1:
+        return path[:, None]
+    return jnp.pad(path, (lags - 1, 0))[np.arange(len(path))[:, None] + np.arange(lags)[::-1]]
+
+
+def expected_parts(log_rt: Float[Array, " days"], exposure: Float[Array, "days lags"]) -> Array:
+    """What each earlier day's Rt adds to the mean of each report."""
+    # Far from any data the path is unbounded, and zero exposure times infinity would be NaN.
+    return exposure * lagged(jnp.exp(jnp.clip(log_rt, -200, 200)), exposure.shape[1])
+
+
+def expected_counts(log_rt: Float[Array, " days"], reports: Reports) -> Float[Array, " days"]:
+    """The mean before weekday effects; 1 on the days outside the likelihood."""
+    return jnp.where(reports.observed, expected_parts(log_rt, reports.exposure).sum(1), 1.0)
+
+
+def weekday_factors(contrasts: Float[Array, " 6"]) -> Float[Array, " 7"]:
+    """They average 1, so that a whole week's total does not depend on them."""
+    return 7 * jax.nn.softmax(WEEKDAY_BASIS @ contrasts)
+
+
+def report_distribution(
+    mean: Array, dispersion: ArrayLike, reports: Reports, settings: Settings
+) -> ReportedCount:
+    variation = (dispersion * reports.noise) ** 2 if settings.overdispersed else None
+    return ReportedCount(mean, variation, OUTLIER_RATE if settings.robust else None)
+
+
+def poisson_loss(log_rt: Float[Array, " days"], reports: Reports) -> Array:
+    """The loss of Liu et al.'s equation 4: minus the Poisson log likelihood, less its constants."""
+    at_one = jnp.where(reports.observed, reports.exposure.sum(1), 1.0)
+    terms = ReportedCount(expected_counts(log_rt, reports)).kernel(reports.counts)
+    return -jnp.sum(reports.observed * (terms - reports.counts * jnp.log(at_one)))
+
+
+def log_rt_prior(days: int, settings: Settings = Settings()) -> Float[Array, " days"]:  # noqa: B008
+    """Sample the site `log_rt`, and those that it depends on, inside a NumPyro model."""
+    scale = numpyro.sample("scale", scale_prior(settings)) if settings.scale is None else settings.scale
+    if settings.prior == "laplace":
+        log_rt = numpyro.sample("log_rt", dist.ImproperUniform(dist.constraints.real, (), (days,)))
+        numpyro.factor("smoothness", dist.Laplace(0, scale).log_prob(jnp.diff(log_rt, settings.degree + 1)))
+        return log_rt
+    event = numpyro.sample("event", dist.Categorical(event_probabilities()).expand([days]).to_event())
+    start = numpyro.sample("start", dist.Normal(0, np.sqrt(START_VARIANCE)).to_event())
+    steps = numpyro.sample("steps", dist.Normal().expand([days, 2]).to_event())
+    jump_variance, kink_variance = jnp.asarray(EVENT_VARIANCES)[event].T
+    slope = start[1] + jnp.cumsum(jnp.sqrt(kink_variance + scale**2) * steps[:, 1])
+    level = start[0] + jnp.cumsum(jnp.sqrt(jump_variance) * steps[:, 0] + slope) - slope
+    return numpyro.deterministic("log_rt", level)
+
+
+def observe_reports(
+    log_rt: Float[Array, " days"],
+    reports: Reports,
+    settings: Settings = Settings(),  # noqa: B008
+) -> None:
+    """Sample the observed site `cases`, with its dispersion and weekday effects, inside a NumPyro model."""
+    mean = expected_counts(log_rt, reports)
+    if settings.weekday:
+        spread = numpyro.sample("weekday_spread", weekday_spread_prior())
+        contrasts = spread * numpyro.sample("weekday_contrasts", dist.Normal().expand([6]).to_event())
+        mean *= reports.weekdays @ numpyro.deterministic("weekday", weekday_factors(contrasts))
+    dispersion = numpyro.sample("dispersion", dispersion_prior()) if settings.overdispersed else 0.0
+    counts = report_distribution(mean, dispersion, reports, settings)
+    numpyro.sample("cases", counts.mask(reports.observed), obs=reports.counts)
+
+
+def renewal_model(reports: Reports, settings: Settings = Settings()) -> None:  # noqa: B008
+    """The NumPyro model behind `Renewal.sample`."""
+    observe_reports(log_rt_prior(len(reports.counts), settings), reports, settings)
