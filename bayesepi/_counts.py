@@ -65,7 +65,7 @@ def check_counts(
     attrs = getattr(data, "attrs", {})
     frame, period = on_regular_grid(_as_frame(data, "cases", optional))
     notes = list(attrs.get("notes", ()))
-    corrected = tuple(np.flatnonzero(frame["cases"] < 0))
+    corrected = tuple(np.flatnonzero(frame["cases"] < 0).tolist())
     for name, column in frame.items():
         _refuse_impossible(column, whole)
         if (negative := column < 0).any():

@@ -57,8 +57,8 @@ def parse_dates(cells: Cells, name: str, options: Options) -> Dates:
             raise InputError(
                 f"The week numbers in {name!r} have no year. Add a column 'year', or write 2020-W10."
             )
-        days = [float(text) if re.fullmatch(r"-?\d{1,6}", text) else np.nan for text in texts]
-        return Dates(np.array(days), "day numbers", dated=False)
+        numbers = [float(text) if re.fullmatch(r"-?\d{1,6}", text) else np.nan for text in texts]
+        return Dates(np.array(numbers), "day numbers", dated=False)
     if mostly(_MARKED_WEEK) or (named_week and mostly(_BARE_WEEK) and not mostly(_SERIAL)):
         system = _week_system(name, options, marked=mostly(_MARKED_WEEK))
         form = f"{system.upper()} weeks, dated by their last day"

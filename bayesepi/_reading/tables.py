@@ -138,7 +138,7 @@ def _from_text(content: bytes, options: Options) -> Table:
                 raise csv.Error("a quotation mark is never closed") from None
             # Some rows are longer than the header. That may be a footnote, so it is judged later.
             top, *body = islice(rows(separator), header, None)
-            padded = ((row + [""] * len(top))[: len(top)] + ["".join(row[len(top) :])] for row in body)
+            padded = ([*(row + [""] * len(top))[: len(top)], "".join(row[len(top) :])] for row in body)
             cells = pd.DataFrame([[*top, OVERFLOW], *padded], dtype=object)
     except csv.Error as error:
         raise InputError(f"The file is not a readable table: {error}.") from None
@@ -194,7 +194,8 @@ def _header_row(rows: Sequence[Sequence[Any]], options: Options) -> int:
     filled = [[cell for cell in row if str(cell).strip()] for row in rows]
     if not any(filled):
         raise InputError("The file is empty.")
-    widest, named = Counter(len(row) for row in filled if row).most_common(1)[0][0], []
+    widest = Counter(len(row) for row in filled if row).most_common(1)[0][0]
+    named: list[int] = []
     for number, row in enumerate(filled):
         dates = sum(map(looks_like_date, row))
         if dates >= 3 and dates > len(row) / 2 and not named:

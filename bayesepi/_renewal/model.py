@@ -183,7 +183,8 @@ class Renewal:
             options={"settings": settings, "_fuse": True},
             **run,
         )
-        parameters, probability, changes = dict(sampled.draws), None, ()
+        parameters, probability = dict(sampled.draws), None
+        changes: tuple[int, ...] = ()
         rt = np.exp(parameters.pop("log_rt")[..., :days].clip(-200, 200))
         if prior == "jumps":
             probability = (parameters.pop("event")[..., :days] > 0).mean((0, 1)) * ~unknown_days(design)

@@ -62,8 +62,11 @@ class Program:
 
 @cache
 def _compiler_options() -> dict[str, str]:
-    """XLA hands large sums and products to a library, YNNPACK, which a fused kernel cannot call."""
-    options = {"xla_cpu_experimental_ynn_fusion_type": ""}
+    """XLA hands large operations to a library or to a thread pool, and a fused kernel can call neither."""
+    options = {
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    }
     try:
         jax.jit(abs, compiler_options=options).lower(0).compile()
     except jax.errors.JaxRuntimeError:

@@ -62,7 +62,7 @@ class Design(NamedTuple):
         explained = unexplained[days + 1] == unexplained[days + 1 - self.spans]
         spans = self.spans * (explained & (self.spans <= LONGEST))
         lags = daily.shape[1] + max(spans.max(), 1) - 1
-        exposure = np.zeros((len(days), _LAG_SIZES[_LAG_SIZES >= lags][0] if padded else lags))
+        exposure = np.zeros((len(days), _LAG_SIZES[np.searchsorted(_LAG_SIZES, lags)] if padded else lags))
         weekdays = np.zeros((len(days), 7))
         for back in range(spans.max()):
             ends = days[spans > back]

@@ -67,7 +67,8 @@ def cross_validate(reports: Reports, degree: int) -> Validation:
     held_out[np.arange(len(days)) % FOLDS, days] = True
     # Counts that lie on a polynomial have no multipliers at all, and then any penalty will do.
     largest = max(largest_penalty(reports, degree), 1e-2)
-    penalties, scores = np.geomspace(largest, PATH_RATIO * largest, PENALTIES), []
+    penalties = np.geomspace(largest, PATH_RATIO * largest, PENALTIES)
+    scores: list[tuple[NDArray, NDArray]] = []
     for part in np.array_split(penalties, 2):
         progress.report("Cross-validating", len(scores), PENALTIES)
         scores += _score.each([(reports, held_out, penalty) for penalty in part], degree=degree)

@@ -58,7 +58,7 @@ def _candidates(
         if misfit[start] + _DAY_COST * (length + _CATCH_UP) < min(
             rivals[0] + turn, rivals[1:].min() + rupture
         ):
-            yield evidence[start], start + _FLANK, bridge[start, _FLANK:-_FLANK]
+            yield evidence[start], int(start) + _FLANK, bridge[start, _FLANK:-_FLANK]
 
 
 @cache
