@@ -61,22 +61,25 @@ class Compartments:
         cumulative, infected, removed = (
             self.frame[x].to_numpy() for x in ("cumulative", "infected", "removed")
         )
-        totals, active, paths = list(cumulative), infected[-1], []
+        reports = list(np.diff(cumulative, prepend=0).clip(0))
+        total, active, paths = cumulative[-1], infected[-1], []
         recent = slice(-min(_RECENT_DAYS, len(infected) - 1), None)
         removal_rate = np.clip(np.diff(removed)[recent].sum() / max(infected[:-1][recent].sum(), 1), 0, 1)
         for rate in np.moveaxis(rates, -1, 0):
-            left = np.maximum(self.population - totals[-1], 0)
+            left = np.maximum(self.population - total, 0)
             new = np.clip(rate * active / self.population, 0, 1) * left
             if rng is not None:
                 new = np.minimum(np.floor(new + rng.random(np.shape(new))), np.floor(left))
-            totals.append(totals[-1] + new)
+            total = total + new
+            reports.append(new)
             if self.removal_days is None:
                 active = active * (1 - removal_rate) + new
             else:
-                gone = totals[-1 - self.removal_days] if len(totals) > self.removal_days else 0
-                active = np.maximum(totals[-1] - gone, 0)
-            paths.append((new, totals[-1], active))
-        return dict(zip(("cases", "cumulative", "infected"), np.moveaxis(paths, 0, -1), strict=True))
+                active = sum(reports[-self.removal_days :])
+            paths.append((new, total, active))
+        return dict(
+            zip(("cases", "cumulative", "infected"), np.moveaxis(np.array(paths), 0, -1), strict=True)
+        )
 
 
 def compartments(counts: Counts, population: Any, *, removal: str, infectious_days: int) -> Compartments:
@@ -91,7 +94,7 @@ def compartments(counts: Counts, population: Any, *, removal: str, infectious_da
     if population is None:
         raise InputError("The model needs the size of the population: give population=.")
     population = number("population", population)
-    cases, cumulative = _accumulate(counts.frame["cases"], counts.differenced)
+    cases, cumulative = accumulate(counts.frame["cases"], counts.differenced)
     if cumulative.max() >= population:
         raise InputError(
             f"There are {cumulative.max():,.0f} cases in a population of {population:,.0f}, which leaves "
@@ -109,7 +112,9 @@ def compartments(counts: Counts, population: Any, *, removal: str, infectious_da
         notes.append(warn(f"{fault}, so {rule}."))
     by_period = removal == "period" or (removal == "auto" and fault is not None)
     if by_period:
-        removed = cumulative.shift(days, fill_value=0)
+        # A correction withdraws cases of unknown age, so it is not taken from those who are infectious now.
+        reports = cumulative.diff().fillna(cumulative).clip(lower=0).cumsum()
+        removed = cumulative - (reports - reports.shift(days, fill_value=0))
     columns = {
         "cases": cases,
         "cumulative": cumulative,
@@ -120,7 +125,12 @@ def compartments(counts: Counts, population: Any, *, removal: str, infectious_da
     return Compartments(pd.DataFrame(columns), population, days if by_period else None, tuple(notes))
 
 
-def _accumulate(cases: pd.Series, differenced: bool) -> tuple[pd.Series, pd.Series]:
+def starts_mid_outbreak(cases: pd.Series) -> bool:
+    """Whether the first days have so many cases that there must have been earlier ones."""
+    return bool(cases.iloc[:3].mean() >= 5)
+
+
+def accumulate(cases: pd.Series, differenced: bool) -> tuple[pd.Series, pd.Series]:
     """New cases a day and their running total, which has to be carried across missing days."""
     if not differenced:
         return cases, cases.interpolate().fillna(0).cumsum()
