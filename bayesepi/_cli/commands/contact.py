@@ -1,0 +1,53 @@
+from typing import Annotated
+
+from typer import Option
+
+import bayesepi as be
+
+from ..answer import answer
+from ..options import Method, Output, Population, given
+from ..source import Source
+
+
+def contact(
+    source: Source,
+    method: Method,
+    output: Output,
+    population: Population = None,
+    infectious_days: Annotated[int | None, Option(help="The infectious period; 18 by default.")] = None,
+    removal: Annotated[
+        str | None, Option(help="Who stops being infectious: auto, reported or period.")
+    ] = None,
+    min_cases: Annotated[int | None, Option(help="Begin once the cases exceed this; 100 by default.")] = None,
+    window: Annotated[
+        int | None, Option(help="For --point: days in the trailing mean; 3 by default.")
+    ] = None,
+    estimator: Annotated[
+        str | None, Option("--method", help="For --point: sparse-hp, l1, sqrt-l1, hp or one-kink.")
+    ] = None,
+    max_kinks: Annotated[int | None, Option(help="For --point: the most kinks; chosen by default.")] = None,
+    penalty: Annotated[float | None, Option(help="For --point: lambda; chosen by default.")] = None,
+    select: Annotated[str | None, Option(help="For --point: how to choose them: auto, loo or bic.")] = None,
+    solver: Annotated[str | None, Option(help="For --point: search or scip.")] = None,
+    time_limit: Annotated[
+        float | None, Option(help="For --point: the solver's seconds; 20 by default.")
+    ] = None,
+    kink: Annotated[str | None, Option(metavar="DATE", help="For --method one-kink: its date.")] = None,
+    prior: Annotated[str | None, Option(help="sparse, laplace or gaussian.")] = None,
+    expected_kinks: Annotated[
+        float | None, Option(help="Their prior mean; one in 30 days by default.")
+    ] = None,
+) -> None:
+    """The contact rate, the dates of its kinks and a forecast.
+
+    \b
+    Example:
+      bayesepi contact example:simulated --population 1000000 --out results
+    """
+    counts = source.read()
+    settings = given(infectious_days=infectious_days, removal=removal, min_cases=min_cases, window=window)
+    people = counts.attrs.get("population") if population is None else population
+    model = be.ContactTrend(counts, people, **given(**settings, **source.repairs()))
+    choices = given(method=estimator, max_kinks=max_kinks, penalty=penalty, select=select, kink=kink)
+    fit = choices | given(solver=solver, time_limit=time_limit)
+    answer(model, method, output, fit=fit, sample=given(prior=prior, expected_kinks=expected_kinks))

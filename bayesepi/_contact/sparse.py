@@ -1,0 +1,99 @@
+"""The sparse HP fit from the user's settings: check them, choose among them, and solve."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesepi_inference.contact import search, selection
+from bayesepi_inference.contact.frontier import OutOfBudget
+from bayesepi_inference.contact.problem import Problem, Solution
+from bayesepi_inference.programs import on_host
+
+from .._arguments import number, one_of, whole_number
+from .._messages import InputError, warn
+
+PAPER_KINKS = (2, 3, 4)
+PAPER_PENALTIES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
+LONGEST_CROSS_VALIDATED = 120  # days
+MOST_DEFAULT_KINKS = 20
+
+
+class SparseFit(NamedTuple):
+    solution: Solution
+    max_kinks: int
+    penalty: float
+    rule: str | None  # that chose them
+    grid: dict[str, NDArray]
+    notes: tuple[str, ...]
+
+
+def fit_sparse(
+    problem: Problem,
+    *,
+    max_kinks: Any,
+    penalty: Any,
+    select: str,
+    solver: str,
+    time_limit: float,
+    window: int,
+) -> SparseFit:
+    one_of("solver", solver, ("search", "scip"))
+    one_of("select", select, ("auto", "loo", "bic"))
+    days, time_limit = len(problem.y), number("time_limit", time_limit)
+    kinks = _grid("max_kinks", max_kinks, lambda name, x: whole_number(name, x, most=days - 2))
+    penalties = _grid("penalty", penalty, lambda name, x: number(name, x, above=1e-4, below=1e8))
+    quick = days <= LONGEST_CROSS_VALIDATED and max(kinks or PAPER_KINKS) <= search.FEW_KINKS
+    rule: str | None = select if select != "auto" else "loo" if quick else "bic"
+    if rule == "loo" and max(kinks or PAPER_KINKS) > search.FEW_KINKS:
+        raise InputError(f"Leave-one-out takes max_kinks of {search.FEW_KINKS} at most. Use select='bic'.")
+    if rule == "loo":
+        kinks, penalties = kinks or PAPER_KINKS, penalties or PAPER_PENALTIES
+    else:
+        kinks = kinks or tuple(range(min(max(days // 20, 4), MOST_DEFAULT_KINKS) + 1))
+        penalties = penalties or PAPER_PENALTIES[:1]
+    notes, choices = [], len(kinks) * len(penalties)
+    if select == "auto" and rule == "bic" and (choices > 1 or penalty is None):
+        slow = f"Leave-one-out is slow beyond {LONGEST_CROSS_VALIDATED} days or {search.FEW_KINKS} kinks"
+        instead = ["the penalty is 1"] * (penalty is None)
+        instead += [f"Schwarz's criterion chooses, up to {max(kinks)} kinks"] * (choices > 1)
+        notes.append(warn(f"{slow}, so {' and '.join(instead)}. To choose, set max_kinks= and penalty=."))
+    grid, row, column = {}, 0, 0
+    if choices == 1:
+        rule = None
+    else:
+        if rule == "loo":
+            criterion = _leave_one_out(problem, kinks, penalties)
+        else:
+            criterion = on_host(selection.schwarz, problem, kinks, penalties, window=window)
+        grid = {"max_kinks": np.array(kinks), "penalty": np.array(penalties), "criterion": criterion}
+        row, column = divmod(int(criterion.argmin()), len(penalties))
+    solution = on_host(_solve, problem._replace(penalty=penalties[column]), kinks[row], solver, time_limit)
+    return SparseFit(solution, kinks[row], penalties[column], rule, grid, tuple(notes))
+
+
+def _grid(name: str, values: Any, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
+    if values is None:
+        return ()
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    if not (grid := tuple(sorted({check(name, value) for value in (values if several else [values])}))):
+        raise InputError(f"{name} is empty.")
+    return grid
+
+
+def _leave_one_out(problem: Problem, kinks: tuple[int, ...], penalties: tuple[float, ...]) -> NDArray:
+    try:
+        return on_host(selection.leave_one_out, problem, kinks, penalties)
+    except OutOfBudget:
+        raise InputError("Leave-one-out needs too much memory for this series. Use select='bic'.") from None
+
+
+def _solve(problem: Problem, max_kinks: int, solver: str, time_limit: float) -> Solution:
+    if solver == "search":
+        return search.search(problem, max_kinks, time_limit=time_limit)
+    from bayesepi_inference.contact.scip import solve_with_scip
+
+    return solve_with_scip(
+        problem, max_kinks, time_limit=time_limit, start=search.greedy(problem, max_kinks)[-1]
+    )

@@ -1,0 +1,1 @@
+"""Algorithms for the sparse Hodrick-Prescott filter and its convex relatives."""

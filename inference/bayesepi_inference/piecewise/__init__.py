@@ -1,0 +1,1 @@
+"""The posterior of a piecewise linear trend with an unknown set of changes."""
