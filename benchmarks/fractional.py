@@ -66,7 +66,7 @@ def _fit_batch(batch: model.Series) -> tuple:
         optimum = minimise.function(np.array([1.0, 0.0]), series, css=True)  # the paper's start
         return optimum, model.smooth(optimum.point[0], jax.numpy.exp(optimum.point[1]), series).path
 
-    return jax.lax.map(fit, batch, batch_size=50)
+    return jax.lax.map(fit, batch)  # on a CPU, vmap would make every fit wait for the slowest
 
 
 def table_b1(replicates: int = 1000) -> None:
@@ -117,11 +117,13 @@ def real_time() -> None:
         result = country.monitor(start="2020-05-31")
         first, logs = result.first_above(1.2), np.log(result.to_frame().iloc[:, :3])
         error = logs.sub(logs["full_sample"], axis=0).pow(2).mean() ** 0.5
+        above = np.exp(logs["real_time"]) > 1.2 * result.fit.params["recovery_rate"]
         print(
             f"{name}: R > 1.2 on {first['real_time']:%m-%d} in real time (printed "
             f"{printed['first_R_above_1p2_real_time']}), {first['full_sample']:%m-%d} in full (printed "
             f"{printed['first_R_above_1p2_full_sample']}); RMS departure {error['real_time']:.3f}, "
             f"7-day mean {error['seven_day_mean']:.3f}",
+            f"; real time with the full sample's recovery rate {above.idxmax():%m-%d}",
             *result.notes,
             flush=True,
         )

@@ -14,6 +14,7 @@ from .._counts import Counts
 from .._messages import InputError, day_listing, day_name, quietly, warn
 
 MIN_DAYS = 28
+UNMEASURED = "not measured"
 LONGEST_PAUSE = 13  # days without a case that can still be late reporting: a weekly feed that skips a week
 _LONGEST_ILLNESS = 45  # the largest lag in the paper's check of the recovered
 
@@ -69,30 +70,38 @@ def measure_contacts(state: Compartments, min_cases: int) -> Measurement:
             f"The series starts mid-outbreak, so the number infected is unknown for its first {first} days"
         )
         notes.append(warn(f"{found}. They have no estimate."))
-    cases, shared = share_late_reports(state.frame["cases"].to_numpy(), first)
+    cases, copies = share_late_reports(state.frame["cases"].to_numpy(), first)
     ratio = (cases / state.exposure).where(np.arange(len(index)) >= first)
     values = np.log(ratio.where(ratio > 0))
-    if shared.any():
+    if (shared := (cases > 0) & (state.frame["cases"] <= 0).to_numpy()).any():
         flags["count shared with a neighbouring day"] = shared
         found = f"The contact rate has no logarithm where no case was reported: {day_listing(index[shared])}"
         notes.append(warn(f"{found}. Those days take a share of the neighbouring reports."))
     if (lost := values.isna() & state.frame["cases"].notna() & (np.arange(len(index)) >= first)).any():
         found = f"No case was reported, or nobody was known to be infected, on {day_listing(index[lost])}"
         notes.append(warn(f"{found}. Those days are left out of the likelihood."))
+    flags[UNMEASURED] = values.isna().to_numpy()
+    pooled = values.mask(copies)
+    if pooled.count() >= MIN_DAYS and pooled.iloc[span_of(pooled.to_numpy())].isna().sum() <= MAX_GAPS:
+        values = pooled
+    elif copies.any():
+        found = f"Reports are so sparse that {copies.sum():,} days' shares have to count as measurements"
+        notes.append(warn(f"{found}. That hides the noise, so the bands are too narrow."))
     return _usable(Measurement(values, flags, tuple(notes)), "days with cases, counted from min_cases= on,")
 
 
 def measure_series(values: pd.Series) -> Measurement:
-    return _usable(Measurement(values, {}, ()), "values")
+    return _usable(Measurement(values, {UNMEASURED: values.isna().to_numpy()}, ()), "values")
 
 
 def share_late_reports(cases: NDArray, first: int) -> tuple[NDArray, NDArray]:
-    """Fill the short runs of zero or negative days from `first` on; also returns the days that were filled.
+    """Fill the short runs of zero or negative days from `first` on, and mark the days that are mere copies.
 
-    As in the paper, a lone day takes a third of each neighbour. A longer run shares the report that ends it.
+    As in the paper, a lone day takes a third of each neighbour. A longer run shares the report that ends it,
+    which is still one measurement: all those days but the middle one are copies.
     """
     cases, empty = cases.astype(float), (cases <= 0) & (np.arange(len(cases)) >= first)
-    shared = np.zeros(len(cases), bool)
+    copies = np.zeros(len(cases), bool)
     for start, end in np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2):
         if end == len(cases) or np.isnan(cases[end]) or end - start > LONGEST_PAUSE:
             continue
@@ -101,8 +110,8 @@ def share_late_reports(cases: NDArray, first: int) -> tuple[NDArray, NDArray]:
             cases[start - 1 : end + 1] = 2 * before / 3, (before + after) / 3, 2 * after / 3
         else:
             cases[start : end + 1] = after / (end + 1 - start)
-        shared[start:end] = True
-    return cases, shared
+            copies[start : end + 1] = np.arange(start, end + 1) != (start + end) // 2
+    return cases, copies
 
 
 def _usable(measured: Measurement, what: str) -> Measurement:
@@ -121,4 +130,4 @@ def _usable(measured: Measurement, what: str) -> Measurement:
         raise InputError(f"At least {MIN_DAYS} {what} are needed, got {values.count()}.")
     if np.ptp(values.dropna()) <= 1e-12 * values.abs().max():
         raise InputError("The series is constant, so it has neither shocks nor noise to estimate.")
-    return Measurement(values, flags | {"not measured": values.isna().to_numpy()}, notes)
+    return Measurement(values, flags, notes)

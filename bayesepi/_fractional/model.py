@@ -17,7 +17,14 @@ from bayesepi_models.fractional import Series
 from .._arguments import one_of, position_of, sampler_settings, whole_number
 from .._counts import check_counts, check_series
 from .._messages import ConvergenceWarning, InputError, day_name, quietly, warn
-from .measurement import MIN_DAYS, Measurement, checked_compartments, measure_contacts, measure_series
+from .measurement import (
+    MIN_DAYS,
+    UNMEASURED,
+    Measurement,
+    checked_compartments,
+    measure_contacts,
+    measure_series,
+)
 from .monitoring import Monitoring
 from .recovery import recovery_rate
 from .results import (
@@ -223,9 +230,9 @@ class FractionalUC:
         return as_series(values, weekdays=self._settings["weekdays"], length=length)
 
     def _recovery_rate(self, log_contact_rate: NDArray) -> tuple[NDArray, tuple[str, ...]]:
-        return recovery_rate(
-            self._observed, np.exp(log_contact_rate), self._measured.values.notna().to_numpy()
-        )
+        days = np.arange(len(self._observed))[self._measured.span]
+        days = days[~self._measured.flags[UNMEASURED][days]][1:]
+        return recovery_rate(self._observed, np.exp(log_contact_rate), days)
 
     def _by_day(self, values: NDArray) -> NDArray:
         """From the days that the filter saw to those of the input."""

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import _plotting as plotting
-from .._messages import InputError
+from .._diagnostic_plots import own_or_given
 from .monitoring import Monitoring
 from .results import FractionalFit, FractionalSeriesFit
 
 
 def overview(fit: FractionalSeriesFit, axes: Sequence[Axes] | None) -> list[Axes]:
-    *above, by_day, by_lag = axes = _panels(axes, len(fit.quantities) + 2, sharex=False)
+    *above, by_day, by_lag = axes = own_or_given(axes, len(fit.quantities) + 2, sharex=False)
     for ax, name in zip(above, fit.quantities, strict=True):
         fit.plot(name, ax=ax)
     errors, correlation = fit.prediction_errors, fit.autocorrelation()
@@ -27,7 +27,7 @@ def overview(fit: FractionalSeriesFit, axes: Sequence[Axes] | None) -> list[Axes
 
 
 def monitoring(result: Monitoring, axes: Sequence[Axes] | None, threshold: float) -> list[Axes]:
-    above, below = axes = _panels(axes, 2, sharex=True)
+    above, below = axes = own_or_given(axes, 2, sharex=True)
     fit, frame = result.fit, result.to_frame()
     name, contacts = fit.quantities[0], isinstance(fit, FractionalFit)
     plotting.draw_points(above, fit._raw(name).loc[frame.index], label="measured")
@@ -44,12 +44,6 @@ def monitoring(result: Monitoring, axes: Sequence[Axes] | None, threshold: float
     below.plot(departures["seven_day_mean"], "--", color=plotting.VERMILION, linewidth=1, label="7-day mean")
     plotting.finish(below, "Log ratio to the full sample" if contacts else "Less the full sample")
     return axes
-
-
-def _panels(axes: Sequence[Axes] | None, count: int, *, sharex: bool) -> list[Axes]:
-    if axes is not None and np.size(np.array(axes)) != count:
-        raise InputError(f"This plot has {count} panels, so axes must hold {count}.")
-    return plotting.panels(count, sharex=sharex) if axes is None else list(np.array(axes).flat)
 
 
 def _limits(ax: Axes, limit: float, label: str) -> None:

@@ -8,14 +8,13 @@ from .._messages import InputError, warn
 
 
 def recovery_rate(
-    observed: pd.DataFrame, contact_rate: NDArray, measured: NDArray
+    observed: pd.DataFrame, contact_rate: NDArray, days: NDArray
 ) -> tuple[NDArray, tuple[str, ...]]:
-    """Equation (16) for each path of the contact rate, over the measured days but the first; and any note.
+    """Equation (16) for each path of the contact rate, over the positions `days`; and any note.
 
     The equation subtracts the raw growth of the infected from a smooth inflow, so a few large batches of
     reports can drive it to zero or below. The observed rate of removal then takes its place.
     """
-    days = np.flatnonzero(measured)[1:]
     infected, susceptible, removed = (observed[x].to_numpy() for x in ("infected", "susceptible", "removed"))
     growth = infected[days] / infected[days - 1] - 1
     rate = np.mean(contact_rate[..., days] * susceptible[days - 1] - growth, axis=-1)

@@ -13,18 +13,18 @@ from bayesepi_inference.fractional.differencing import continued, weights
 from .._arguments import one_of, whole_number
 from .._calendar import following
 from .._compartments import Compartments
+from .._diagnostic_plots import autocorrelations
 from .._messages import day_name, plural
 from .._results.bands import band_frame, summarise, tail
 from .._results.forecast import Forecast
 from .._results.posterior import Pointwise, Posterior
 from .._results.result import Fit, Quantity, Result
+from .._silence import rate_after_silence, silent_days
 from .._words import verdict, with_band
 from .measurement import span_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_SILENT_DAYS = 7  # a last week without a case is no longer put down to late reports
 
 
 def weekday_of(index: pd.Index) -> NDArray:
@@ -138,7 +138,7 @@ class _Contacts(_Trend):
 
     def summary(self) -> str:
         (day, rate), rt = self._latest("contact_rate"), self._latest("rt")[1]
-        if silence := self._silence():
+        if silence := silent_days(self.observed["cases"]):
             state = f"No case has been reported in the last {silence} days."
         else:
             state = f"The number infected is {verdict(self._chance_of_growth())}."
@@ -146,6 +146,10 @@ class _Contacts(_Trend):
             f"{state} On {day} the contact rate was {with_band(*rate, form='.3g')} a day.",
             f"With cases infectious for {self.params['infectious_days']:.0f} days, R was {with_band(*rt)}.",
         ]
+        if (left := self.observed["susceptible"].iloc[self._span.stop - 1]) < 0.95:
+            lines[-1] += (
+                f" Allowing for the {1 - left:.0%} who have had the disease, it was {left * rt[0]:.2f}."
+            )
         return "\n".join([*lines, *self._dynamics("contact rate")])
 
     def _chance_of_growth(self) -> float:
@@ -165,12 +169,6 @@ class _Contacts(_Trend):
             np.mean(excess > 0) if excess.ndim else special.ndtr(excess / self._arrays["trend_sd"][last])
         )
 
-    def _silence(self) -> int:
-        """How many of the last days reported no case, if they are too many for late reporting."""
-        cases = self.observed["cases"].to_numpy()
-        days = int((cases[np.flatnonzero(cases > 0)[-1] :] <= 0).sum())
-        return days if days >= _SILENT_DAYS else 0
-
     def _from_trend(self, name: str, trend: NDArray) -> NDArray:
         return np.exp(trend) / (self._parameter("recovery_rate")[..., None] if name == "rt" else 1)
 
@@ -180,12 +178,9 @@ class _Contacts(_Trend):
         if trend.ndim == 1:  # the mean of the noise, which the infected accumulate
             measured = measured + self.params["noise_sd"] ** 2 / 2
         rate, ratio = np.exp(np.minimum([trend, measured], 50))
-        if silence := self._silence():
-            # The likelihood cannot see days without cases. They give a Poisson rate under Jeffreys' prior.
-            events = rng.gamma(0.5, size=(len(trend), 1)) if trend.ndim > 1 else 0.5
-            rate = ratio = np.broadcast_to(
-                events / max(state.exposure.tail(silence).sum(), silence), trend.shape
-            )
+        if silence := silent_days(self.observed["cases"]):
+            quiet = rate_after_silence(state.exposure, silence, rng, trend.shape[:-1])
+            rate = ratio = np.broadcast_to(quiet[..., None], trend.shape)
         paths = state.project(ratio, rng if trend.ndim > 1 else None) | {"contact_rate": rate}
         return Forecast(index=index, history=self.observed["cases"], _paths=paths)
 
@@ -212,13 +207,10 @@ class FractionalSeriesFit(_Trend, Fit):
 
     def autocorrelation(self, lags: int = 25) -> pd.Series:
         """The autocorrelation of the prediction errors, which is near zero if the model fits."""
-        errors = self.prediction_errors.iloc[self._span]
-        centred = (errors - errors.mean()).fillna(0).to_numpy()
-        lags = whole_number("lags", lags, least=1, most=len(centred) - 1)
-        products = np.correlate(np.pad(centred, (0, lags)), centred)
-        return pd.Series(
-            products[1:] / products[0], pd.RangeIndex(1, lags + 1, name="lag"), name="autocorrelation"
+        index = pd.RangeIndex(
+            1, whole_number("lags", lags, least=1, most=len(self.index) - 1) + 1, name="lag"
         )
+        return pd.Series(autocorrelations(self.prediction_errors, len(index)), index, name="autocorrelation")
 
     def plot_overview(self, *, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
         """The paper's figure 1: a panel a quantity, then the prediction errors and their autocorrelation."""

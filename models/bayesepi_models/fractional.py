@@ -17,8 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jax.lax import scan
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from .loops import scan
 
 MAX_D = 2.5
 LOG_Q_RANGE = (-16.0, 10.0)  # from a path too calm to see, to noise too small to see
@@ -67,8 +68,7 @@ def simulate(
 ) -> tuple[Float[Array, " days"], Float[Array, " days"]]:
     """A path x, and its noisy measurement x + u."""
     shocks, noise = jax.random.normal(key, (2, days))
-    spectrum = jnp.fft.rfft(weights(-jnp.asarray(d), days), 2 * days) * jnp.fft.rfft(shocks, 2 * days)
-    path = jnp.fft.irfft(spectrum)[:days] * shock_sd
+    path = _convolve(weights(-jnp.asarray(d), days), shocks) * shock_sd
     return path, path + noise_sd * noise
 
 
@@ -81,11 +81,11 @@ def fractional_filter(d: ArrayLike, q: ArrayLike, series: Series) -> Filtered:
     # they share one vector, with the pivot at t + 1. Carrying the pivot stops XLA from finding it again for
     # every entry.
     def step(state: tuple, day: Array) -> tuple[tuple, tuple]:
-        first, second, rotation, spread = state
+        first, second, rest, rotation, spread = state
         first, second = _rotate(first, second, rotation)
-        error = jnp.sum(jnp.where(days <= day, first[:-1] * values, 0))
+        error = rest[day] / spread  # forward substitution, as a sum over the row would not fuse
         dummies = jnp.where((missing >= 0) & (missing <= day), first[missing], 0)
-        state = _delay(first), second, *_givens(first[day + 1], second[day + 2])
+        state = _delay(first), second, rest - error * first[1:], *_givens(first[day + 1], second[day + 2])
         return state, (error, dummies, spread, rotation)
 
     # For a column that repeats weekly, the row need only be known summed by weekday.
@@ -94,8 +94,8 @@ def fractional_filter(d: ArrayLike, q: ArrayLike, series: Series) -> Filtered:
         return (jnp.roll(first, 1), second), first
 
     first, second = jnp.append(1.0, weights(d, len(days))), jnp.zeros(len(days) + 1).at[1].set(jnp.sqrt(q))
-    start = first, second, *_givens(first[1], second[1])
-    errors, dummies, spread, rotations = scan(step, start, days, unroll=2)[1]
+    start = first, second, _convolve(first[1:], values), *_givens(first[1], second[1])
+    errors, dummies, spread, rotations = scan(step, start, days)[1]
     by_weekday = scan(weekly_step, (jnp.eye(7)[0], jnp.zeros(7)), rotations)[1]
     design = jnp.concatenate([by_weekday @ weekly, dummies], axis=1)
     return Filtered(errors * inside, design * inside[:, None], jnp.where(inside, spread, 1), rotations)
@@ -173,6 +173,11 @@ def fractional_model(evidence_at: Callable[[Array, Array], Array], scale: ArrayL
     numpyro.deterministic("shock_sd", length * jnp.sin(angle))
     noise_sd = numpyro.deterministic("noise_sd", length * jnp.cos(angle))
     numpyro.factor("series", log_likelihood(evidence_at(d, jnp.tan(angle) ** 2), noise_sd**2))
+
+
+def _convolve(first: Array, second: Array) -> Array:
+    size = 2 * len(first)
+    return jnp.fft.irfft(jnp.fft.rfft(first, size) * jnp.fft.rfft(second, size))[: len(first)]
 
 
 def _givens(first: Array, second: Array) -> tuple[Array, Array]:

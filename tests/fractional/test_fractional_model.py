@@ -126,9 +126,20 @@ def test_a_tail_of_zeros_forecasts_almost_nothing(cases, zeros):
 
 
 def test_late_reports_are_shared_and_keep_their_total():
-    cases, shared = share_late_reports(np.array([0, 30, 0, 60, 9, 0, 0, 12, 5, 0]), 1)
+    cases, copies = share_late_reports(np.array([0, 30, 0, 60, 9, 0, 0, 12, 5, 0]), 1)
     assert cases.tolist() == [0, 20, 30, 40, 9, 4, 4, 4, 5, 0]
-    assert np.flatnonzero(shared).tolist() == [2, 5, 6]
+    assert np.flatnonzero(copies).tolist() == [5, 7]
+
+
+def test_a_batch_of_reports_is_one_measurement(cases):
+    batched = cases.copy()
+    batched.iloc[200:207] = [0] * 6 + [cases.iloc[200:207].sum()]
+    result = be.FractionalUC(batched, POPULATION).fit()
+    assert result.prediction_errors.iloc[200:207].notna().tolist() == [0, 0, 0, 1, 0, 0, 0]
+    np.testing.assert_allclose(result.to_frame()["estimate"].iloc[200:207], RATE[200:207], rtol=0.15)
+    weekly = cases.rolling(7).sum().where(np.arange(300) % 7 == 6, 0)
+    with pytest.warns(be.DataWarning, match="bands are too narrow"):
+        be.FractionalUC(weekly[:100], POPULATION)
 
 
 def test_missing_days_widen_the_band_and_leave_the_estimate(cases, fit):
@@ -142,7 +153,7 @@ def test_missing_days_widen_the_band_and_leave_the_estimate(cases, fit):
 
 
 def test_too_many_gaps_shorten_the_sample():
-    values = np.random.default_rng(0).normal(size=401)
+    values = np.random.default_rng(0).normal(size=1681)
     values[1::2] = np.nan
     with pytest.warns(be.DataWarning, match="Estimates begin on day 144"):
         be.FractionalUC.from_series(values)

@@ -7,8 +7,8 @@ from bayesepi_models.fractional import Series
 
 from ..programs import pad, padded_length
 
-MAX_GAPS = 128  # each missing day is a column of the design, and the time grows with their square
-_GAP_SIZES = (0, 16, MAX_GAPS)
+MAX_GAPS = 768  # each missing day is a column of the design, and the time grows with their square
+_GAP_SIZES = (0, 16, 128, 384, MAX_GAPS)
 
 
 def as_series(values: NDArray, *, weekdays: bool, length: int | None = None) -> Series:
