@@ -123,7 +123,7 @@ def real_time() -> None:
             f"{printed['first_R_above_1p2_real_time']}), {first['full_sample']:%m-%d} in full (printed "
             f"{printed['first_R_above_1p2_full_sample']}); RMS departure {error['real_time']:.3f}, "
             f"7-day mean {error['seven_day_mean']:.3f}",
-            f"; real time with the full sample's recovery rate {above.idxmax():%m-%d}",
+            f"Real time with the full sample's recovery rate {above.idxmax():%m-%d}",
             *result.notes,
             flush=True,
         )

@@ -63,8 +63,8 @@ def measure_contacts(state: Compartments, min_cases: int) -> Measurement:
     index, notes = state.frame.index, []
     first = state.opening(min_cases)
     flags = {f"before there were {min_cases:,} cases": np.arange(len(index)) < first}
-    if first < 7 and state.removal_days is not None and first < state.removal_days:
-        first = state.removal_days
+    if first < 7 and state.removal_days is not None:
+        first = max(first, state.removal_days + 1)  # the first count may be the total of all earlier ones
         flags["earlier cases unknown"] = np.arange(len(index)) < first
         found = (
             f"The series starts mid-outbreak, so the number infected is unknown for its first {first} days"

@@ -59,12 +59,12 @@ def dense_grid(series):
 
 def test_the_known_rate_and_weekday_effects_are_found(fit, posterior):
     for result in (fit, posterior):
-        frame = result.to_frame()[21:]
-        assert np.abs(np.log(frame["estimate"] / RATE[21:])).mean() < 0.04
-        assert ((frame["lower"] < RATE[21:]) & (RATE[21:] < frame["upper"])).mean() > 0.9
+        frame = result.to_frame()[22:]
+        assert np.abs(np.log(frame["estimate"] / RATE[22:])).mean() < 0.04
+        assert ((frame["lower"] < RATE[22:]) & (RATE[22:] < frame["upper"])).mean() > 0.9
         np.testing.assert_allclose(result.params["weekday_effects"], WEEKDAYS, atol=0.05)
-        assert result.to_frame()[:21].isna().all(axis=None)
-        assert set(result.flags[:21]) == {"before there were 100 cases", "earlier cases unknown"}
+        assert result.to_frame()[:22].isna().all(axis=None)
+        assert set(result.flags[:22]) == {"before there were 100 cases", "earlier cases unknown"}
     assert posterior.change_probability.iloc[115:137].sum() > 0.9  # the rate peaks on day 126
 
 
@@ -178,7 +178,7 @@ def test_saved_results_do_all_that_the_originals_do(fit, posterior, tmp_path):
         assert (loaded.summary(), loaded.params) == (result.summary(), result.params)
         pd.testing.assert_frame_equal(loaded.to_frame("rt"), result.to_frame("rt"))
         pd.testing.assert_frame_equal(loaded.forecast(7).to_frame(), result.forecast(7).to_frame())
-    assert loaded.to_arviz().log_likelihood["log_ratio"].shape == (2, 500, 279)
+    assert loaded.to_arviz().log_likelihood["log_ratio"].shape == (2, 500, 278)
     assert len(fit.plot_overview()) == 4
 
 
@@ -190,7 +190,7 @@ def test_saved_results_do_all_that_the_originals_do(fit, posterior, tmp_path):
         (lambda cases: be.FractionalUC(cases, 1000), "population="),
         (lambda cases: be.FractionalUC(cases[::7], POPULATION), "daily rows"),
         (lambda cases: be.FractionalUC(cases, POPULATION).fit(method="ols"), "method must be"),
-        (lambda cases: be.FractionalUC(cases, POPULATION).monitor(start=DATES[30]), "2021-02-18 or later"),
+        (lambda cases: be.FractionalUC(cases, POPULATION).monitor(start=DATES[30]), "2021-02-19 or later"),
         (lambda _: be.FractionalUC.from_series(np.ones(50)), "constant"),
     ],
 )

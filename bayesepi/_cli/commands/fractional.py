@@ -29,7 +29,9 @@ def fractional(
 ) -> None:
     """The contact rate and R as a process with long memory, with their turning points.
 
-    Example: bayesepi fractional example:simulated --population 1000000
+    \b
+    Example:
+      bayesepi fractional example:simulated --population 1000000 --out results
     """
     counts = source.read()
     model = be.FractionalUC(
