@@ -1,0 +1,1 @@
+"""Estimators, the search for change points and the sampler of the piecewise SIR model."""

@@ -1,0 +1,116 @@
+"""NUTS on the piecewise SIR model, around a given list of changes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from numpyro.infer import NUTS, init_to_uniform
+
+from bayesepi_models.sir import Flows, Guess, Windows, noise_sd, sir_model
+
+from ..diagnostics import Diagnostics
+from ..programs import pad, padded_length
+from ..sampling import Draws, run_chains
+from .regression import segment_of
+from .system import System, as_flows
+from .var import MAX_ORDER, fit_var
+
+MAX_SHIFT = 10  # days that a change may move either way
+_ORDERS = (2, MAX_ORDER)  # the VAR is padded to one of these
+
+
+class Sampled(NamedTuple):
+    draws: Draws  # each (chain, draw, ...): the model's `Parameters`, `dates` and `diverging`
+    typical: NDArray  # for each segment, the number infected at which its noise is measured
+    change_probability: NDArray  # by row
+    diagnostics: Diagnostics
+
+
+def sample(
+    system: System,
+    changes: Sequence[int],
+    *,
+    shift: int,
+    order: int | None,
+    seed: int,
+    chains: int,
+    draws: int,
+    max_draws: int | None,
+) -> Sampled:
+    flows, count = flows_of(system), len(changes)
+    guess, errors = _guess(flows, changes)
+    order = len(fit_var(errors, np.asarray(flows.known))) if order is None else order
+    lags, length = next(size for size in _ORDERS if size >= order), padded_length(len(errors))
+    segments = max(4, 1 << count.bit_length())
+    windows = windows_around(changes, len(errors), shift=shift, order=lags, count=segments - 1, beyond=length)
+    data = (
+        Flows._make(pad(x, length) for x in flows),
+        windows,
+        Guess._make(pad(x, segments, 1) for x in guess),
+        np.arange(lags) < order,
+    )
+    sizes = {"rates": count + 1, "noise": count + 1, "coefficients": order, "power": 2, "shock_root": 2}
+
+    def in_use(drawn: Draws) -> Draws:
+        return {name: drawn[name][:, :, :size] for name, size in sizes.items()} | {"effect": drawn["effect"]}
+
+    run = run_chains(
+        _kernel,
+        data,
+        watch=lambda drawn: in_use(drawn).values(),
+        seed=seed,
+        chains=chains,
+        draws=draws,
+        max_draws=max_draws,
+        extra_fields=("diverging",),
+    )
+    probability, earliest = run.draws["date_probability"][:, :, :count], windows.earliest[:count]
+    offsets = np.random.default_rng(seed).multinomial(1, probability).argmax(-1)
+    by_row = np.zeros(length + probability.shape[-1])
+    np.add.at(by_row, earliest[:, None] + np.arange(probability.shape[-1]), probability.mean((0, 1)))
+    kept = in_use(run.draws) | {"dates": earliest + offsets, "diverging": run.draws["diverging"]}
+    return Sampled(kept, np.asarray(guess.infected), by_row[: len(errors)], run.diagnostics)
+
+
+def flows_of(system: System) -> Flows:
+    exposure = np.diagonal(system.design, axis1=1, axis2=2)
+    known = system.known & (exposure[:, 1] > 0)
+    return Flows(as_flows(system.response), exposure * known[:, None], as_flows(system.spatial), known)
+
+
+def windows_around(
+    changes: Sequence[int], days: int, *, shift: int, order: int, count: int, beyond: int
+) -> Windows:
+    """Up to `shift` days either way, but leaving between any two dates the VAR's order, and four days."""
+    room = (np.diff([0, *changes, days]) - max(order, 4)) // 2
+    reach = np.clip(np.minimum(room[:-1], room[1:]), 0, shift)
+    allowed = np.arange(2 * MAX_SHIFT + 1) <= 2 * pad(reach, count)[:, None]
+    return Windows(pad(np.array(changes, int) - reach, count, beyond), allowed)
+
+
+def _guess(flows: Flows, changes: Sequence[int]) -> tuple[Guess, NDArray]:
+    """Ratio estimates, and the errors that they leave, less the neighbours and at unit scale."""
+    observed, exposure, spatial, known = map(np.asarray, flows)
+    segment, known = segment_of(changes, len(known)), known[:, None]
+
+    def total(values: NDArray) -> NDArray:
+        return np.add.reduceat(known * values, [0, *changes])
+
+    def ratio(values: NDArray) -> NDArray:
+        return total(values) / total(exposure).clip(1)
+
+    days = total(np.ones(1)).clip(1)
+    typical = np.expm1(total(np.log1p(exposure[:, 1:])) / days)
+    shape = noise_sd(1, 0.75, exposure[:, 1:], typical[segment])
+    rest, borrowed = (known * (x - ratio(x)[segment] * exposure) / shape for x in (observed, spatial))
+    noise = np.sqrt(total(rest**2) / days + 0.1)
+    weighted = borrowed / noise[segment] ** 2
+    effect = np.sum(weighted * rest) / (np.sum(weighted * borrowed) + 1)
+    rate_sd = 2 * noise / np.sqrt(total((exposure / shape) ** 2)).clip(1)
+    guess = Guess(ratio(observed - effect * spatial).clip(0), rate_sd, noise, typical[:, 0])
+    return guess, (rest - effect * borrowed) / noise[segment]
+
+
+def _kernel() -> NUTS:
+    return NUTS(sir_model, init_strategy=init_to_uniform(radius=0.5), max_tree_depth=8)
