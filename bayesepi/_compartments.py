@@ -62,7 +62,7 @@ class Compartments:
             self.frame[x].to_numpy() for x in ("cumulative", "infected", "removed")
         )
         reports = list(np.diff(cumulative, prepend=0).clip(0))
-        total, active, paths = cumulative[-1], infected[-1], []
+        total, active, period, paths = cumulative[-1], infected[-1], self.removal_days, []
         recent = slice(-min(_RECENT_DAYS, len(infected) - 1), None)
         removal_rate = np.clip(np.diff(removed)[recent].sum() / max(infected[:-1][recent].sum(), 1), 0, 1)
         for rate in np.moveaxis(rates, -1, 0):
@@ -72,10 +72,7 @@ class Compartments:
                 new = np.minimum(np.floor(new + rng.random(np.shape(new))), np.floor(left))
             total = total + new
             reports.append(new)
-            if self.removal_days is None:
-                active = active * (1 - removal_rate) + new
-            else:
-                active = sum(reports[-self.removal_days :])
+            active = sum(reports[-period:]) if period else active * (1 - removal_rate) + new
             paths.append((new, total, active))
         return dict(
             zip(("cases", "cumulative", "infected"), np.moveaxis(np.array(paths), 0, -1), strict=True)

@@ -45,6 +45,7 @@ def plain_scales(y: NDArray) -> dict[str, NDArray]:
         "scale": np.full(len(y), noise),
         "change_scale": np.full(len(y), change),
         "regressors": np.zeros((len(y), 0)),
+        "concentration": np.array(1.0),
     }
 
 
@@ -62,8 +63,9 @@ def sample_trend(
 ) -> dict[str, Any]:
     """Sample the model of `bayesepi_models.piecewise`, and return the fields of a `TrendPosterior`.
 
-    `scales` holds `scale`, `change_scale` and `regressors`, `rate` is the daily probability of a change, and
-    `watch` is the path that must converge. The paths open with `skipped` days of NaN.
+    `scales` holds the `scale`, `change_scale`, `regressors` and `concentration` of its `Series`. `rate` is
+    the daily probability of a change, and `watch` the path that must converge. The paths open with `skipped`
+    days of NaN.
     """
     log_prior = np.log([1 - rate, *[rate / (len(kinds) - 1)] * (len(kinds) - 1)])
     if prior != "sparse":
@@ -193,6 +195,7 @@ def _series(arrays: Mapping[str, NDArray]) -> tuple[Series, float]:
         arrays["kinds"],
         arrays["log_prior"],
         np.square(widest),
+        arrays["concentration"],
     )
     return Series._make(fields), centre
 

@@ -23,6 +23,7 @@ MIN_DAYS = 10
 _DAYS_A_KINK = 30  # on average, under the default prior
 _KINK_SIZE = {"sparse": 0.05, "laplace": 0.01, "gaussian": 0.01}  # prior medians of its sd, in log rate a day
 _TAILS = 4  # degrees of freedom: reported counts have dumps and holidays
+_CONCENTRATION = 6.0  # of the errors' autocorrelation about zero, or they would pass for whole waves
 _NOISE_WINDOW = 29  # observations over which the size of the noise is judged
 _LEAST_NOISE = 0.01
 
@@ -285,4 +286,9 @@ def _scales(y: NDArray, pooled: NDArray, kink_size: float) -> dict[str, NDArray]
     steps = pd.Series(y).dropna().diff().reindex(range(len(y)))
     scale = np.maximum(piecewise.local_mean(steps, _NOISE_WINDOW), _LEAST_NOISE)
     regressors = piecewise.weekday_contrasts(len(y)) * (scale * ~pooled)[:, None]
-    return {"scale": scale, "change_scale": np.full(len(y), kink_size), "regressors": regressors}
+    return {
+        "scale": scale,
+        "change_scale": np.full(len(y), kink_size),
+        "regressors": regressors,
+        "concentration": np.array(_CONCENTRATION),
+    }

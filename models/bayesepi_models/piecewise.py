@@ -28,6 +28,7 @@ class Series(NamedTuple):
     kinds: Float[Array, "kinds 2"]  # relative variances of the jump and the kink; the first kind is no change
     log_prior: Float[Array, " kinds"]  # of each kind, on a day whose `change_scale` is positive
     start_variance: Float[Array, " 2"]  # of the first level and slope, whose means are zero
+    concentration: Float[Array, ""]  # (1 + autocorrelation) / 2 is Beta with this for both shapes
 
 
 class Parameters(NamedTuple):
@@ -51,9 +52,10 @@ def constrain(free: Float[Array, " 3"]) -> Parameters:
     return Parameters(jnp.exp(free[0]), jnp.tanh(free[1]), jnp.exp(free[2]))
 
 
-def log_prior(free: Float[Array, " 3"]) -> Array:
-    """Log-normal scales and a uniform autocorrelation, as a density of the unconstrained values."""
-    density = -(free[0] ** 2 + free[2] ** 2) / (2 * SPREAD**2) - 2 * jnp.logaddexp(free[1], -free[1])
+def log_prior(series: Series, free: Float[Array, " 3"]) -> Array:
+    """The prior of the parameters, as a density of their unconstrained values."""
+    density = -(free[0] ** 2 + free[2] ** 2) / (2 * SPREAD**2)
+    density -= 2 * series.concentration * jnp.logaddexp(free[1], -free[1])
     return jnp.where(free[0] > LEAST_LOG_NOISE, density, -jnp.inf)
 
 

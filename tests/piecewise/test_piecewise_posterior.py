@@ -14,6 +14,7 @@ SCALES = {
     "scale": np.linspace(0.2, 0.1, DAYS),
     "change_scale": np.linspace(0.2, 0.4, DAYS),
     "regressors": np.zeros((DAYS, 0)),
+    "concentration": np.array(3.0),
 }
 SINCE = np.arange(DAYS)[:, None] - np.arange(DAYS)
 STEPS, HINGES = (SINCE >= 0)[:, 1:-1], np.maximum(SINCE, 0)[:, 1:-1]
@@ -29,7 +30,7 @@ def dense(fields, uniform, jumps, kinks, precision=1.0):
     arrays = fields["_arrays"]
     series, centre = piecewise._series(arrays)
     noise, size = np.exp(1.5 * special.ndtri(uniform[:, :2])).T[..., None]
-    rho = 2 * uniform[:, 2, None] - 1
+    rho = 2 * special.betaincinv(3, 3, uniform[:, 2, None]) - 1
     line, change = np.c_[np.ones(DAYS), np.arange(DAYS)], (size * arrays["change_scale"][1:-1]) ** 2
     trend = (line * series.start_variance) @ line.T
     trend = (

@@ -81,7 +81,7 @@ class PiecewiseGibbs(MCMCKernel):
 
         def density(free: Array) -> Array:
             whitened, variances = given(free)
-            return log_prior(free) + log_evidence(series, whitened, y, variances)
+            return log_prior(series, free) + log_evidence(series, whitened, y, variances)
 
         free, accepted = _metropolis(keys[1], density, state.free, state.steps)
         steps = state.steps * jnp.exp((state.warmup > 0) * _ADAPTATION * (accepted - _ACCEPTANCE))
