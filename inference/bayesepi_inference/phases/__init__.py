@@ -1,0 +1,1 @@
+"""Self-normalised change points, and the curves that extend the last phase."""
