@@ -64,7 +64,7 @@ def check_counts(
     one_of("negatives", negatives, NEGATIVE_RULES)
     attrs = getattr(data, "attrs", {})
     frame, period = on_regular_grid(_as_frame(data, "cases", optional))
-    notes = list(attrs.get("notes", ()))
+    notes = [*attrs.get("notes", ()), *missing_note(frame["cases"])]
     corrected = tuple(np.flatnonzero(frame["cases"] < 0).tolist())
     for name, column in frame.items():
         _refuse_impossible(column, whole)
@@ -81,7 +81,7 @@ def check_counts(
     _refuse_short(int(cases[(cases > 0).cummax()].count()), least, " from the first case on")
     if "differenced" not in attrs and looks_cumulative(cases):
         notes.append(warn("The counts never fall. If they are running totals, pass new counts instead."))
-    return Counts(frame, period, (*notes, *missing_note(cases)), bool(attrs.get("differenced")), corrected)
+    return Counts(frame, period, tuple(notes), bool(attrs.get("differenced")), corrected)
 
 
 def check_series(data: Any, *, min_length: int) -> Counts:

@@ -6,6 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ._messages import InputError
+
+
+def check_folder(folder: Path) -> None:
+    """Before long work, so that it is not lost for want of a place to put it."""
+    if not next(path for path in (folder, *folder.absolute().parents) if path.exists()).is_dir():
+        raise InputError(f"The output needs a folder, and {folder} is a file or lies within one.")
+
 
 @contextmanager
 def staged(folder: str | os.PathLike) -> Iterator[Path]:

@@ -80,7 +80,7 @@ def simulate(
     )
     cases = infections if delay is None else delayed(rng, infections, delay.pmf, initial)
     factors = np.ones(7) if weekday is None else np.asarray(weekday, float)
-    cases = misreported(rng, cases, factors[days.weekday], dispersion)
+    cases = misreported(rng, cases, factors[days.day_of_week], dispersion)
     return pd.DataFrame({"cases": cases, "infections": infections, "rt": path}, days)
 
 

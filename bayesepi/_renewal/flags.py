@@ -14,15 +14,18 @@ def unknown_days(design: Design) -> NDArray:
     return np.any(list(_unknown(design).values()), axis=0)
 
 
+def early_days(design: Design) -> NDArray:
+    return transmission.mass_seen(design.pmfs[design.in_force[0]], len(design.counts)) < 0.9
+
+
 def caveats(design: Design, days_before: int) -> dict[str, NDArray]:
     """Reasons and their days, gravest first, for a series that began `days_before` days before the design."""
     days, seen = len(design.counts), design.seen()
     at_the_end = np.maximum.accumulate(seen[::-1])[::-1] < 0.5
-    early = transmission.mass_seen(design.pmfs[design.in_force[0]], days) < 0.9
     weak = {
         RECENT: at_the_end,
         "mostly the prior: few cases or reports": design.evidence() < _ENOUGH_CASES,
-        "start of the series: the earlier cases are unknown": early,
+        "start of the series: the earlier cases are unknown": early_days(design),
     }
     flags = {reason: np.pad(where, (days_before, 0)) for reason, where in (_unknown(design) | weak).items()}
     flags = {"before the first case": np.arange(days + days_before) < days_before} | flags

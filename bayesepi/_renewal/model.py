@@ -19,7 +19,7 @@ from .._arguments import number, one_of, sampler_settings, whole_number
 from .._counts import check_counts
 from .._messages import InputError, warn
 from .._results.posterior import likely_changes
-from .flags import caveats, unknown_days
+from .flags import caveats, early_days, unknown_days
 from .lags import Delay, GenerationInterval
 from .results import RenewalFit, RenewalPosterior
 from .surveillance import all_intervals, side_by_side, survey
@@ -41,7 +41,8 @@ class Renewal:
         degree: Of the polynomial pieces of log Rt, 0 to 3, for `fit` and the Laplace prior.
         delay: From infection to report; a list is chained. With it, Rt is dated by infection.
         truncation: From a case's date to its entry in the data. With it, the last counts are incomplete.
-        imported: Further cases that infect others but were not infected locally, dated like `cases`.
+        imported: Further cases that infect others but were not infected locally, dated like `cases`. By
+            default, the column `imported` if `cases` is a table that has one.
         batches: Whether a report after implausible zeros is the total of those days. By default, yes for
             a series with dates.
         week_label: Whether a weekly row's date is its week's "end" or "start". By default the end, unless
@@ -79,7 +80,9 @@ class Renewal:
             interval,
             delay=delay,
             truncation=truncation,
-            imported=imported,
+            imported=cases.get("imported")
+            if imported is None and isinstance(cases, pd.DataFrame)
+            else imported,
             batches=counts.dated if batches is None else batches,
             week_label=week_label or as_read.get("week_label", "end"),
             opening_total=as_read.get("opening_total"),
@@ -188,7 +191,7 @@ class Renewal:
         rt = np.exp(parameters.pop("log_rt")[..., :days].clip(-200, 200))
         if prior == "jumps":
             probability = (parameters.pop("event")[..., :days] > 0).mean((0, 1)) * ~unknown_days(design)
-            changes = likely_changes(probability)
+            changes = likely_changes(probability * ~early_days(design))
             probability = np.pad(probability, (self._data.first, 0))
         options = run | settings._asdict() | {"draws_made": sampled.length}
         return RenewalPosterior(

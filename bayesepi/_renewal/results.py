@@ -48,15 +48,16 @@ class _RenewalResult(Result):
 
     def doubling_time(self, day: Any = None, *, level: float = 0.95) -> str:
         """In words, with its band; by default on the last day that the data inform."""
-        position = self._latest() if day is None else self._estimated("day", day)
+        position = self._last_informed() if day is None else self._estimated("day", day)
         return words.doubling_range(*self.to_frame("growth_rate", level=level).iloc[position])
 
     def summary(self) -> str:
-        position, cases = self._latest(), self.observed["cases"]
+        position = self._last_informed()
         day, rt = self.index[position], self.to_frame().iloc[position]
-        lines = [f"Rt on {day_name(day)} was {words.with_band(*rt)}.", self._outlook(position)]
-        if self._latest() < len(self.index) - 1 and self._design.cases[-1] == 0:
-            lines[1] = f"There have been no cases since {day_name(cases.index[cases > 0][-1])}."
+        lines = [
+            f"Rt on {day_name(day)} was {words.with_band(*rt)}.",
+            self._ended() or self._outlook(position),
+        ]
         if flag := self.flags.iloc[position]:
             lines.append(f"That estimate is weak ({flag}).")
         elif RECENT in self._flags:
@@ -69,6 +70,13 @@ class _RenewalResult(Result):
 
     def _outlook(self, position: int) -> str:
         raise NotImplementedError
+
+    def _ended(self) -> str | None:
+        """Said in place of a trend, once the last case is too long ago to spread."""
+        if not (unknown_days(self._design)[-1] and self._design.cases[-1] == 0):
+            return None
+        cases = self.observed["cases"]
+        return f"There have been no cases since {day_name(cases.index[cases > 0][-1])}."
 
     @cached_property
     def _design(self) -> Design:
@@ -110,7 +118,7 @@ class _RenewalResult(Result):
         values = np.pad(np.atleast_2d(values), [(0, 0), (self._first, 0)], constant_values=before)
         return values.reshape(self._paths["rt"].shape)
 
-    def _latest(self) -> int:
+    def _last_informed(self) -> int:
         """The last day with an estimate that does not wait for reports."""
         known = ~unknown_days(self._design) & ~np.isnan(self._latent[0])
         informed = known & ~self._flags.get(RECENT, np.zeros(len(self.index), bool))[self._first :]

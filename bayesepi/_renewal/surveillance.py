@@ -55,7 +55,8 @@ class Surveillance:
         if len(design.introductions):
             notes.append(
                 f"The cases on {day_listing(days[design.introductions])} follow a gap longer than the "
-                "generation interval: treated as introductions, not as local spread."
+                "generation interval, or are too many for the few before them: treated as "
+                "introductions, not as local spread."
             )
         if design.outliers.any():
             notes.append(

@@ -77,7 +77,7 @@ class Forecast:
             if not isinstance(self.index, pd.DatetimeIndex):
                 raise InputError("The series has no dates, so its weeks cannot end on a weekday.")
             last_day = _WEEKDAYS.index(one_of("ending", ending, _WEEKDAYS))
-            begun = (self.index[0].weekday() - self._period - last_day) % 7
+            begun = (self.index[0].day_of_week - self._period - last_day) % 7
         if self._period == 7:
             if begun:
                 raise InputError(f"The data are totals of weeks that do not end on {ending}.")

@@ -172,6 +172,11 @@ class Result:
         """A quantity with time on its last axis. Override to derive those that are not stored."""
         return self._paths[name]
 
+    def _last_informed(self) -> int:
+        """The position of the last estimate that the data inform."""
+        values = self._path(self.quantities[0])
+        return int(np.flatnonzero(~np.isnan(values.reshape(-1, len(self.index))[0]))[-1])
+
     def _columns(self) -> list[pd.Series]:
         """What a table of the results shows beside the estimates."""
         return [self.flags]

@@ -54,7 +54,7 @@ def run_chains(
     }
     states = _start.each([(key, data) for key in random_keys(seed, chains)], **settings)
     blocks: list[Draws] = []
-    done, length = 0, draws
+    done, length, stride = 0, draws, 1
     while True:
         while BLOCK * len(blocks) < length:
             progress.report("Sampling", done, warm_blocks - (-length // BLOCK))
@@ -62,20 +62,28 @@ def run_chains(
             results = _advance.each(calls, thinning=thinning, extra_fields=extra_fields, **settings)
             states, done = [state for state, _ in results], done + 1
             if done > warm_blocks:
-                blocks.append(stack([block for _, block in results]))
-        kept = _thin(blocks, np.linspace(0, length - 1, draws).round().astype(int))
+                blocks.append(_every(stride, stack([block for _, block in results])))
+        kept = _evenly(blocks, draws, length)
         diagnostics = diagnose(watch(kept))
         if diagnostics.converged or length >= limit:
             progress.report("Sampling", done, done)
             return Chains(kept, diagnostics, length)
         length = min(limit, BLOCK * int(np.ceil(GROWTH * length / BLOCK)))
+        if length >= 2 * stride * draws:  # so that memory does not grow with the chains
+            blocks, stride = [_every(2, block) for block in blocks], 2 * stride
 
 
-def _thin(blocks: list[Draws], positions: NDArray) -> Draws:
-    rows = [positions[positions // BLOCK == i] % BLOCK for i in range(len(blocks))]
+def _every(stride: int, block: Draws) -> Draws:
+    return {name: np.ascontiguousarray(values[:, ::stride]) for name, values in block.items()}
+
+
+def _evenly(blocks: list[Draws], count: int, length: int) -> Draws:
+    """`count` of the stored draws, spread over the first `length` that were made."""
+    joined = {name: np.concatenate([block[name] for block in blocks], axis=1) for name in blocks[0]}
+    stored = max(next(iter(joined.values())).shape[1] * length // (BLOCK * len(blocks)), count)
     return {
-        name: np.concatenate([block[name][:, row] for block, row in zip(blocks, rows, strict=True)], axis=1)
-        for name in blocks[0]
+        name: values[:, np.linspace(0, stored - 1, count).round().astype(int)]
+        for name, values in joined.items()
     }
 
 

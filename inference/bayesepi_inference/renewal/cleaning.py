@@ -13,69 +13,106 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 
 from .lapses import find_lapses
 
-_LAPSE_NOISE = 1.0
+_LAPSE_NOISE, _UNKNOWN_NOISE = 1.0, 0.2
 _BANDWIDTHS = (np.inf, 8.0, 4.0, 2.0)  # in weeks, over which the weekday pattern may drift
 _NOISE_LEVELS = np.geomspace(0.02, 1.5, 22)
 _SWITCH = 7.0  # the log likelihood that a change of noise level has to gain
 
 
 class Cleaned(NamedTuple):
-    cases: NDArray  # by day
-    pattern: NDArray  # each day's weekday factor, estimated from the other weeks
-    last_pattern: NDArray  # the factors as they stand at the end, by position modulo 7
-    noise: NDArray  # the noise of each report relative to the usual
+    """By day."""
+
+    cases: NDArray
+    pattern: NDArray  # the weekday factor, estimated from the other weeks
+    last_pattern: NDArray  # (7,): the factors as they stand at the end, by position modulo 7
+    variation: NDArray  # the coefficient of variation beyond Poisson
+    noise: NDArray  # that of the day's report, relative to the usual
     outliers: NDArray  # the reports that were set aside
+    covered: NDArray  # the days that have a report, or are within one
+
+
+class _Periods:
+    """The days that each report covers."""
+
+    def __init__(self, spans: NDArray) -> None:
+        self.days, self.ends = np.arange(len(spans)), np.flatnonzero(spans)
+        self.spans = spans[self.ends]
+        self.owner = np.searchsorted(self.ends, self.days).clip(max=len(self.ends) - 1)
+        self.covered = (self.days > (self.ends - self.spans)[self.owner]) & (
+            self.days <= self.ends[self.owner]
+        )
+
+    def total(self, daily: NDArray) -> NDArray:
+        return np.bincount(self.owner, daily * self.covered, len(self.ends))
+
+    def spread(self, rates: NDArray) -> NDArray:
+        """Daily values with these means over the reports: smooth within totals, interpolated over gaps."""
+        between = np.expm1(np.interp(self.days, self.ends - (self.spans - 1) / 2, np.log1p(rates)))
+        daily = np.where(self.covered, rates[self.owner], between)
+        for _ in range(12 if self.spans.max() > 1 else 0):
+            shape = _weekly_mean(daily) + 1e-12
+            daily = np.where(
+                self.covered, shape * (rates * self.spans / self.total(shape))[self.owner], between
+            )
+        return daily
 
 
 def clean(counts: NDArray, spans: NDArray, completeness: NDArray, *, weekday: bool, robust: bool) -> Cleaned:
-    days, ends = len(counts), np.flatnonzero(spans)
-    owner = np.searchsorted(ends, np.arange(days)).clip(max=len(ends) - 1)
-    covered = (np.arange(days) > (ends - spans[ends])[owner]) & (np.arange(days) <= ends[owner])
-
-    def by_report(daily: NDArray) -> NDArray:
-        return np.bincount(owner, daily * covered, len(ends))
-
-    def by_day(rates: NDArray) -> NDArray:
-        """Daily values with these means over the reports: smooth within totals, interpolated over gaps."""
-        middles = ends - (spans[ends] - 1) / 2
-        between = np.expm1(np.interp(np.arange(days), middles, np.log1p(rates)))
-        daily = np.where(covered, rates[owner], between)
-        for _ in range(12 if spans.max() > 1 else 0):
-            shape = _weekly_mean(daily) + 1e-12
-            daily = np.where(covered, shape * (rates * spans[ends] / by_report(shape))[owner], between)
-        return daily
-
-    pattern, last_pattern = np.ones(days), np.ones(7)
+    periods = _Periods(spans)
+    reported, pattern, last_pattern = counts[periods.ends], np.ones(len(counts)), np.ones(7)
     if weekday:
-        pattern, last_pattern = _weekday_pattern(by_day(counts[ends] / by_report(completeness)), covered)
-    effort = by_report(completeness * pattern)
-    rates, noise, odd = counts[ends] / effort, np.ones(len(ends)), np.zeros(len(ends), bool)
-    if robust and len(ends) >= 7:
-        variation = _noise_levels(rates, effort, spans[ends])
-        typical = _running_median(rates, 5)
-        spread = np.sqrt(variation**2 / spans[ends] + 1 / (typical * effort + 0.5))
-        # At a sharp peak the median lags, the more so the further apart the reports are.
-        limit = np.maximum(4 * spread, np.log(1.5) + 0.1 * (np.gradient(ends) - 1))
-        odd = np.abs(np.log((rates * effort + 0.5) / (typical * effort + 0.5))) > limit
-        rates = np.where(odd, typical, rates)
-        daily = by_day(rates) + 0.5
-        bridged = (
-            np.exp(
-                find_lapses(
-                    np.log(daily), variation[owner] ** 2 + 1 / daily, working_week=bool(np.any(pattern != 1))
-                )
-            )
-            - 0.5
+        pattern, last_pattern = _weekday_pattern(
+            periods.spread(reported / periods.total(completeness)), periods.covered
         )
-        lapsed = by_report(np.isfinite(bridged)) > spans[ends] / 2
-        rates = np.where(
-            lapsed,
-            by_report(np.fmax(np.where(np.isnan(bridged), daily - 0.5, bridged), 0)) / spans[ends],
-            rates,
+    effort = periods.total(completeness * pattern)
+    rates, variation, odd = (
+        reported / effort,
+        np.full(len(effort), _UNKNOWN_NOISE),
+        np.zeros(len(effort), bool),
+    )
+    usual = _UNKNOWN_NOISE
+    if robust and len(rates) >= 7:
+        variation = _noise_levels(rates, effort, periods.spans)
+        rates, dumped = _without_dumps(rates, effort, variation, periods)
+        rates, lapsed = _without_lapses(rates, variation, periods, working_week=bool(np.any(pattern != 1)))
+        usual, variation, odd = (
+            float(np.median(variation)),
+            np.where(lapsed, _LAPSE_NOISE, variation),
+            dumped | lapsed,
         )
-        noise, odd = np.where(lapsed, _LAPSE_NOISE, variation) / np.median(variation), odd | lapsed
-    outliers = np.isin(np.arange(days), ends[odd])
-    return Cleaned(by_day(rates), pattern, last_pattern, (noise / np.sqrt(spans[ends]))[owner], outliers)
+    return Cleaned(
+        cases=periods.spread(rates),
+        pattern=pattern,
+        last_pattern=last_pattern,
+        variation=variation[periods.owner],
+        noise=(variation / usual / np.sqrt(periods.spans))[periods.owner],
+        outliers=np.isin(periods.days, periods.ends[odd]),
+        covered=periods.covered,
+    )
+
+
+def _without_dumps(
+    rates: NDArray, effort: NDArray, variation: NDArray, periods: _Periods
+) -> tuple[NDArray, NDArray]:
+    typical = _running_median(rates, 5)
+    spread = np.sqrt(variation**2 / periods.spans + 1 / (typical * effort + 0.5))
+    # At a sharp peak the median lags, the more so the further apart the reports are.
+    limit = np.maximum(4 * spread, np.log(1.5) + 0.1 * (np.gradient(periods.ends) - 1))
+    odd = np.abs(np.log((rates * effort + 0.5) / (typical * effort + 0.5))) > limit
+    return np.where(odd, typical, rates), odd
+
+
+def _without_lapses(
+    rates: NDArray, variation: NDArray, periods: _Periods, *, working_week: bool
+) -> tuple[NDArray, NDArray]:
+    daily = periods.spread(rates) + 0.5
+    bridged = np.exp(
+        find_lapses(np.log(daily), variation[periods.owner] ** 2 + 1 / daily, working_week=working_week)
+    )
+    lapsed = periods.total(np.isfinite(bridged)) > periods.spans / 2
+    return np.where(
+        lapsed, periods.total(np.where(np.isnan(bridged), daily, bridged) - 0.5) / periods.spans, rates
+    ), lapsed
 
 
 def _running_median(values: NDArray, width: int) -> NDArray:

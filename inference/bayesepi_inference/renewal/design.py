@@ -109,8 +109,11 @@ def build_design(
     # Infectors are known by their date of report, which is later than that of their infection.
     by_report = transmission.lagged(intervals.in_force, round(delay @ np.arange(len(delay))) + 1)[:, -1]
     pressure = transmission.infectiousness(everyone, intervals._replace(in_force=by_report))
-    explained, introductions = transmission.chains_of_transmission(everyone, intervals)
     mass = transmission.mass_seen(intervals.pmfs[intervals.in_force[0]], days)
+    pressure = np.divide(pressure, mass, out=np.zeros(days), where=mass > 1e-12)
+    # When testing starts, or a cluster is found, more cases appear than a handful of known ones can have caused.
+    bursts = robust & (pressure < 3) & (cleaned.cases > 4 + 6 * pressure)
+    explained, introductions = transmission.chains_of_transmission(everyone, intervals, bursts)
     usual = np.ones(7)
     if weekday == "sampled":
         usual = np.array([cleaned.pattern[day::7].mean() for day in range(7)])
@@ -123,7 +126,7 @@ def build_design(
         in_force=intervals.in_force,
         delay=delay,
         cases=cleaned.cases,
-        infectiousness=np.divide(pressure, mass, out=np.zeros(days), where=explained & (mass > 1e-12)),
+        infectiousness=pressure * explained,
         drift=cleaned.pattern / np.resize(usual, days),
         last_drift=cleaned.last_pattern / usual,
         noise=cleaned.noise,

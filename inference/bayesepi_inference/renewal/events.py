@@ -51,9 +51,10 @@ def propose_events(
     )
     peak = jnp.where(open_days, quadratic.max(0), 0).max(1, keepdims=True).clip(0)
     weights = jnp.where(open_days, jnp.exp(quadratic - peak) * root * odds, 0)
+    # Each outcome is weighted by the chance that a move from it would have left just these events.
     others = (kept > 0).sum(1, keepdims=True) + _KEEP_ALL
     by_day = jnp.cumsum(weights.sum(0), axis=1)
-    point = uniform[2::2, None] * (by_day[:, -1:] + jnp.exp(-peak) * (others + 1) / others)
+    point = uniform[2::2, None] * (by_day[:, -1:] + jnp.exp(-peak) * _KEEP_ALL * (others + 1) / others)
     chosen = np.arange(WINDOW) == (by_day <= point).sum(1, keepdims=True)  # past the last day: no event
     by_kind = jnp.cumsum(jnp.sum(weights * chosen, axis=2, keepdims=True), axis=0)
     beyond = jnp.sum(by_day * chosen, axis=1, keepdims=True) - point

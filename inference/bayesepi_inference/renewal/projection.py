@@ -1,7 +1,5 @@
 """From draws of Rt to infections and reports, in the past and the future."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,17 +7,6 @@ from . import transmission
 from .design import Design
 
 _MOST = 1e10  # no outbreak outgrows humankind in a day; this also keeps the draws finite
-
-
-class Drift(NamedTuple):
-    """How log Rt moves on after the data end. Chosen on half of the countries of the forecast benchmark."""
-
-    persistence: float = 0.96  # of log Rt itself, a day
-    damping: float = 0.7  # of its slope, a day
-    level_sd: float = 0.03
-    slope_sd: float = 0.003
-    start_sd: float = 0.03  # for changes too recent for the posterior to show
-    degrees_of_freedom: float = 5.0  # some futures are calm and some are not
 
 
 def infections(rt: NDArray, design: Design) -> NDArray:
@@ -57,22 +44,6 @@ def nowcast(expected: NDArray, dispersion: NDArray, design: Design, rng: np.rand
     return counts
 
 
-def future_rt(rt: NDArray, days: int, rng: np.random.Generator | None, drift: Drift = Drift()) -> NDArray:  # noqa: B008
-    """(draw, day): Rt after the data end. Its trend is damped and, unless `rng` is None, it keeps changing."""
-    recent = np.log(rt[:, -4:].clip(1e-3, 30))
-    level, slope = recent[:, -1], np.median(np.diff(recent), axis=1).clip(-0.1, 0.1)  # a jump is no trend
-    shocks = np.zeros((days + 1, 2, len(rt)))
-    if rng is not None:
-        calm = rng.chisquare(drift.degrees_of_freedom, len(rt)) / drift.degrees_of_freedom
-        shocks = rng.standard_normal(shocks.shape) / np.sqrt(calm)
-    level, path = level + drift.start_sd * shocks[0, 0], []
-    for level_shock, slope_shock in shocks[1:]:
-        slope = drift.damping * slope + drift.slope_sd * slope_shock
-        level = drift.persistence * level + slope + drift.level_sd * level_shock
-        path.append(level)
-    return np.exp(np.column_stack(path).clip(max=np.log(30)))
-
-
 def project(
     past: NDArray, rt: NDArray, design: Design, rng: np.random.Generator | None
 ) -> tuple[NDArray, NDArray]:
@@ -95,19 +66,23 @@ def project(
 
 
 def publish(
-    mean: NDArray, variation: NDArray, design: Design, pending: NDArray, rng: np.random.Generator | None
+    mean: NDArray, variation: NDArray, design: Design, pending: int, rng: np.random.Generator | None
 ) -> NDArray:
-    """Draw future reports. A weekday that lately had none has none, and its cases come with the next."""
+    """Draw future reports, from means that begin with the `pending` days.
+
+    A weekday that lately had no report has none, and its cases come with the next.
+    """
     known = len(design.counts)
     mean = np.minimum(mean, _MOST)
     if rng is not None:
         size = 1 / (variation[:, None] + 1e-9)
         mean = rng.poisson(mean * rng.gamma(size, 1 / size, mean.shape)).astype(float)
-    batched = np.arange(known) >= known - pending.shape[1]
+    batched = np.arange(known) >= known - pending
     for end in np.flatnonzero(design.spans > 1):
         batched[end + 1 - design.spans[end] : end] = True
     closed = np.pad(batched, (21, 0))[-21:].reshape(3, 7).sum(0) >= 2
-    published, waiting = np.zeros_like(mean), pending.sum(1) if rng is None else rng.poisson(pending.sum(1))
+    waiting, mean = mean[:, :pending].sum(1), mean[:, pending:]
+    published = np.zeros_like(mean)
     for day in range(mean.shape[1]):
         waiting = waiting + mean[:, day]
         if closed.all() or not closed[day % 7]:

@@ -33,15 +33,16 @@ def quantile(pmf: NDArray, probability: float) -> int:
     return int(np.searchsorted(np.cumsum(pmf), probability - 1e-9))
 
 
-def chains_of_transmission(cases: NDArray, intervals: Intervals) -> tuple[NDArray, NDArray]:
+def chains_of_transmission(cases: NDArray, intervals: Intervals, bursts: NDArray) -> tuple[NDArray, NDArray]:
     """The days on which earlier cases can explain new ones, and the days of introductions.
 
-    After an introduction the sources are mostly unseen, until half a generation's transmission has passed.
+    An introduction is a case after a long gap, or one of the `bursts`. The sources are then mostly unseen,
+    until half a generation's transmission has passed.
     """
     reach, half = (max(quantile(pmf, share) for pmf in intervals.pmfs) for share in (_REACH, 0.5))
     days = np.arange(len(cases))
     latest = np.maximum.accumulate(np.where(cases > 0, days, -reach - 1))
-    explained = np.r_[False, days[1:] - latest[:-1] <= reach]
+    explained = np.r_[False, days[1:] - latest[:-1] <= reach] & ~bursts
     introductions = np.flatnonzero((cases > 0) & ~explained)[1:]
     for day in introductions:
         explained[day : day + half] = False
@@ -72,6 +73,11 @@ def by_infection_date(reported: NDArray, delay: NDArray) -> NDArray:
         misfit = reported / np.convolve(source, delay, "valid") - 1
         source = source * (1 + np.correlate(misfit, delay, "full") / np.maximum(seen, 0.5))
     return source[lags - 1 :]
+
+
+def reproduction_number(growth: NDArray, pmf: NDArray) -> NDArray:
+    """The Rt that sustains each daily growth rate."""
+    return 1 / np.polynomial.polynomial.polyval(np.exp(-growth), pmf)
 
 
 def growth_rate(rt: NDArray, intervals: Intervals) -> NDArray:
