@@ -1,6 +1,10 @@
 from . import datasets as datasets
 from . import inference as inference
 from . import models as models
+from ._backtest import Backtest as Backtest
+from ._backtest import backtest as backtest
+from ._batch.fitting import fit_many as fit_many
+from ._batch.result import Batch as Batch
 from ._contact.model import ContactTrend as ContactTrend
 from ._fractional.model import FractionalUC as FractionalUC
 from ._messages import ConvergenceWarning as ConvergenceWarning

@@ -3,7 +3,7 @@
 import json
 from typing import TYPE_CHECKING, Any
 
-from .._files import staged
+from .._files import check_folder, staged
 from .._messages import InputError, day_name
 from .options import Method, Output
 from .terminal import print_notes, working
@@ -23,8 +23,7 @@ def answer(
         flags = " and ".join(f"--{name.replace('_', '-')}" for name in unused)
         raise InputError(f"{flags} can only be used {'without' if method.point else 'with'} --point.")
     events = output.events()
-    if output.out.exists() and not output.out.is_dir():
-        raise InputError(f"--out must be a folder, and {output.out} is a file.")
+    check_folder(output.out)
     with working():
         result = model.fit(**fit) if method.point else model.sample(**method.sampler(), **sample)
         forecast = result.forecast(output.horizon, seed=method.seed) if output.horizon else None
@@ -55,13 +54,13 @@ def _summary(result: "Result", forecast: "Forecast | None") -> dict[str, Any]:
     def rows(frame: "pd.DataFrame") -> list[dict[str, Any]]:
         return [{"date": day_name(day), **row} for day, row in frame.to_dict("index").items()]
 
-    latest = rows(result.to_frame().dropna(subset="estimate").tail(1))
+    latest = rows(result.to_frame().iloc[[result._last_informed()]])
     summary = {
         "model": result.model,
         "method": result.method,
         "answer": result.summary(),
         "quantity": result.quantities[0],
-        "latest": latest[0] if latest else None,
+        "latest": latest[0],
         "change_points": [day_name(day) for day in result.change_points],
         "converged": result.converged,
         "diagnostics": getattr(result, "diagnostics", None),

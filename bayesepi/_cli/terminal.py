@@ -11,25 +11,11 @@ from pathlib import Path
 @contextmanager
 def working() -> Iterator[None]:
     """Around a command's long work: show its progress, and keep what JAX compiles for the next run."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    from bayesepi_inference import progress
+    from .._progress import showing_progress
 
     _keep_compiled_programs()
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        line = bar.add_task("Starting", total=None)
-        begun: set[str] = set()
-
-        def show(task: str, done: int, total: int) -> None:
-            if task not in begun and not console.is_terminal:
-                print(f"{task}...", file=sys.stderr, flush=True)
-            begun.add(task)
-            bar.update(line, description=task, completed=done, total=total)
-
-        with progress.listening(show):
-            yield
+    with showing_progress(log=True):
+        yield
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -13,6 +13,10 @@ def report(task: str, done: int, total: int) -> None:
         listener(task, done, total)
 
 
+def is_heard() -> bool:
+    return _listener.get() is not None
+
+
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
     token = _listener.set(listener)

@@ -30,10 +30,8 @@ def rt(
     Example:
       bayesepi rt example:baltimore --si-mean 2.6 --si-sd 1.5 --out results
     """
-    arguments, counts = transmission.arguments(), source.read()
-    model = be.Renewal(
-        counts, degree=degree, imported=counts.get("imported"), **arguments, **source.repairs()
-    )
+    arguments = transmission.arguments() | source.repairs()
+    model = be.Renewal(source.read(), degree=degree, **arguments)
     fit = given(penalty=penalty, rule=rule, method=estimator, weekday=weekday)
     answer(
         model, method, output, fit=fit, sample=given(prior=prior, noise=noise, weekday=weekday, robust=robust)

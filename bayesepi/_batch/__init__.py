@@ -1,0 +1,1 @@
+"""Many series at once: `jobs` says what to do, `placement` where, and `store` keeps the outcomes."""

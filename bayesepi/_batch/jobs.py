@@ -1,0 +1,129 @@
+"""One series to fit, and what came of it."""
+
+import hashlib
+import inspect
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import InputError, quietly
+from .._results.result import Result
+
+_VERSION = version("bayesepi")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`model(counts, **arguments).sample(**options)`, or `.fit(**options)`."""
+
+    model: type
+    point: bool
+    arguments: Mapping[str, Any]
+    options: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        """A mistake in the call is the same for every series, so it is raised once, at the start."""
+        if not (isinstance(self.model, type) and hasattr(self.model, "sample")):
+            raise InputError(
+                "model must be a model's class, such as bayesepi.Renewal; give its arguments by name."
+            )
+        population = {"population": None} if self.needs_population else {}
+        try:
+            inspect.signature(self.model).bind(None, **(population | dict(self.arguments)))
+            inspect.signature(getattr(self.model, self.method)).bind(None, **self.options)
+        except TypeError as error:
+            raise InputError(
+                f"{self.model.__name__}(...).{self.method}(...) cannot be called so: {error}."
+            ) from None
+
+    @classmethod
+    def of(
+        cls, model: type, point: bool, seed: int, options: Mapping[str, Any] | None, **arguments: Any
+    ) -> "Recipe":
+        return cls(model, point, arguments, ({} if point else {"seed": seed}) | dict(options or {}))
+
+    @property
+    def method(self) -> str:
+        return "fit" if self.point else "sample"
+
+    @property
+    def needs_population(self) -> bool:
+        return "population" in inspect.signature(self.model).parameters
+
+
+@dataclass(frozen=True)
+class Job:
+    name: Any
+    recipe: Recipe
+    counts: Any
+    population: float | None = None
+
+    def fingerprint(self) -> str:
+        """It changes with the data, the settings or the release."""
+        digest = hashlib.sha256()
+        for part in _parts([_VERSION, self]):
+            digest.update(part + b"\0")
+        return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    job: Job
+    result: Result | None
+    failure: str = ""
+
+    def remarks(self) -> list[str]:
+        """The model's own notes, with a failure to converge first. How the file was read is no warning."""
+        if self.result is None:
+            return [self.failure]
+        notes = [
+            note
+            for note in self.result.notes
+            if note not in getattr(self.job.counts, "attrs", {}).get("notes", ())
+        ]
+        return notes if self.result.converged else notes[::-1]
+
+
+def attempt(job: Job) -> Outcome:
+    """Never raises: one series' failure must not stop the others."""
+    recipe, arguments = job.recipe, dict(job.recipe.arguments)
+    try:
+        if recipe.needs_population:
+            read = getattr(job.counts, "attrs", {}).get("population")
+            arguments["population"] = next(
+                (n for n in (job.population, arguments.get("population"), read) if n is not None), None
+            )
+            if arguments["population"] is None:
+                raise InputError(
+                    "Its population is unknown. Give it with population=, or in a column of that name."
+                )
+        with quietly():
+            return Outcome(
+                job, getattr(recipe.model(job.counts, **arguments), recipe.method)(**recipe.options)
+            )
+    except InputError as error:
+        return Outcome(job, None, str(error))
+    except Exception as error:
+        return Outcome(job, None, f"{type(error).__name__}: {error}")
+
+
+def _parts(value: Any) -> Iterator[bytes]:
+    if isinstance(value, pd.DataFrame | pd.Series):
+        table = pd.DataFrame(value)
+        value = [list(table), table.attrs, pd.util.hash_pandas_object(table).to_numpy()]
+    elif is_dataclass(value) and not isinstance(value, type):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Mapping):
+        value = sorted(value.items(), key=lambda item: str(item[0]))
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        yield repr((value.shape, value.dtype)).encode() + value.tobytes()
+    elif isinstance(value, list | tuple | np.ndarray):
+        yield b"%d" % len(value)
+        for item in value:
+            yield from _parts(item)
+    else:
+        yield repr(value).encode()

@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import bayesepi as be
+
+from ..._files import check_folder, staged
+from ..model_choice import ModelChoice
+from ..options import Method, Out
+from ..renewal_options import Transmission
+from ..source import Source
+from ..terminal import print_notes, working
+
+
+def backtest(
+    source: Source,
+    choice: ModelChoice,
+    transmission: Transmission,
+    method: Method,
+    out: Out = Path("results"),
+    origins: Annotated[int, Option(help="How many of the latest weeks to forecast from.")] = 8,
+    weeks: Annotated[int, Option(help="The weeks to forecast.")] = 2,
+    window: Annotated[
+        int | None, Option(help="The days of past that each fit sees; by default, all.")
+    ] = None,
+) -> None:
+    """Forecast from past dates, and score the forecasts against what followed.
+
+    \b
+    Example:
+      bayesepi backtest example:simulated --model rt --si-mean 4.8 --si-sd 2.3 --origins 4 --out results
+    """
+    call, counts = choice.call(source, transmission, method), source.read()
+    check_folder(out)
+    with working():
+        result = be.backtest(counts=counts, origins=origins, weeks=weeks, window=window, **call)
+    with staged(out) as folder:
+        result.scores.to_csv(folder / "scores.csv", index=False)
+        result.to_frame().to_csv(folder / "summary.csv")
+        result.plot().figure.savefig(folder / "plot.png", dpi=130)  # type: ignore[union-attr]
+    print_notes([*counts.attrs["notes"], *result.notes])
+    for horizon, row in result.to_frame().iterrows():
+        coverage = "" if method.point else f"; the 95% band held {row['coverage_95']:.0%} of the totals"
+        print(
+            f"Week {horizon} ahead, {row['forecasts']:.0f} forecasts: the error was {row['ratio_log']:.2f} times that of "
+            f"assuming no change (log scale){coverage}."
+        )
+    print(f"Wrote scores.csv, summary.csv and plot.png to {out}.")

@@ -1,0 +1,164 @@
+"""What all five models promise. One module, so that their programs are compiled once."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import arviz as az
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.axes import Axes
+
+import bayesepi as be
+from bayesepi_inference import programs
+
+COUNTS = be.datasets.simulated()
+ARGUMENTS = {
+    "Renewal": {"interval": be.GenerationInterval.gamma(4.8, 2.3)},
+    "ContactTrend": {"population": 1e6},
+    "FractionalUC": {"population": 1e6},
+    "GrowthPhases": {},
+    "HybridSIR": {"population": 1e6},
+}
+FIT_OPTIONS = {"ContactTrend": {"max_kinks": 3, "penalty": 2.0}}
+each_model = pytest.mark.parametrize("name", ARGUMENTS)
+each_kind = pytest.mark.parametrize("point", [True, False], ids=["fit", "sample"])
+
+
+class Recording:
+    """A runner that notes each program on its way through."""
+
+    def __init__(self):
+        self.inner, self.calls = programs._Immediately(), {}
+        self.on_host = self.inner.on_host
+
+    def compiled(self, program, settings, calls):
+        self.calls[program, settings] = calls[0]
+        return self.inner.compiled(program, settings, calls)
+
+
+def options(name, point):
+    return FIT_OPTIONS.get(name, {}) if point else {}
+
+
+@cache
+def recorded(name, point):
+    model = getattr(be, name)(COUNTS, **ARGUMENTS[name])
+    with programs.running_on(recording := Recording()):
+        return (model.fit if point else model.sample)(**options(name, point)), recording.calls
+
+
+def alone(name, point):
+    return recorded(name, point)[0]
+
+
+@each_kind
+@each_model
+def test_a_result_has_the_common_shape(name, point):
+    result = alone(name, point)
+    assert result.converged and result.index.equals(COUNTS.index)
+    assert isinstance(result, be.Fit if point else be.Posterior) and isinstance(result.plot(), Axes)
+    assert name in repr(result) and "<table" in result._repr_html_() and json.dumps(result.params)
+    for quantity in result.quantities:
+        frame = result.to_frame(quantity, level=0.9).dropna()
+        assert list(frame) == ["estimate", "lower", "upper"] and (frame["lower"] <= frame["upper"]).all()
+    with pytest.raises(be.InputError, match="quantity must be one of"):
+        result.to_frame("nonsense")
+
+
+@each_kind
+@each_model
+def test_a_saved_result_opens_whole(name, point, tmp_path):
+    result = alone(name, point)
+    result.save(tmp_path / "run.nc")
+    loaded = be.load(tmp_path / "run.nc")
+    assert (type(loaded), loaded.params, loaded.notes, loaded.summary()) == (
+        type(result),
+        result.params,
+        result.notes,
+        result.summary(),
+    )
+    assert loaded.change_points.equals(result.change_points) and loaded.flags.equals(result.flags)
+    for quantity in result.quantities:
+        pd.testing.assert_frame_equal(loaded.to_frame(quantity), result.to_frame(quantity))
+    pd.testing.assert_frame_equal(loaded.forecast(7).to_frame(), result.forecast(7).to_frame())
+
+
+@pytest.mark.parametrize(
+    "file", sorted((Path(__file__).parent / "saved").glob("*/*.nc")), ids=lambda file: file.stem
+)
+def test_results_saved_in_each_released_format_still_open(file):
+    loaded, expected = be.load(file), json.loads((file.parent / "expected.json").read_text())[file.stem]
+    assert {name: loaded.to_frame(name)["estimate"].sum() for name in expected} == pytest.approx(expected)
+    assert np.isfinite(loaded.forecast(7).to_frame()["estimate"]).all() and loaded.summary()
+
+
+@each_model
+def test_arviz_data_is_dated_and_complete(name):
+    posterior = alone(name, False)
+    data = posterior.to_arviz()
+    for group in "posterior", "observed_data", "posterior_predictive", "log_likelihood":
+        assert pd.DatetimeIndex(data[group]["time"]).isin(COUNTS.index).all()
+    assert all(np.isfinite(values).all() for values in data["log_likelihood"].data_vars.values())
+    last = data["posterior"][posterior.quantities[0]].isel(time=-1).to_numpy()
+    assert float(az.rhat(last)) < 1.05
+
+
+@each_kind
+@each_model
+def test_a_forecast_is_of_new_cases_and_sums_by_week(name, point):
+    forecast = alone(name, point).forecast(14)
+    assert forecast.index[0] == COUNTS.index[-1] + pd.Timedelta(days=1) and isinstance(forecast.plot(), Axes)
+    assert 0.4 < forecast.weekly().to_frame()["estimate"].iloc[0] / COUNTS["cases"][-7:].sum() < 2.5
+    if not point:
+        assert (forecast.draws >= 0).all(axis=None)
+        np.testing.assert_allclose(forecast.weekly().draws.iloc[1], forecast.draws[7:].sum())
+
+
+@each_kind
+@each_model
+def test_a_backtest_sees_nothing_after_its_origin(name, point):
+    future = pd.date_range(COUNTS.index[-1], periods=15, name="date")[1:]
+    after = pd.DataFrame(np.random.default_rng(0).integers(0, 10**5, (14, 3)), future, COUNTS.columns)
+    how = {"origins": [COUNTS.index[-1]], "point": point, "options": options(name, point)}
+    result = be.backtest(getattr(be, name), pd.concat([COUNTS, after]), **how, **ARGUMENTS[name])
+    pd.testing.assert_frame_equal(
+        result.forecasts[COUNTS.index[-1]].to_frame(),
+        alone(name, point).forecast(14).to_frame(),
+        check_freq=False,
+    )
+    assert list(result.scores["observed"]) == [after["cases"][:7].sum(), after["cases"][7:].sum()]
+
+
+@each_kind
+@each_model
+def test_a_vectorised_batch_agrees_with_a_single_fit(name, point):
+    regions = {"other": be.datasets.simulated(seed=1), "ours": COUNTS}
+    batch = be.fit_many(
+        getattr(be, name), regions, point=point, options=options(name, point), lanes=2, **ARGUMENTS[name]
+    )
+    ours, single = batch["ours"].to_frame(), alone(name, point).to_frame()
+    if point:
+        np.testing.assert_allclose(ours["estimate"], single["estimate"], rtol=1e-5, atol=1e-9)
+    else:  # with an ESS of 100, two medians differ by about 4.5% of a 95% band's width
+        assert not (
+            np.abs(ours["estimate"] - single["estimate"]) > 0.2 * (single["upper"] - single["lower"])
+        ).any()
+
+
+@each_kind
+@each_model
+def test_every_batched_program_exports_for_cuda_without_host_calls(name, point, x64):
+    for (program, settings), call in recorded(name, point)[1].items():
+        batched = program.jitted(settings, batched=True)
+        exported = jax.export.export(batched, platforms=["cuda"])(*programs.stack([call, call]))
+        assert not any(
+            word in exported.mlir_module() for word in ("python_gpu_callback", "infeed", "outfeed", "lapack_")
+        )
+
+
+def test_importing_and_fitting_change_no_global_setting():
+    alone("Renewal", True)
+    assert not jax.config.jax_enable_x64
