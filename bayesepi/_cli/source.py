@@ -36,7 +36,7 @@ class Source:
     recovered_column: Annotated[str | None, Option(help="The column of recoveries.")] = None
     region_column: Annotated[str | None, Option(help="The column of regions.")] = None
     date_format: Annotated[str | None, Option(help="As in strptime, such as %d/%m/%Y.")] = None
-    weeks: Annotated[str | None, Option(help="The system of week labels: iso or mmwr.")] = None
+    week_system: Annotated[str | None, Option(help="The system of week labels: iso or mmwr.")] = None
     spacing: Annotated[str | None, Option(help="What a row covers: daily or weekly.")] = None
     cumulative: Annotated[bool | None, Option(help="Whether the values are running totals.")] = None
     line_list: Annotated[bool | None, Option(help="Whether each row is one case.")] = None

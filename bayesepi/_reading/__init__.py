@@ -22,7 +22,7 @@ def read_counts(source: Any, *, region: str | None = None, **options: Any) -> pd
             gzipped or not. A list of files (JHU's three), or a dict such as `{"deaths": path}`, is combined.
         region: A name or a code. Within another place, as "Snohomish, Washington".
         **options: Each overrides a guess: `date_column`, `cases_column`, `deaths_column`, `recovered_column`,
-            `region_column`, `date_format` (as in strptime), `weeks` ("iso" or "mmwr"), `spacing` ("daily" or
+            `region_column`, `date_format` (as in strptime), `week_system` ("iso" or "mmwr"), `spacing` ("daily" or
             "weekly"), `cumulative`, `line_list`, `sum_provinces`, `decimal`, `separator`, `encoding` and
             `sheet`. `start` and `end` cut the dates after totals have been differenced.
 

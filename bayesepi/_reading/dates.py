@@ -47,7 +47,7 @@ def parse_dates(cells: Cells, name: str, options: Options) -> Dates:
     if options.date_format:
         return Dates(np.array([_by_format(text, options.date_format) for text in texts]), options.date_format)
     numeric = [text for text in texts if text[:1].isdigit() or text[:1] == "-"]
-    named_week = bool(re.search("week|wk", name, re.I)) or options.weeks is not None
+    named_week = bool(re.search("week|wk", name, re.I)) or options.week_system is not None
 
     def mostly(pattern: re.Pattern | str) -> bool:
         return sum(bool(re.fullmatch(pattern, text)) for text in numeric) > len(numeric) / 2
@@ -120,14 +120,14 @@ def _settle_order(parts: list[tuple[str, ...]], example: str, name: str) -> tupl
 
 
 def _week_system(name: str, options: Options, *, marked: bool) -> str:
-    if options.weeks:
-        return options.weeks
+    if options.week_system:
+        return options.week_system
     if re.search("mmwr|cdc|epi", name, re.I):
         return "mmwr"
     if marked or "iso" in name.lower():
         return "iso"
     raise InputError(
-        f"The weeks in {name!r} may end on Sunday or on Saturday. Set weeks='iso' or weeks='mmwr'."
+        f"The weeks in {name!r} may end on Sunday or on Saturday. Set week_system='iso' or week_system='mmwr'."
     )
 
 

@@ -7,7 +7,7 @@ from .._arguments import one_of
 from .._messages import InputError
 
 _CHOICES = {
-    "weeks": ("iso", "mmwr"),
+    "week_system": ("iso", "mmwr"),
     "spacing": ("daily", "weekly"),
     "decimal": (".", ","),
     "cumulative": (True, False),
@@ -24,7 +24,7 @@ class Options:
     recovered_column: str | None = None
     region_column: str | None = None
     date_format: str | None = None
-    weeks: str | None = None
+    week_system: str | None = None
     spacing: str | None = None
     cumulative: bool | None = None
     line_list: bool | None = None

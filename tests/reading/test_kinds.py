@@ -176,7 +176,7 @@ def test_options_settle_what_is_ambiguous():
         (column(range(1, 11)), "running totals or new counts"),
         (column([4, 2, 7], step="MS"), "daily or weekly"),
         ("week,cases\n1,5\n2,3\n", "no year"),
-        ("week,cases\n2020-10,5\n2020-11,3\n", "weeks='iso' or weeks='mmwr'"),
+        ("week,cases\n2020-10,5\n2020-11,3\n", "week_system='iso' or week_system='mmwr'"),
         ("date,tests,beds\n2020-03-01,4,9\n2020-03-02,2,1\n", "tests, beds.*cases_column="),
         ("onset_date,report_date\n2020-03-01,2020-03-04\n", "Several columns hold dates"),
         ("a,b\nx,1\ny,2\n", "No column of dates.*a, b"),
