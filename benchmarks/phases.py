@@ -119,10 +119,12 @@ def numpy_threshold(rows: int, trim: Trimming, chunk: int) -> float:
 def speed() -> None:
     """The threshold at 100 days, compiled already, against NumPy at its best batch size."""
     trim, uncached = Trimming.of(100), segmentation.threshold.__wrapped__
-    first, ours = (timed(lambda: uncached(100, trim, 300, 0), repeats=repeats) for repeats in (1, 3))
-    runs = [timed(lambda chunk=chunk: numpy_threshold(100, trim, chunk)) for chunk in (50, 250, 1000)]
+    ours = timed(lambda: uncached(100, trim, 300, 0), repeats=3)
+    runs = [
+        timed(lambda chunk=chunk: numpy_threshold(100, trim, chunk), repeats=2) for chunk in (50, 250, 1000)
+    ]
     plain = min(runs, key=lambda run: run.cpu)
-    print(f"JAX {ours.cpu:.2f} s ({first.cpu:.1f} s with compilation): {ours.result:.4f}")
+    print(f"JAX {ours.cpu:.2f} s: {ours.result:.4f}")
     print(f"NumPy {plain.cpu:.2f} s: {plain.result:.4f}; ratio {plain.cpu / ours.cpu:.1f}")
 
 

@@ -6,7 +6,7 @@ the fewest rows in any fit inside the normaliser.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -20,7 +20,7 @@ from bayesepi_models.loops import scan
 from ..programs import Program, pad, padded_length
 
 _CALL = 512  # series in one call
-_LANES = 64  # of them side by side, at most
+_LANES = 128  # of them side by side, at most
 _MEMORY = 2e8  # bytes for the table of sides
 _SINGULAR = 1e-13  # a normaliser whose determinant is this share of its diagonal's product gives T = 0
 _ROUNDING = 1e-9  # differences between lines that are this small, in a series of unit range, are not changes
@@ -84,25 +84,34 @@ def _tabulate(y: Float[Array, "rows lanes"], plan: _Plan) -> Callable[[Array], A
     """Work out every side, and return T as a function of a pair of them."""
     sums, moments = (jnp.pad(x.cumsum(0), ((1, 0), (0, 0))) for x in (y, y * jnp.arange(len(y))[:, None]))
 
-    def line(start: Array, stop: Array) -> tuple[Array, Array]:
-        """The least-squares level and slope of some rows, in the paper's time t / n."""
+    def totals(start: Array, stop: Array) -> tuple[Array, Array]:
+        return _row(sums, stop) - _row(sums, start), _row(moments, stop) - _row(moments, start)
+
+    def solver(start: Array, stop: Array) -> Float[Array, "2 2"]:
+        """Takes some rows' `totals` to their least-squares level and slope, in the paper's time t / n."""
         count, centre = jnp.maximum(stop - start, 2).astype(float), (start + stop - 1) / 2
-        total = _row(sums, stop) - _row(sums, start)
-        slope = (_row(moments, stop) - _row(moments, start) - centre * total) * (12 / (count**3 - count))
-        return total * (1 / count) - (centre + 1) * slope, slope * plan.rows
+        gain = 12 / (count**3 - count)
+        level = [1 / count + (centre + 1) * centre * gain, -(centre + 1) * gain]
+        return jnp.array([level, [-centre * gain * plan.rows, gain * plan.rows]])
 
     def side(_: None, ends: Array) -> tuple[None, tuple[Array, ...]]:
         start, stop = ends
+        whole, first = totals(start, stop), (_row(sums, start), _row(moments, start))
 
-        def add(cut: Array, total: tuple[Array, ...]) -> tuple[Array, ...]:
-            weight = (cut - start) * (stop - cut) / (stop - start)
-            level, slope = (weight * (a - b) for a, b in zip(line(start, cut), line(cut, stop), strict=True))
-            return total[0] + level * level, total[1] + level * slope, total[2] + slope * slope
+        def contrast(cut: Array) -> Float[Array, "2 4"]:
+            """Takes the totals before the cut, and the side's, to the weighted difference of the two lines."""
+            left, right = solver(start, cut), solver(cut, stop)
+            return (cut - start) * (stop - cut) / (stop - start) * jnp.hstack([left + right, -right])
 
-        normaliser = jax.lax.fori_loop(
-            start + plan.fit, stop - plan.fit + 1, add, (jnp.zeros(y.shape[1]),) * 3
-        )
-        return None, (*line(start, stop), *normaliser)
+        # The contrast is carried from the step before, or XLA would work it out again for each sum.
+        def add(cut: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+            matrix, a, b, c = carry
+            level, slope = _times(matrix, (_row(sums, cut) - first[0], _row(moments, cut) - first[1], *whole))
+            return contrast(cut + 1), a + level * level, b + level * slope, c + slope * slope
+
+        nothing = (contrast(start + plan.fit), *[jnp.zeros(y.shape[1])] * 3)
+        _, *normaliser = jax.lax.fori_loop(start + plan.fit, stop - plan.fit + 1, add, nothing)
+        return None, (*_times(solver(start, stop), whole), *normaliser)
 
     table, lengths = scan(side, None, plan.sides)[1], jnp.diff(plan.sides)[:, 0].astype(float)
 
@@ -119,3 +128,8 @@ def _tabulate(y: Float[Array, "rows lanes"], plan: _Plan) -> Callable[[Array], A
         return jnp.where(usable, (before * after) ** 2 / (before + after) * form, 0)
 
     return statistic
+
+
+def _times(matrix: Array, vector: tuple[Array, ...]) -> list[Array]:
+    """A product written out, so that it stays inside a fused loop."""
+    return [reduce(jnp.add, (row[i] * entry for i, entry in enumerate(vector))) for row in matrix]
