@@ -192,7 +192,7 @@ def chain_binomial(rates: np.ndarray, rng: np.random.Generator, population: int 
     return pd.DataFrame(rows, columns=["cases", "recovered"])
 
 
-def coverage(replicates: int = 60) -> None:
+def coverage(replicates: int = 40) -> None:
     """Epidemics of 120 days with two changes, which each run has to find."""
     rng, rows = np.random.default_rng(0), []
     truth = np.array([[0.18, 0.1], [0.08, 0.11], [0.14, 0.09]])

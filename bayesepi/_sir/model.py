@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesepi_inference.programs import on_host
 from bayesepi_inference.sir import posterior, var
-from bayesepi_inference.sir.detection import detect
+from bayesepi_inference.sir.detection import detect, in_batches
 from bayesepi_inference.sir.regression import regress, reporting_score
 
 from .._arguments import as_label, number, one_of, position_of, sampler_settings, whole_number
@@ -29,6 +29,7 @@ class _Segmented(NamedTuple):
     changes: list[int]
     params: dict[str, Any]
     converged: bool
+    notes: tuple[str, ...] = ()
 
 
 class HybridSIR:
@@ -57,7 +58,7 @@ class HybridSIR:
         negatives: The repair of negative counts. Those that are kept correct the running totals.
 
     Example:
-        >>> regions = read_regions("example:regions")
+        >>> regions = dict(read_regions(datasets.regions()))
         >>> model = HybridSIR(regions.pop("North"), population=1e6, neighbours=regions)
         >>> model.fit().segments()
         >>> model.sample(seed=0).forecast(14)
@@ -138,7 +139,7 @@ class HybridSIR:
         """
         order, index = _checked_order(var_order), self._observed.index
         found = self._segment(change_points, block_days, penalty, strictness, weighted)
-        system, notes = found.epidemic.system, self._notes
+        system, notes = found.epidemic.system, self._notes + found.notes
         fitted = regress(system, found.changes)
         first = 0 if var_start is None else position_of("var_start", var_start, index)
         if system.known[first:].sum() < 4 * (1 if order is None else order) + 3:
@@ -213,7 +214,7 @@ class HybridSIR:
             settings=found.epidemic.settings | settings | {"max_shift": shift},
             converged=drawn.diagnostics.converged and found.converged,
             diagnostics=drawn.diagnostics._asdict() | {"divergences": int(kept["diverging"].sum())},
-            notes=self._notes,
+            notes=self._notes + found.notes,
             _paths={},
             _parameters=parameters | {"noise": kept["noise"], "noise_power": kept["power"]},
             _arrays={name: kept[name] for name in ("dates", "coefficients", "shock_root", "diverging")}
@@ -278,9 +279,11 @@ class HybridSIR:
             found = on_host(detect, epidemic.system, **search)
             params |= {"penalty": found.penalty, "weighted": found.weighted}
             options.append(_Segmented(epidemic, found.changes, params, found.converged))
-        if len(options) == 1:
-            return options[0]
-        return min(options, key=lambda x: reporting_score(x.epidemic.system, x.changes))
+        best = min(options, key=lambda x: len(options) > 1 and reporting_score(x.epidemic.system, x.changes))
+        if given is None and in_batches(best.epidemic.system):
+            note = "Reports come in batches, so the search may miss changes. Lower strictness= to find more."
+            return best._replace(notes=(warn(note),))
+        return best
 
 
 def _reporting_grid(form: str | None, a: Any, complete: Any) -> Sequence[float | None]:

@@ -91,6 +91,11 @@ class _Rates(Result):
             f"The recovery rate has been {said('recovery_rate', '.3g')}, and R "
             + ("is unknown." if np.isnan(last["rt"]) else f"{said('rt', '.2f')}."),
         ]
+        immune = self.observed[_LEVELS].iloc[-1].sum() / self.settings["population"]
+        if immune > 0.05 and last["rt"] > 0:
+            lines[-1] += (
+                f" Allowing for the {immune:.0%} who have had the disease, R is {(1 - immune) * last['rt']:.2f}."
+            )
         if self._changes:
             latest = listing(map(day_name, self.change_points[::-1]))
             lines.append(f"The rates changed {plural(len(self._changes), 'time')}, latest first: {latest}.")
@@ -252,7 +257,8 @@ class SIRFit(_Rates, Fit):
         reach = stats.t.isf(tail(level), weeks + 1)
         if name != "rt":
             se = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)[:, self.quantities.index(name)])
-            return estimate, se, estimate - reach * se, estimate + reach * se
+            lower = np.maximum(estimate - reach * se, np.where(estimate > 0, 0, -np.inf))
+            return estimate, se, lower, estimate + reach * se
         gradient = [1, -1] / np.where(self._rates > 0, self._rates, np.nan)  # of log R
         relative = np.sqrt(np.einsum("si,sij,sj->s", gradient, covariance, gradient).clip(0))
         factor = np.exp(np.minimum(reach * relative, 50))

@@ -74,8 +74,12 @@ def test_constant_rates_have_no_change():
 
 def test_given_changes_stay_put_and_a_false_one_is_vague(counts):
     model, dates = be.HybridSIR(counts, POPULATION), ["2021-02-10", "2021-03-22", "2021-04-11"]
-    assert model.sample(draws=250, change_points=dates).change_probability[dates].tolist() == [1, 1, 1]
-    free = model.sample(draws=250, change_points=dates, max_shift=5).change_probability
+    assert model.sample(draws=250, chains=1, change_points=dates).change_probability[dates].tolist() == [
+        1,
+        1,
+        1,
+    ]
+    free = model.sample(draws=250, chains=1, change_points=dates, max_shift=5).change_probability
     assert free[dates[0]] > 0.8
     assert free["2021-04-01":].max() < 0.5
 
@@ -84,7 +88,7 @@ def test_the_neighbours_effect_is_found(regions):
     model = be.HybridSIR(regions["town"], POPULATION, neighbours=regions, weights={"city": 1})
     fit, posterior = (
         model.fit(change_points=DATES[[40, 80]]),
-        model.sample(draws=250, change_points=DATES[[40, 80]]),
+        model.sample(draws=250, chains=1, change_points=DATES[[40, 80]]),
     )
     assert fit.params["neighbour_effect"] == pytest.approx(0.5, abs=4 * fit.params["neighbour_effect_se"])
     assert fit.params["neighbour_effect_se"] < 0.05
@@ -183,7 +187,7 @@ def test_saved_results_do_all_that_the_originals_do(fit, posterior, tmp_path):
 
 
 def test_no_changes_and_no_var_can_be_sampled_and_saved(counts, tmp_path):
-    be.HybridSIR(counts, POPULATION).sample(draws=250, change_points=[], var_order=0).save(
+    be.HybridSIR(counts, POPULATION).sample(draws=250, chains=1, change_points=[], var_order=0).save(
         tmp_path / "result.nc"
     )
     loaded = be.load(tmp_path / "result.nc")

@@ -13,6 +13,7 @@ from bayesepi_inference.programs import Program
 from bayesepi_inference.sir import var
 from bayesepi_inference.sir.clustering import gap_clusters, k_means
 from bayesepi_inference.sir.detection import block_moments, standardised
+from bayesepi_inference.sir.forward import run_forward
 from bayesepi_inference.sir.lasso import block_fused_lasso
 from bayesepi_inference.sir.posterior import windows_around
 from bayesepi_inference.sir.regression import regress
@@ -47,6 +48,18 @@ def test_the_lasso_agrees_with_cvxpy(system, penalty):
     np.testing.assert_allclose(jumps, theta.value, atol=1e-5)
     theta.value = jumps
     assert objective.value == pytest.approx(optimum, rel=1e-8)
+
+
+def test_wild_errors_keep_every_compartment_within_the_population():
+    rng = np.random.default_rng(5)
+
+    def error(_, infected):
+        return rng.normal(size=(200, 2)) * (1 + infected[:, None].clip(0)) ** 1.5
+
+    dynamics = {"rates": np.full((200, 2), 0.1), "borrowed": np.zeros((365, 2)), "error": error}
+    new, gone = np.moveaxis(run_forward(100, 50, 1e6, reinfection=0, **dynamics).cumsum(1), -1, 0)
+    for compartment in (100 + new - gone, 50 + gone):
+        assert ((compartment > -1e-3) & (compartment < 1e6 + 1e-3)).all()
 
 
 def test_k_means_equals_brute_force():

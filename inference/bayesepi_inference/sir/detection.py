@@ -39,7 +39,7 @@ def detect(
     if weighted is None:
         weighted = _noise_grows(system, starts)
     if weighted:
-        if _in_batches(system):
+        if in_batches(system):
             system, days = _weekly_means(system), days / 7
         system = _weighted(system)
     system = standardised(system)
@@ -101,7 +101,7 @@ def _noise_grows(system: System, starts: NDArray) -> bool:
     return bool(together > spread / 4)
 
 
-def _in_batches(system: System) -> bool:
+def in_batches(system: System) -> bool:
     """Whether days often report nothing although many are infected."""
     busy = system.design[:, 1, 1] >= 50
     return bool(np.sum(busy & (system.response.sum(1) <= 0)) > 0.15 * busy.sum())

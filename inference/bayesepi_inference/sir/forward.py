@@ -23,14 +23,14 @@ def run_forward(
     """
     state, flows = np.broadcast_to([max(infected, 0.0), removed], rates.shape), []
     for day in range(borrowed.shape[-2]):
-        active = state[..., 0]
+        active = state[..., 0].clip(0)
         left = (population - active - (1 - reinfection) * state[..., 1]).clip(0)
         flow = (rates * np.stack([active * left / population, active], axis=-1) + borrowed[..., day, :]).clip(
             0
         )
         flow = flow if error is None else flow + error(day, active)
         new = np.minimum(np.maximum(flow[..., 0], -active), left)
-        gone = np.minimum(flow[..., 1], active + new)
+        gone = np.minimum(np.maximum(flow[..., 1], -state[..., 1]), active + new)
         state = state + np.stack([new - gone, gone], axis=-1)
         flows.append(np.stack([new, gone], axis=-1))
     return np.stack(flows, axis=-2)
