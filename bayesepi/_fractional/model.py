@@ -209,7 +209,9 @@ class FractionalUC:
         if se_d is None:
             where = "on a bound of the search" if on_bound(found.point).any() else "in a flat valley"
             poor = f"The data say little about d and q: the estimate ({d:.2f}, {params['q']:.2g}) is {where}"
-            notes += (warn(f"{poor}, and has no standard errors."),)
+            notes += (
+                warn(f"{poor}. It has no standard errors, and only the posterior's bands can be trusted."),
+            )
         if self._of_counts:
             rate, note = self._recovery_rate(path)
             params["recovery_rate"], notes = float(rate), notes + note

@@ -9,6 +9,7 @@ from scipy import linalg, special
 
 import bayesepi as be
 from bayesepi._fractional.measurement import share_late_reports
+from bayesepi_inference.fractional.design import as_series
 from bayesepi_inference.fractional.differencing import difference
 
 POPULATION = 5e7
@@ -147,9 +148,17 @@ def test_missing_days_widen_the_band_and_leave_the_estimate(cases, fit):
     whole, frame = fit.to_frame(), gappy.to_frame()
     assert gappy.flags.iloc[155] == "not measured"
     assert np.isnan(gappy.prediction_errors.iloc[155])
-    assert (frame["upper"] / frame["lower"]).iloc[155] > 1.1 * (whole["upper"] / whole["lower"]).iloc[155]
+    width = np.log(frame["upper"] / frame["lower"])
+    assert width.iloc[155] > np.log(whole["upper"] / whole["lower"]).iloc[155]
+    assert width.iloc[22:290].idxmax() in DATES[155:157]  # widest in the middle of the long gap
     assert frame["lower"].iloc[155] < RATE[155] < frame["upper"].iloc[155]
     assert gappy.params["d"] == pytest.approx(fit.params["d"], abs=fit.params["se_d"])
+
+
+def test_a_weekday_that_is_seldom_measured_has_no_effect():
+    values = np.where(np.arange(140) % 7 == 3, 1.0, np.nan)
+    values[5] = 2
+    assert not as_series(values, weekdays=True).weekly[:, 1:].any()
 
 
 def test_too_many_gaps_shorten_the_sample():

@@ -18,8 +18,9 @@ def as_series(values: NDArray, *, weekdays: bool, length: int | None = None) -> 
     weekly = np.zeros((7, 7))
     weekly[:, 0] = 1
     if weekdays:
-        # A weekday that is never measured can have no effect of its own. The rest sum to zero.
-        seen = np.unique(days[known] % 7)
+        # The effects sum to zero, so a weekday that is seldom measured has none: it would shift the level.
+        times = np.bincount(days[known] % 7)
+        seen = np.flatnonzero(times >= times.max() / 3)
         contrasts = np.arange(1, len(seen))
         weekly[seen[1:], contrasts], weekly[seen[0], contrasts] = 1, -1
     return Series(
