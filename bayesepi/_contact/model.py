@@ -23,7 +23,7 @@ MIN_DAYS = 10
 _DAYS_A_KINK = 30  # on average, under the default prior
 _KINK_SIZE = {"sparse": 0.05, "laplace": 0.01, "gaussian": 0.01}  # prior medians of its sd, in log rate a day
 _TAILS = 4  # degrees of freedom: reported counts have dumps and holidays
-_CONCENTRATION = 6.0  # of the errors' autocorrelation about zero, or they would pass for whole waves
+_CONCENTRATION = 6.0  # of the errors' autocorrelation about zero, or they can stand in for every kink
 _NOISE_WINDOW = 29  # observations over which the size of the noise is judged
 _LEAST_NOISE = 0.01
 
@@ -195,7 +195,7 @@ class ContactTrend:
             scales, tails = piecewise.plain_scales(y), None
             scales["change_scale"] *= _KINK_SIZE[prior] / _KINK_SIZE["sparse"]
         else:
-            scales, tails = _scales(y, pooled, _KINK_SIZE[prior]), _TAILS
+            scales, tails = _scales(y, pooled, prior), _TAILS
         drawn = piecewise.sample_trend(
             y,
             scales,
@@ -281,14 +281,14 @@ class ContactTrend:
         }
 
 
-def _scales(y: NDArray, pooled: NDArray, kink_size: float) -> dict[str, NDArray]:
+def _scales(y: NDArray, pooled: NDArray, prior: str) -> dict[str, NDArray]:
     """Noise and weekday effects that follow the local roughness, which changes tenfold over an epidemic."""
     steps = pd.Series(y).dropna().diff().reindex(range(len(y)))
     scale = np.maximum(piecewise.local_mean(steps, _NOISE_WINDOW), _LEAST_NOISE)
     regressors = piecewise.weekday_contrasts(len(y)) * (scale * ~pooled)[:, None]
     return {
         "scale": scale,
-        "change_scale": np.full(len(y), kink_size),
+        "change_scale": np.full(len(y), _KINK_SIZE[prior]),
         "regressors": regressors,
-        "concentration": np.array(_CONCENTRATION),
+        "concentration": np.array(_CONCENTRATION if prior == "sparse" else 1.0),
     }
