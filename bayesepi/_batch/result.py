@@ -41,7 +41,7 @@ class Batch(Mapping[str, Any]):
     @property
     def status(self) -> pd.DataFrame:
         """A row for every region: `status` ("ok", "warning" or "failed"), `reason`, `converged` and `file`."""
-        return self._records[["status", "reason", "converged", "file"]].fillna({"file": ""})
+        return self._records[["status", "reason", "converged", "file"]]
 
     def latest(self) -> pd.DataFrame:
         """Each region's last estimate that the data inform, from the highest down."""

@@ -94,6 +94,7 @@ def _record(outcome: Outcome, estimates: pd.DataFrame | None) -> Record:
         "status": "failed",
         "reason": " ".join(remarks),
         "converged": False,
+        "file": "",
     }
     if result is None or estimates is None:
         return record

@@ -38,6 +38,7 @@ class _Trend(Result):
     model = "FractionalUC"
     _quantities: ClassVar[Mapping[str, Quantity]] = {"trend": Quantity("Trend")}
 
+    @property
     def regimes(self) -> pd.DataFrame:
         """The stretches between turning points, each ending on one, with the estimate at their two ends."""
         ends = np.array([*self._changes, self._span.stop - 1])
@@ -87,7 +88,7 @@ class _Trend(Result):
         return day_name(self.index[last]), tuple(self.to_frame(name).iloc[last])
 
     def _dynamics(self, subject: str) -> list[str]:
-        regime, turns = self.regimes().iloc[-1], plural(len(self._changes), "turning point")
+        regime, turns = self.regimes.iloc[-1], plural(len(self._changes), "turning point")
         moved = "risen" if regime["direction"] == "rising" else "fallen"
         since = day_name(self.change_points[-1] if self._changes else regime["start"])
         return [

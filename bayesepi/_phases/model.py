@@ -108,7 +108,7 @@ class GrowthPhases:
     def fit(
         self,
         *,
-        changes: Iterable[Any] | None = None,
+        change_points: Iterable[Any] | None = None,
         curve: str | None = None,
         threshold: float | None = None,
         intervals: int = 300,
@@ -120,7 +120,7 @@ class GrowthPhases:
         """The paper's estimate: changes by SN-NOT, then a line for each phase and a curve for the last.
 
         Args:
-            changes: Your own dates, each the first day of a phase, in place of SN-NOT's.
+            change_points: Your own dates, each the first day of a phase, in place of SN-NOT's.
             curve: What forecasts extend: "logistic" (the default for counts), "linear" or "quadratic".
             threshold: For the statistic; by default its simulated 95% quantile when nothing changes.
             intervals: How many random intervals are searched.
@@ -132,7 +132,7 @@ class GrowthPhases:
         curve = one_of("curve", curve or ("logistic" if self._settings else "linear"), CURVES)
         (opening, y), index = bridged(self._observed), self._observed.index
         settings, params = self._settings | {"curve": curve}, {}
-        if changes is None:
+        if change_points is None:
             trim = _trimming(len(y), epsilon, delta, trimming)
             count, seed = (
                 whole_number("intervals", intervals, least=1, most=10_000),
@@ -154,7 +154,7 @@ class GrowthPhases:
             }
             params = {"threshold": limit}
         else:
-            rows = _given_rows(changes, index[opening : opening + len(y)])
+            rows = _given_rows(change_points, index[opening : opening + len(y)])
         trend, slope = np.full((2, len(index)), np.nan)
         for first, stop in zip((0, *rows), (*rows, len(y)), strict=True):
             line, onward = np.polyfit(np.arange(stop - first), y[first:stop], 1), slice(opening + first, None)
@@ -170,7 +170,7 @@ class GrowthPhases:
         fit = PhasesFit(
             **self._fields(notes),
             settings=settings,
-            method="sn-not" if changes is None else "given",
+            method="sn-not" if change_points is None else "given",
             params=params
             | {
                 "autocorrelation": float(residuals[1:] @ residuals[:-1] / (squares or 1)),
@@ -261,7 +261,7 @@ def _given_rows(changes: Any, days: pd.Index) -> tuple[int, ...]:
     several = isinstance(changes, Iterable) and not isinstance(changes, str)
     rows = sorted({position_of("A change", day, days) for day in (changes if several else [changes])})
     if (np.diff([0, *rows, len(days)]) < 2).any():
-        raise InputError("The dates in changes= must leave at least two days in every phase.")
+        raise InputError("The dates in change_points= must leave at least two days in every phase.")
     return tuple(rows)
 
 

@@ -8,6 +8,7 @@ from .._messages import InputError
 from .cells import Cells
 
 _SPACES = "[ '\u2019\u00a0\u202f\u2009]"
+_WIDE_DIGITS = {0xFF10 + digit: str(digit) for digit in range(10)}
 _NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?"
 
 
@@ -16,7 +17,7 @@ def parse_numbers(cells: Cells, name: str, decimal: str | None, separator: str |
     plain, values = cells.texts.str.fullmatch("-?[0-9]+").to_numpy(bool), np.full(len(cells.texts), np.nan)
     values[plain] = cells.texts[plain].astype(float)
     rest = ~plain & ~cells.blank
-    texts = cells.texts[rest].str.replace("\u2212", "-")
+    texts = cells.texts[rest].str.replace("\u2212", "-").str.translate(_WIDE_DIGITS)
     texts = texts.mask(texts.str.fullmatch(_grouped(_SPACES)), texts.str.replace(_SPACES, "", regex=True))
     decimal = decimal or _decimal_mark(texts, values[plain], name, separator)
     thousands = "," if decimal == "." else "."

@@ -163,7 +163,7 @@ def _as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     except (UnicodeError, LookupError) as error:
         raise InputError(f"The file cannot be read as {encoding} ({error}). Set encoding=.") from None
     if b"\0" in content:
-        raise InputError("The file is not text, a workbook or Parquet.")
+        raise InputError("The file has NUL bytes, so it is damaged, or is not text, a workbook or Parquet.")
     return content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a"), notes
 
 

@@ -20,7 +20,9 @@ def plot_cases(result: "_RenewalResult", ax: Axes) -> None:
     dated_by_infection = len(design.delay) > 1
     plotting.draw_points(ax, reported, label="reported")
     label = "infections" if dated_by_infection else "expected, without weekday effects"
-    plotting.draw_band(ax, period * result.to_frame("infections").iloc[result._first :], label=label)
+    plotting.draw_band(
+        ax, period * result.to_frame("infections").loc[days[0] : reported.index[-1]], label=label
+    )
     if "nowcast" in result.quantities:
         nowcast = result.to_frame("nowcast").iloc[result._first :][design.completeness < 0.99]
         plotting.draw_band(ax, nowcast[nowcast["estimate"] > 0], label="nowcast", colour=plotting.GREEN)

@@ -62,7 +62,7 @@ class Forecast:
             np.quantile(totals, [0.5, 0.025, 0.975]) if totals.ndim else (totals, np.nan, np.nan)
         )
         days = plural(len(self.index) * self._period, "day")
-        return f"New cases expected in the {days} to {end}: {with_band(middle, low, high, ',.0f')}."
+        return f"Expected new reports in the {days} to {end}: {with_band(middle, low, high, ',.0f')}."
 
     def weekly(self, *, ending: str | None = None) -> "Forecast":
         """Weekly totals, summed draw by draw, dated by each week's last day.

@@ -17,7 +17,7 @@ def fused(function: Callable[..., Any], *arrays: Any) -> Any:
 
     Without this experimental hint, XLA launches each operation on its own, and for a loop over days that is
     about 19 times slower in JAX 0.10. Other devices ignore it. Keep LAPACK calls, sorts, scatters and FFTs
-    out of the function.
+    out of the function. Operations on thousands of elements compile only inside a `Program`.
     """
     if set_xla_metadata is None:
         return function(*arrays)

@@ -42,7 +42,7 @@ def test_the_phases_and_the_future_are_recovered(result):
 
 
 def test_given_changes_make_the_papers_summaries():
-    params = be.GrowthPhases(EXPECTED).fit(changes=[65, 30]).params
+    params = be.GrowthPhases(EXPECTED).fit(change_points=[65, 30]).params
     assert [params[name] for name in ("max_growth", "current_growth", "days_since_max")] == pytest.approx(
         [0.2, 0.02, 65]
     )
@@ -111,8 +111,8 @@ def test_forecasts_from_awkward_counts_are_sensible_and_totals_never_fall(cases,
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"changes": ["2021-02-01", "2021-02-02"]}, "two days"),
-        ({"changes": "1999-01-01"}, "not a day of the series"),
+        ({"change_points": ["2021-02-01", "2021-02-02"]}, "two days"),
+        ({"change_points": "1999-01-01"}, "not a day of the series"),
         ({"curve": "cubic"}, "curve must be one of"),
         ({"delta": 0.06}, "half of epsilon"),
         ({"threshold": -1}, "threshold must be"),
@@ -132,7 +132,7 @@ def test_the_command_answers_from_a_file(run, tmp_path):
     table = pd.DataFrame({"cases": PAST, "deaths": PAST // 3}, dtype=int)
     table.rename_axis("date").to_csv(file := tmp_path / "counts.csv")
     arguments = ("phases", file, "--out", tmp_path / "out")
-    status, text = run(*arguments, "--point", "--outcome", "deaths", "--changes", "2021-03-10")
+    status, text = run(*arguments, "--point", "--outcome", "deaths", "--change-point", "2021-03-10")
     assert status == 0 and "running total of deaths" in text
     assert json.loads((tmp_path / "out/summary.json").read_text())["change_points"] == ["2021-03-10"]
     assert run(*arguments)[0] == 0

@@ -45,12 +45,12 @@ def test_slopes_at_the_printed_dates(expected, totals, country, table):
     model, overlap = be.GrowthPhases.from_series(y.to_numpy()), int(table == "table_4_1")
 
     def slope(changes, phase):
-        return model.fit(changes=changes).phases["slope"].iloc[phase]
+        return model.fit(change_points=changes).phases["slope"].iloc[phase]
 
     # Table 4.1 fits each phase through the first day of the next.
     slopes = [slope([first + overlap], 0), slope([first, second + overlap], 1), slope([latest], 1)]
     assert slopes == pytest.approx(paper["slopes"], abs=0.001)
-    fit = from_totals(totals.loc[country, TABLES[table]]).fit(changes=y.index[[first, second, latest]])
+    fit = from_totals(totals.loc[country, TABLES[table]]).fit(change_points=y.index[[first, second, latest]])
     assert fit.phases["start"].iloc[0] == pd.Timestamp(paper["start"])
     assert fit.params["current_growth"] == pytest.approx(paper["slopes"][2], abs=0.001)
     if paper["n_cp"] <= 3:
@@ -78,10 +78,10 @@ def test_forecasts_of_us_deaths(expected, data, origin):
         return model.fit(**options).forecast(12).to_frame("cumulative")["estimate"].to_numpy()[[4, 11]]
 
     change = pd.Timestamp(row["last_change_point"]) + pd.Timedelta(days=1)
-    assert ahead(changes=[change]) == pytest.approx(row["paper"]["SNLG"], rel=0.002)
+    assert ahead(change_points=[change]) == pytest.approx(row["paper"]["SNLG"], rel=0.002)
     sound = slice(int(origin == "2020-05-11"), None)  # two cells of Table 5.1 are misprinted
     for curve, name in ("linear", "SNL"), ("quadratic", "SNQ"):
-        assert ahead(changes=[change], curve=curve)[sound] == pytest.approx(
+        assert ahead(change_points=[change], curve=curve)[sound] == pytest.approx(
             row["paper"][name][sound], rel=0.007
         )
     assert (np.abs(ahead() / row["paper"]["true"] - 1) < [0.05, 0.08]).all()

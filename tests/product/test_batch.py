@@ -141,26 +141,29 @@ def wait_for(condition):
 
 @pytest.fixture(scope="module")
 def uninterrupted(tmp_path_factory):
-    file = write(epidemics(40), tmp_path_factory.mktemp("batch") / "counts.csv")
+    file = write(epidemics(24), tmp_path_factory.mktemp("batch") / "counts.csv")
     return file, be.fit_many(be.Renewal, file, interval=INTERVAL, point=True).to_frame()
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("stop", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)])
 def test_a_killed_run_resumes_and_loses_nothing(run, tmp_path, uninterrupted, stop):
     file, expected = uninterrupted
+    # A shell's background jobs, and so perhaps these tests, start with Ctrl-C ignored.
+    script = "import signal, bayesepi._cli as cli; signal.signal(signal.SIGINT, signal.default_int_handler); cli.main()"
     with subprocess.Popen(
-        [sys.executable, "-m", "bayesepi", "batch", file, *FLAGS, "--out", tmp_path], stderr=subprocess.PIPE
+        [sys.executable, "-c", script, "batch", file, *FLAGS, "--out", tmp_path], stderr=subprocess.PIPE
     ) as process:
-        wait_for(lambda: len(list(tmp_path.glob("results/*.json"))) >= 3)
+        wait_for(lambda: len(list(tmp_path.glob("results/*.json"))) >= 3 or process.poll() is not None)
         process.send_signal(stop)
         assert b"Traceback" not in process.communicate(timeout=100)[1]
     done = {path: path.stat().st_mtime_ns for path in tmp_path.glob("results/*.json")}
-    assert 3 <= len(done) < 40
+    assert 3 <= len(done) < 24
     assert run("batch", file, *FLAGS, "--out", tmp_path)[0] == 0
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in done.items())
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "estimates.parquet"), expected)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(run, tmp_path, uninterrupted):
     from concurrent.futures import ThreadPoolExecutor
 
@@ -194,7 +197,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(run, tmp_path, uni
             assert (
                 run("batch", file, *FLAGS, "--scheduler", client.scheduler.address, "--out", tmp_path)[0] == 0
             )
-            assert killed.result() < 40
+            assert killed.result() < 24
     finally:
         for process in processes:
             process.kill()

@@ -134,10 +134,11 @@ def test_a_backtest_sees_nothing_after_its_origin(name, point):
 
 @each_kind
 @each_model
-def test_a_vectorised_batch_agrees_with_a_single_fit(name, point):
+@pytest.mark.parametrize("lanes", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_batch_agrees_with_a_single_fit(name, point, lanes):
     regions = {"other": be.datasets.simulated(seed=1), "ours": COUNTS}
     batch = be.fit_many(
-        getattr(be, name), regions, point=point, options=options(name, point), lanes=2, **ARGUMENTS[name]
+        getattr(be, name), regions, point=point, options=options(name, point), lanes=lanes, **ARGUMENTS[name]
     )
     ours, single = batch["ours"].to_frame(), alone(name, point).to_frame()
     if point:
@@ -148,6 +149,7 @@ def test_a_vectorised_batch_agrees_with_a_single_fit(name, point):
         ).any()
 
 
+@pytest.mark.slow
 @each_kind
 @each_model
 def test_every_batched_program_exports_for_cuda_without_host_calls(name, point, x64):

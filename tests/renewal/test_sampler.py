@@ -36,6 +36,7 @@ def test_the_laplace_log_density_is_minus_the_fits_objective(x64):
     np.testing.assert_allclose(sums, sums[0], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_kernel_agrees_with_stock_nuts_with_every_part_of_the_model(x64):
     weekday, delay = [0.7, 1.2, 1.1, 1, 1, 1.2, 0.8], be.Delay.from_pmf([0.5, 0.3, 0.2])
     cases = be.datasets.simulate(

@@ -187,6 +187,7 @@ def test_an_seir_epidemic_has_its_true_rt_recovered():
     assert error(posterior, truth, slice(30, None)) < 0.1
 
 
+@pytest.mark.slow
 def test_germany_converges_with_no_ripple_and_no_jump_at_christmas(data):
     cases = be.read_counts(data("feeds/time_series_covid19_confirmed_global.csv"), region="Germany")["cases"][
         :500

@@ -16,7 +16,7 @@ def phases(
     output: Output,
     outcome: Annotated[str, Option(help="What to accumulate: cases or deaths.")] = "cases",
     min_cases: Annotated[int | None, Option(help="Begin once the total exceeds this; 20 by default.")] = None,
-    changes: Annotated[
+    change_point: Annotated[
         list[str] | None, Option(metavar="DATE", help="For --point: the first day of a phase. Repeatable.")
     ] = None,
     curve: Annotated[str | None, Option(help="For --point: logistic, linear or quadratic forecasts.")] = None,
@@ -41,6 +41,6 @@ def phases(
     if one_of("outcome", outcome, ("cases", "deaths")) not in counts:
         raise be.InputError(f"The file has no {outcome}.")
     model = be.GrowthPhases(counts[outcome], **given(min_cases=min_cases, **source.repairs()))
-    fit = given(changes=changes or None, curve=curve, threshold=threshold, intervals=intervals)
+    fit = given(change_points=change_point or None, curve=curve, threshold=threshold, intervals=intervals)
     fit |= given(epsilon=epsilon, delta=delta, trimming=trimming, seed=method.seed if method.point else None)
     answer(model, method, output, fit=fit, sample=given(expected_changes=expected_changes))
