@@ -154,6 +154,8 @@ class _Gatherer:
 
 def _within_budget(group: _Group, call: tuple, device: Any, lanes: int, budget: float) -> tuple[Any, int]:
     """Compile for `device`, with fewer lanes if the program would need more than `budget` bytes."""
+    if lanes == 1 and device == jax.local_devices()[0]:
+        return group.program.jitted(group.settings, batched=False), 1  # the one that single fits compile
     place, batch = jax.sharding.SingleDeviceSharding(device), (lanes,) if lanes > 1 else ()
     with jax.enable_x64(True):
         shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(batch + x.shape, x.dtype, sharding=place), call)

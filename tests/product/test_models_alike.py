@@ -136,7 +136,7 @@ def test_a_backtest_sees_nothing_after_its_origin(name, point):
 @each_model
 @pytest.mark.parametrize("lanes", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_batch_agrees_with_a_single_fit(name, point, lanes):
-    regions = {"other": be.datasets.simulated(seed=1), "ours": COUNTS}
+    regions = {"other": COUNTS + 1, "ours": COUNTS}
     batch = be.fit_many(
         getattr(be, name), regions, point=point, options=options(name, point), lanes=lanes, **ARGUMENTS[name]
     )
