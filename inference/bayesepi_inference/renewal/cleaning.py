@@ -70,11 +70,13 @@ def clean(counts: NDArray, spans: NDArray, completeness: NDArray, *, weekday: bo
         np.full(len(effort), _UNKNOWN_NOISE),
         np.zeros(len(effort), bool),
     )
-    usual = _UNKNOWN_NOISE
+    usual, unrest, working_week = _UNKNOWN_NOISE, np.zeros(len(rates)), bool(np.any(pattern != 1))
     if robust and len(rates) >= 7:
         variation = _noise_levels(rates, effort, periods.spans)
         rates, dumped = _without_dumps(rates, effort, variation, periods)
-        rates, lapsed = _without_lapses(rates, variation, periods, working_week=bool(np.any(pattern != 1)))
+        rates, lapsed = _without_lapses(rates, variation, periods, working_week=working_week)
+        if working_week:
+            unrest = _unrest(rates, effort, variation, periods.spans)
         usual, variation, odd = (
             float(np.median(variation)),
             np.where(lapsed, _LAPSE_NOISE, variation),
@@ -85,7 +87,7 @@ def clean(counts: NDArray, spans: NDArray, completeness: NDArray, *, weekday: bo
         pattern=pattern,
         last_pattern=last_pattern,
         variation=variation[periods.owner],
-        noise=(variation / usual / np.sqrt(periods.spans))[periods.owner],
+        noise=(np.maximum(variation, unrest) / usual / np.sqrt(periods.spans))[periods.owner],
         outliers=np.isin(periods.days, periods.ends[odd]),
         covered=periods.covered,
     )
@@ -113,6 +115,17 @@ def _without_lapses(
     return np.where(
         lapsed, periods.total(np.where(np.isnan(bridged), daily, bridged) - 0.5) / periods.spans, rates
     ), lapsed
+
+
+def _unrest(rates: NDArray, effort: NDArray, variation: NDArray, spans: NDArray) -> NDArray:
+    """The noise of a week or two of erratic reports, as around New Year, and 0 elsewhere.
+
+    Such a spell is too short for a noise level of its own, and without one it would be read as jumps in Rt.
+    """
+    typical = _running_median(rates, 7) * effort + 0.5
+    excess = spans * (np.log((rates * effort + 0.5) / typical) ** 2 - 1 / typical)
+    local = np.sqrt(gaussian_filter1d(excess * (spans < 7), 4.0).clip(0))
+    return np.where(local > 1.2 * variation, 1.4 * local, 0)  # a running median hides some of the scatter
 
 
 def _running_median(values: NDArray, width: int) -> NDArray:
