@@ -18,6 +18,7 @@ from .cleaning import clean
 from .transmission import Intervals
 
 LEAST_COMPLETE = 0.02  # a day with a smaller share of its reports in says too little
+_UNSEEN_NOISE = 0.4  # the error of a guess at the infectiousness from before the series
 _LAG_SIZES = np.array([1, 4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256])  # so that few shapes are compiled
 
 
@@ -129,7 +130,7 @@ def build_design(
         infectiousness=pressure * explained,
         drift=cleaned.pattern / np.resize(usual, days),
         last_drift=cleaned.last_pattern / usual,
-        noise=cleaned.noise,
+        noise=cleaned.noise * np.hypot(1, robust * _UNSEEN_NOISE * (1 - mass) / cleaned.variation),
         outliers=cleaned.outliers,
         introductions=introductions,
     )
