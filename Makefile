@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lock
+.PHONY: demo test test-slow lint docs lock
 
 demo: .venv/.ready
 	$(BIN)/bayesepi rt example:baltimore --si-mean 2.6 --si-sd 1.5 --out results
 
 test: .venv/.ready
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/.ready
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
+
+docs: .venv/.ready
+	$(BIN)/mkdocs build --strict --quiet
 
 lint: .venv/.ready
 	$(BIN)/ruff check .
