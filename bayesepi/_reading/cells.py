@@ -33,7 +33,7 @@ def distinct(column: pd.Series | Sequence[Any]) -> Cells:
     codes, values = pd.factorize(column, use_na_sentinel=False)
     if pd.api.types.infer_dtype(values, skipna=False) != "string":
         values = pd.Index([_text(value) for value in values], dtype=object)
-    return Cells(pd.Series(values, dtype="string").str.strip(), codes, column.index)
+    return Cells(pd.Series(values, dtype="string[pyarrow]").str.strip(), codes, column.index)
 
 
 def _text(value: Any) -> str:

@@ -15,7 +15,7 @@ _NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?"
 def parse_numbers(cells: Cells, name: str, decimal: str | None, separator: str | None) -> NDArray:
     """A number for each row, NaN where the cell is blank. The marks are settled from the whole column."""
     plain, values = cells.texts.str.fullmatch("-?[0-9]+").to_numpy(bool), np.full(len(cells.texts), np.nan)
-    values[plain] = cells.texts[plain].astype(float)
+    values[plain] = cells.texts[plain].astype("float64[pyarrow]")
     rest = ~plain & ~cells.blank
     texts = cells.texts[rest].str.replace("\u2212", "-").str.translate(_WIDE_DIGITS)
     texts = texts.mask(texts.str.fullmatch(_grouped(_SPACES)), texts.str.replace(_SPACES, "", regex=True))

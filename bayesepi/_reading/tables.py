@@ -122,7 +122,10 @@ def _from_text(content: bytes, options: Options) -> Table:
     if len(separator) != 1:
         raise InputError(f"separator must be one character, not {separator!r}.")
     try:
-        header = _header_row(list(islice(rows(separator), _HEAD_ROWS)), options)
+        head = list(islice(rows(separator), _HEAD_ROWS))
+        header = _header_row(head, options)
+        if header == 0 and (regular := _if_regular(content, separator, len(head[0]))) is not None:
+            return _under_header(regular, header, separator, notes)
         try:
             plain: dict[str, Any] = {
                 "header": None,
@@ -143,6 +146,26 @@ def _from_text(content: bytes, options: Options) -> Table:
     except csv.Error as error:
         raise InputError(f"The file is not a readable table: {error}.") from None
     return _under_header(cells, header, separator, notes)
+
+
+def _if_regular(content: bytes, separator: str, width: int) -> pd.DataFrame | None:
+    """Arrow reads text several times faster than pandas, but only if rows are equal and quotation marks plain."""
+    import pyarrow
+    import pyarrow.csv
+
+    if b'"' in content and (content.count(b'"') % 2 or f'{separator} "'.encode() in content):
+        return None
+    names = [str(number) for number in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pyarrow.BufferReader(content),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+        )
+    except ValueError:
+        return None
+    return table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
 
 
 def _as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:

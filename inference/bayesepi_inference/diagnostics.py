@@ -10,6 +10,7 @@ from scipy import fft, special
 
 MAX_RHAT = 1.05
 MIN_ESS = 100
+_COLUMNS = 128  # at a time, since the work takes ten times the memory of the draws
 
 
 class Diagnostics(NamedTuple):
@@ -26,9 +27,25 @@ def diagnose(quantities: Iterable[NDArray]) -> Diagnostics:
 
     An entry that has one value in every draw, or is NaN in every draw, is not being sampled and is skipped.
     """
-    draws = np.concatenate([np.reshape(x, (*x.shape[:2], -1)) for x in quantities], axis=-1, dtype=float)
+    tables = (np.reshape(x, (*x.shape[:2], -1)) for x in quantities)
+    parts = (
+        table[..., start : start + _COLUMNS]
+        for table in tables
+        for start in range(0, table.shape[-1], _COLUMNS)
+    )
+    found = [each for part in parts if (each := _diagnose(part.astype(float))) is not None]
+    if not found:
+        return Diagnostics(np.inf, 0.0)
+    return Diagnostics(
+        float(np.max([each.max_rhat for each in found])), float(np.min([each.min_ess for each in found]))
+    )
+
+
+def _diagnose(draws: NDArray) -> Diagnostics | None:
     draws = draws[..., ~(np.isnan(draws).all((0, 1)) | (draws == draws[0, 0]).all((0, 1)))]
-    if draws.size == 0 or not np.isfinite(draws).all():
+    if draws.size == 0:
+        return None
+    if not np.isfinite(draws).all():
         return Diagnostics(np.inf, 0.0)
     half = draws.shape[1] // 2
     halves = np.ascontiguousarray(np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1))

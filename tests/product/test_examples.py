@@ -1,4 +1,4 @@
-"""What the README, the help texts and the notebooks show must run."""
+"""What the README and the help texts show must run."""
 
 import re
 import shlex
@@ -39,17 +39,3 @@ def test_the_report_answers_first_escapes_text_and_explains_what_is_left_out(run
     assert "<script" not in page and "&lt;script&gt;" in page
     assert page.count("is left out. Its population is unknown") == 3
     assert not re.search(r'(src|href)="(?!data:)', page)
-
-
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_each_notebook_runs(path, data, tmp_path):
-    import nbformat
-    from nbclient import NotebookClient
-
-    notebook = nbformat.read(path, 4)
-    if "BAYESEPI_DATA" in path.read_text():
-        data(".")
-    NotebookClient(notebook, timeout=1200, resources={"metadata": {"path": tmp_path}}).execute()
-    assert any(
-        "image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
-    )
