@@ -12,7 +12,7 @@ from .._messages import InputError, listing
 from . import columns
 from .cells import Cells, distinct
 from .dates import Dates, looks_like_date, parse_dates
-from .numbers import mostly_numbers, parse_numbers
+from .numbers import if_all_digits, mostly_numbers, parse_numbers
 from .options import Options
 from .tables import OVERFLOW, Table
 
@@ -98,6 +98,8 @@ def _from_long(table: Table, options: Options) -> Records:
     places = {name: distinct(cells[name]) for name in place_names}
 
     def numbers(name: str) -> NDArray:
+        if (whole := if_all_digits(cells[name])) is not None:
+            return whole
         return parse_numbers(distinct(cells[name]), f"The column {name!r}", options.decimal, table.separator)
 
     if not sources and (

@@ -34,6 +34,16 @@ def parse_numbers(cells: Cells, name: str, decimal: str | None, separator: str |
     return values[cells.codes]
 
 
+def if_all_digits(column: pd.Series) -> NDArray | None:
+    """The usual column, which needs none of the care above."""
+    if not (isinstance(column.dtype, pd.StringDtype) and column.str.isdecimal().fillna(False).all()):
+        return None
+    try:
+        return column.astype("int64[pyarrow]").to_numpy(float)
+    except ValueError:  # digits of another script, or too many
+        return None
+
+
 def mostly_numbers(cells: Cells) -> bool:
     filled = cells.texts[~cells.blank]
     return len(filled) > 0 and filled.str.fullmatch(f"[+\u2212-]?[0-9]([0-9.,eE+]|{_SPACES})*").mean() >= 0.5

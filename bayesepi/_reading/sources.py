@@ -45,7 +45,9 @@ def refuse_large(size: int, what: str) -> None:
 def _from_path(path: Path) -> bytes:
     try:
         refuse_large(path.stat().st_size, str(path))
-        with path.open("rb") as file:
+        if path.is_file():
+            return path.read_bytes()
+        with path.open("rb") as file:  # a pipe has no size beforehand
             return _limited(file, str(path))
     except FileNotFoundError:
         raise InputError(f"There is no file {path}.") from None

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._messages import InputError, listing
@@ -100,7 +101,8 @@ def _from_workbook(content: bytes, options: Options) -> Table:
 
 def _from_text(content: bytes, options: Options) -> Table:
     content, notes = _as_utf8(content, options.encoding)
-    _refuse_long(content.count(b"\n") or content.count(b"\r"))
+    if len(content) > MAX_ROWS:
+        _refuse_long(int(np.count_nonzero(np.frombuffer(content, np.uint8) == 10)) or content.count(b"\r"))
 
     def rows(separator: str) -> Any:
         return csv.reader(
@@ -153,14 +155,16 @@ def _if_regular(content: bytes, separator: str, width: int) -> pd.DataFrame | No
     import pyarrow
     import pyarrow.csv
 
-    if b'"' in content and (content.count(b'"') % 2 or f'{separator} "'.encode() in content):
+    if (quoted := b'"' in content) and (content.count(b'"') % 2 or f'{separator} "'.encode() in content):
         return None
     names = [str(number) for number in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pyarrow.BufferReader(content),
             pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False
+            ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
         )
     except ValueError:
