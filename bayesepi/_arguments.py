@@ -1,7 +1,7 @@
 """Checks of the settings that users pass."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -53,6 +53,15 @@ def as_label(name: str, value: Any, index: pd.Index) -> Any:
     if date is pd.NaT:
         raise InputError(f"{name} must be a date such as 2020-03-15, not {value!r}.")
     return date.tz_localize(None).normalize()
+
+
+def several(value: Any) -> list[Any]:
+    """One value or many, as a list."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def positions_of(name: str, values: Any, index: pd.Index) -> list[int]:
+    return sorted({position_of(name, value, index) for value in several(values)})
 
 
 def position_of(name: str, value: Any, index: pd.Index) -> int:

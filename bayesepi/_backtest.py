@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesepi_inference import progress
 
-from ._arguments import position_of, whole_number
+from ._arguments import positions_of, whole_number
 from ._batch.jobs import Job, Recipe
 from ._batch.placement import Placement
 from ._calendar import on_regular_grid
@@ -56,7 +56,7 @@ class Backtest:
         """Plot the weekly totals, and each forecast with its 95% interval; return the axes."""
         from . import _plotting as plotting
 
-        ax = plotting.panels()[0] if ax is None else ax
+        ax = plotting.own_or_given(ax)
         observed = self._weekly.loc[self.scores["origin"].min() : self.scores["target_end"].max()]
         ax.plot(observed.index, observed, color="black", linewidth=1, label="reported")
         for colour, (horizon, rows) in zip(plotting.PALETTE, self.scores.groupby("horizon"), strict=False):
@@ -119,7 +119,7 @@ def backtest(
         7 * whole_number("weeks", weeks, least=1, most=52),
     )
     with quietly():
-        checked = check_counts(counts, negatives="keep", min_length=3, whole=False)
+        checked = check_counts(counts, negatives="keep", min_length=3)
     cases, period = checked.frame["cases"], checked.period
     table = on_regular_grid(counts)[0] if isinstance(counts, pd.DataFrame) else checked.frame.copy()
     table.attrs = getattr(counts, "attrs", {})
@@ -163,12 +163,7 @@ def backtest(
 
 def _origins(origins: int | Iterable[Any], cases: pd.Series, period: int, days: int) -> list[int]:
     if isinstance(origins, Iterable):
-        return sorted(
-            {
-                position_of("An origin", day, cases.index)
-                for day in ([origins] if isinstance(origins, str) else origins)
-            }
-        )
+        return positions_of("An origin", origins, cases.index)
     first, last = int(np.argmax(cases > 0)) + _LEAST_PAST // period - 1, len(cases) - 1 - days // period
     if last < first:
         raise InputError(

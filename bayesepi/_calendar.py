@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ._messages import InputError, day_listing, day_name, listing
 
@@ -79,3 +80,9 @@ def _refuse_strays(index: pd.Index, days: np.ndarray) -> None:
     if days[-1] > MAX_SPAN_DAYS:
         span = f"{day_name(index[0])} to {day_name(index[-1])}"
         raise InputError(f"The dates run from {span}, more than the limit of {MAX_SPAN_DAYS:,} days.")
+
+
+def span_of(values: NDArray) -> slice:
+    """From the first day with a value to the last."""
+    known = np.flatnonzero(~np.isnan(values))
+    return slice(int(known[0]), int(known[-1]) + 1)

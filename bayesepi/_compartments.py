@@ -12,6 +12,7 @@ from ._counts import Counts
 from ._messages import InputError, day_name, warn
 
 REMOVALS = ("auto", "reported", "period")
+TOO_EARLY = "too early to measure"  # the flag of the days before `opening`
 _SILENT_DAYS = 28  # without a recovery for this long, a feed has stopped reporting them
 _RECENT_DAYS = 14  # forecasts carry on the removal rate of these last days
 
@@ -41,15 +42,20 @@ class Compartments:
         """The raw contact rate: new cases over `exposure`. Zero and negative days are left as they are."""
         return (self.frame["cases"] / self.exposure).rename("ratio")
 
+    @property
+    def unknown_days(self) -> int:
+        """The first days, on which the infected include earlier cases, or a first count that is their total."""
+        return (self.removal_days or 0) * starts_mid_outbreak(self.frame["cases"])
+
     def opening(self, min_cases: float) -> int:
-        """The position of the day after the cumulative count first reaches `min_cases`."""
+        """The position of the day after the number infected is known and the cases have reached `min_cases`."""
         reached = np.flatnonzero(self.frame["cumulative"].to_numpy()[:-1] >= min_cases)
         if len(reached) == 0:
             raise InputError(
                 f"The contact rate is measured once there have been {min_cases:,.0f} cases, and the series "
                 f"has {self.frame['cumulative'].iloc[-2]:,.0f} before its last day. Lower min_cases=."
             )
-        return int(reached[0]) + 1
+        return min(max(int(reached[0]), self.unknown_days) + 1, len(self.frame) - 1)
 
     def project(self, rates: NDArray, rng: np.random.Generator | None = None) -> dict[str, NDArray]:
         """Run the SIR recursion on from the last day, with `rates` as the future values of `ratio`.
@@ -88,8 +94,8 @@ def compartments(counts: Counts, population: Any, *, removal: str, infectious_da
     """
     one_of("removal", removal, REMOVALS)
     days = whole_number("infectious_days", infectious_days, least=1, most=365)
-    if population is None:
-        raise InputError("The model needs the size of the population: give population=.")
+    if population is None and (population := counts.population) is None:
+        raise InputError("The population is unknown. Give it with population=, or in a column of the file.")
     population = number("population", population)
     cases, cumulative = accumulate(counts.frame["cases"], counts.differenced)
     if cumulative.max() >= population:
@@ -112,6 +118,9 @@ def compartments(counts: Counts, population: Any, *, removal: str, infectious_da
         # A correction withdraws cases of unknown age, so it is not taken from those who are infectious now.
         reports = cumulative.diff().fillna(cumulative).clip(lower=0).cumsum()
         removed = cumulative - (reports - reports.shift(days, fill_value=0))
+        if starts_mid_outbreak(cases):
+            unknown = f"the number infected is unknown for its first {days} days, which are left out"
+            notes.append(warn(f"The series starts mid-outbreak, so {unknown}."))
     columns = {
         "cases": cases,
         "cumulative": cumulative,
@@ -124,7 +133,7 @@ def compartments(counts: Counts, population: Any, *, removal: str, infectious_da
 
 def starts_mid_outbreak(cases: pd.Series) -> bool:
     """Whether the first days have so many cases that there must have been earlier ones."""
-    return bool(cases.iloc[:3].mean() >= 5)
+    return bool(cases.iloc[:3].mean() >= 5 or cases.iloc[:7].sum() >= 100)
 
 
 def accumulate(cases: pd.Series, differenced: bool) -> tuple[pd.Series, pd.Series]:

@@ -30,6 +30,7 @@ class Counts:
     notes: tuple[str, ...]
     differenced: bool = False  # made from running totals, so the count after a gap covers the gap
     corrected: tuple[int, ...] = ()  # the rows whose cases were negative before the repair
+    population: float | None = None  # if the file had a column for it
 
     @property
     def dated(self) -> bool:
@@ -54,12 +55,13 @@ def check_counts(
     negatives: str,
     min_length: int | Mapping[int, int],
     optional: Sequence[str] = (),
-    whole: bool = True,
+    whole: bool = False,
 ) -> Counts:
     """Check a DataFrame of `cases` and any `optional` columns, or a Series or array of cases.
 
     A frame of one column is taken as the cases whatever its name. `min_length` counts the rows that have
     a value, from the first case on, and may depend on the days a row. `negatives` is a key of `NEGATIVE_RULES`.
+    Counts that are not whole numbers are refused with `whole`, and otherwise noted.
     """
     one_of("negatives", negatives, NEGATIVE_RULES)
     attrs = getattr(data, "attrs", {})
@@ -67,7 +69,7 @@ def check_counts(
     notes = [*attrs.get("notes", ()), *missing_note(frame["cases"])]
     corrected = tuple(np.flatnonzero(frame["cases"] < 0).tolist())
     for name, column in frame.items():
-        _refuse_impossible(column, whole)
+        notes += _check_sizes(column, whole)
         if (negative := column < 0).any():
             found = f"Negative {name} on {day_listing(frame.index[negative])}"
             if negatives == "error":
@@ -81,7 +83,9 @@ def check_counts(
     _refuse_short(int(cases[(cases > 0).cummax()].count()), least, " from the first case on")
     if "differenced" not in attrs and looks_cumulative(cases):
         notes.append(warn("The counts never fall. If they are running totals, pass new counts instead."))
-    return Counts(frame, period, tuple(notes), bool(attrs.get("differenced")), corrected)
+    return Counts(
+        frame, period, tuple(notes), bool(attrs.get("differenced")), corrected, attrs.get("population")
+    )
 
 
 def check_series(data: Any, *, min_length: int) -> Counts:
@@ -120,17 +124,24 @@ def _as_frame(data: Any, name: str, optional: Sequence[str]) -> pd.DataFrame:
     return numbers
 
 
-def _refuse_impossible(column: pd.Series, whole: bool) -> None:
+def _check_sizes(column: pd.Series, whole: bool) -> tuple[str, ...]:
     if (huge := column.abs() > MAX_COUNT).any():
         days = day_listing(column.index[huge])
         raise InputError(f"The {column.name} on {days} exceed {MAX_COUNT:.0e}, more than any population.")
-    if whole and (fractional := (column - column.round()).abs() > 1e-9).any():
-        first = column[fractional]
+    if (odd := column[(column - column.round()).abs() > 1e-9]).empty:
+        return ()
+    found = f"Found {odd.iloc[0]:g} on {day_name(odd.index[0])} ({plural(len(odd), 'such value')} in all)."
+    if whole:
         raise InputError(
             f"The {column.name} must be whole numbers, because the model describes counts and not rates or "
-            f"averages. Found {first.iloc[0]:g} on {day_name(first.index[0])} "
-            f"({plural(len(first), 'such value')} in all)."
+            f"averages. {found}"
         )
+    return (
+        warn(
+            f"The {column.name} are not whole numbers, and are taken as numbers of people. Rates would give "
+            f"wrong results, and averages bands that are too narrow. {found}"
+        ),
+    )
 
 
 def _refuse_short(length: int, least: int, since: str) -> None:

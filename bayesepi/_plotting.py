@@ -3,7 +3,7 @@
 Importing this module imports matplotlib, so import it inside the function that plots.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import matplotlib.dates as mdates
@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ._arguments import as_label
+from ._messages import InputError
 
 PALETTE = BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
     "#0072B2",
@@ -26,8 +27,16 @@ PALETTE = BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
 GREY = "#6b6b6b"
 
 
-def panels(rows: int = 1, *, sharex: bool = True) -> list[Axes]:
-    """A new figure with panels one above another."""
+def own_or_given(ax: Axes | None) -> Axes:
+    return panels(1)[0] if ax is None else ax
+
+
+def panels(rows: int, *, sharex: bool = True, given: Sequence[Axes] | None = None) -> list[Axes]:
+    """A new figure with panels one above another, unless the user's axes are `given`."""
+    if given is not None:
+        if np.array(given).size != rows:
+            raise InputError(f"This plot has {rows} panels, so axes must hold {rows}.")
+        return list(np.array(given).flat)
     size = (9, 1.2 + 2.5 * rows)
     return list(plt.subplots(rows, squeeze=False, sharex=sharex, figsize=size, layout="constrained")[1][:, 0])
 

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-_SILENT_DAYS = 7  # a last week without a case is no longer put down to late reports
+SILENT_DAYS = 7  # a last week without a case is no longer put down to late reports
 
 
 def silent_days(cases: pd.Series) -> int:
     """How many days have reported nothing since the last case; 0 if late reports could explain them."""
     days = int((cases.iloc[np.flatnonzero(cases > 0)[-1] :] <= 0).sum())
-    return days if days >= _SILENT_DAYS else 0
+    return days if days >= SILENT_DAYS else 0
 
 
 def rate_after_silence(

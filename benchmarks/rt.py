@@ -206,7 +206,9 @@ def costs(days):
     model = be.Renewal(
         dated(rng.poisson(500 * np.exp(np.sin(np.arange(days) / 25)) * rng.gamma(100, 0.01, days))), COVID
     )
-    return compiled(lambda: model.fit(1000.0), 5).cpu, compiled(lambda: model.sample(max_draws=1000)).cpu
+    return compiled(lambda: model.fit(penalty=1000.0), 5).cpu, compiled(
+        lambda: model.sample(max_draws=1000)
+    ).cpu
 
 
 def scaling():

@@ -74,6 +74,7 @@ def fit_many(
             return Job(name, recipe, regions[names[name]], populations.get(name))
 
     def unfinished() -> Iterator[tuple[int, str]]:
+        """The counts are read again when their turn comes, so that memory does not grow with the regions."""
         for name in names:
             try:
                 this = job(name)

@@ -31,9 +31,8 @@ class Recipe:
             raise InputError(
                 "model must be a model's class, such as bayesepi.Renewal; give its arguments by name."
             )
-        population = {"population": None} if self.needs_population else {}
         try:
-            inspect.signature(self.model).bind(None, **(population | dict(self.arguments)))
+            inspect.signature(self.model).bind(None, **self.arguments)
             inspect.signature(getattr(self.model, self.method)).bind(None, **self.options)
         except TypeError as error:
             raise InputError(
@@ -91,16 +90,9 @@ class Outcome:
 def attempt(job: Job) -> Outcome:
     """Never raises: one series' failure must not stop the others."""
     recipe, arguments = job.recipe, dict(job.recipe.arguments)
+    if job.population is not None and recipe.needs_population:
+        arguments["population"] = job.population
     try:
-        if recipe.needs_population:
-            read = getattr(job.counts, "attrs", {}).get("population")
-            arguments["population"] = next(
-                (n for n in (job.population, arguments.get("population"), read) if n is not None), None
-            )
-            if arguments["population"] is None:
-                raise InputError(
-                    "Its population is unknown. Give it with population=, or in a column of that name."
-                )
         with quietly():
             return Outcome(
                 job, getattr(recipe.model(job.counts, **arguments), recipe.method)(**recipe.options)

@@ -60,7 +60,7 @@ class Batch(Mapping[str, Any]):
         table, half = self.latest(), whole_number("most", most, least=2) // 2
         shown = table if len(table) <= most else pd.concat([table[:half], table[-half:]])
         if ax is None:
-            ax = plotting.panels()[0]
+            ax = plotting.panels(1)[0]
             ax.figure.set_size_inches(8, 1.6 + 0.22 * len(shown))  # type: ignore[union-attr]
         weak, rows = ((shown["flag"] != "") | ~shown["converged"]).to_numpy(bool), pd.RangeIndex(len(shown))
         for chosen, colour, label in (

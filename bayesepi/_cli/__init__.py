@@ -18,6 +18,15 @@ from .terminal import as_flags
 
 def main(arguments: Sequence[str] | None = None) -> None:
     os.environ.setdefault("MPLBACKEND", "Agg")
+    try:
+        with quietly():  # the commands print the notes themselves
+            application()(arguments, prog_name="bayesepi")
+    except (InputError, OSError) as error:
+        print(f"Error: {as_flags(str(error))}", file=sys.stderr)
+        sys.exit(2)
+
+
+def application() -> typer.Typer:
     app = typer.Typer(
         no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
@@ -25,12 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for module in pkgutil.iter_modules(commands.__path__):
         command = getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name)
         app.command()(with_option_groups(command))
-    try:
-        with quietly():  # the commands print the notes themselves
-            app(arguments, prog_name="bayesepi")
-    except (InputError, OSError) as error:
-        print(f"Error: {as_flags(str(error))}", file=sys.stderr)
-        sys.exit(2)
+    return app
 
 
 def _show_version(wanted: bool) -> None:

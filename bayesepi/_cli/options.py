@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +12,8 @@ from typer import Option
 from .._messages import InputError
 
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
-Population = Annotated[float | None, Option(help="The region's population.")]
+Populations = Annotated[Path | None, Option(metavar="FILE", help="A table of regions and populations.")]
+ExpectedChanges = Annotated[float | None, Option(help="Their prior mean; one in 30 days by default.")]
 Events = Annotated[
     list[str] | None, Option("--event", metavar="NAME=DATE", help="A date to mark on the plot. Repeatable.")
 ]
@@ -30,6 +31,24 @@ class Method:
 
     def sampler(self) -> dict[str, Any]:
         return given(seed=self.seed, draws=self.draws, chains=self.chains, max_draws=self.max_draws)
+
+
+@dataclass(frozen=True)
+class People:
+    """Who can be infected, and for how long they infect others, in the three SIR-based models."""
+
+    population: Annotated[float | None, Option(help="The region's; by default, from the file's column.")] = (
+        None
+    )
+    removal: Annotated[
+        str | None, Option(help="Who stops infecting: auto, reported (the recovered and the dead) or period.")
+    ] = None
+    infectious_days: Annotated[
+        int | None, Option(help="That period; by default 18 for contact, 21 for fractional and 14 for sir.")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        return given(**asdict(self))
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ class Source:
 
     def read(self) -> "pd.DataFrame":
         """The chosen region's counts."""
-        return self.read_all().counts(self.region)
+        return self.read_all()[self.region]
 
     def read_all(self) -> "Dataset":
         from .._reading import Dataset, Options

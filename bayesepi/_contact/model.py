@@ -10,17 +10,15 @@ from numpy.typing import NDArray
 from bayesepi_inference.contact.convex import FILTERS, convex_filter
 from bayesepi_inference.contact.problem import Problem
 
-from .. import _piecewise as piecewise
 from .._arguments import number, one_of, position_of, sampler_settings, whole_number
-from .._compartments import Compartments, compartments, starts_mid_outbreak
+from .._compartments import Compartments, compartments
 from .._counts import check_counts, check_series
-from .._messages import InputError, day_listing, day_name, warn
-from . import measurement
+from .._messages import InputError
+from .._piecewise import sampling as piecewise
+from .measurement import MIN_DAYS, measure
 from .results import ContactFit, ContactPosterior, filtered_fields, from_opening
 from .sparse import fit_sparse
 
-MIN_DAYS = 10
-_DAYS_A_KINK = 30  # on average, under the default prior
 _KINK_SIZE = {"sparse": 0.05, "laplace": 0.01, "gaussian": 0.01}  # prior medians of its sd, in log rate a day
 _TAILS = 4  # degrees of freedom: reported counts have dumps and holidays
 _CONCENTRATION = 6.0  # of the errors' autocorrelation about zero, or they can stand in for every kink
@@ -35,7 +33,7 @@ class ContactTrend:
 
     Args:
         counts: New `cases` a day, with `deaths` and `recovered` if there are any; or just the cases.
-        population: The number of people.
+        population: The number of people; by default, from the file's column.
         infectious_days: The infectious period, which turns the contact rate into R0.
         removal: Who has stopped being infectious: "reported" recoveries and deaths, cases older than the
             infectious "period", or ("auto") the first where the reports serve.
@@ -45,14 +43,14 @@ class ContactTrend:
 
     Example:
         >>> model = be.ContactTrend(counts, population=1_000_000)
-        >>> model.fit().periods
+        >>> model.fit().segments()
         >>> model.sample(seed=0).change_probability
     """
 
     def __init__(
         self,
         counts: Any,
-        population: float,
+        population: float | None = None,
         *,
         infectious_days: int = 18,
         removal: str = "auto",
@@ -69,12 +67,6 @@ class ContactTrend:
         self._state: Compartments | None = state
         self._observed, self._notes = state.frame, checked.notes + state.notes
         self._opening = state.opening(whole_number("min_cases", min_cases) + 1)
-        if self._opening < (state.removal_days or 0) and starts_mid_outbreak(state.frame["cases"]):
-            self._opening = min(int(infectious_days), len(state.frame) - 1)
-            first = day_name(state.frame.index[self._opening])
-            self._notes += (
-                warn(f"The series starts mid-outbreak, so the number infected is known only from {first}."),
-            )
         self._window = whole_number("window", window, least=1, most=28)
         self._settings: dict[str, Any] = {
             "population": state.population,
@@ -94,8 +86,8 @@ class ContactTrend:
 
     def fit(
         self,
-        method: str = "sparse-hp",
         *,
+        method: str = "sparse-hp",
         max_kinks: int | Sequence[int] | None = None,
         penalty: float | Sequence[float] | None = None,
         select: str = "auto",
@@ -121,7 +113,7 @@ class ContactTrend:
         if method == "one-kink" and (max_kinks is not None or penalty is not None):
             raise InputError("With method='one-kink' there is no max_kinks= or penalty= to set.")
         y, _, fields = self._measured(smooth=True)
-        problem = Problem.of(y, 1.0)
+        problem, fields["settings"] = Problem.of(y, 1.0), dict(self._settings)
         if method == "one-kink":
             return ContactFit(**fields, **self._one_kink(problem, kink))
         if method in FILTERS and penalty is not None:
@@ -167,7 +159,7 @@ class ContactTrend:
         chains: int = 2,
         max_draws: int | None = None,
         prior: str = "sparse",
-        expected_kinks: float | None = None,
+        expected_changes: float | None = None,
     ) -> ContactPosterior:
         """The posterior of the trend, from the series without its trailing mean.
 
@@ -178,19 +170,13 @@ class ContactTrend:
             max_draws: The most that a chain makes in order to converge.
             prior: "sparse" for Gaussian kinks on a few days; "laplace" or "gaussian" for a kink on every day,
                 which are the Bayesian l1 and HP filters.
-            expected_kinks: Their mean number under the sparse prior; by default, one in 30 days.
+            expected_changes: The mean number of kinks under the sparse prior; by default, one in 30 days.
         """
         sampler = sampler_settings(seed, chains, draws, max_draws)
         one_of("prior", prior, _KINK_SIZE)
-        if expected_kinks is not None and prior != "sparse":
-            raise InputError("Only prior='sparse' has expected_kinks=.")
+        if expected_changes is not None and prior != "sparse":
+            raise InputError("Only prior='sparse' has expected_changes=.")
         y, pooled, fields = self._measured(smooth=False)
-        inner = len(y) - 2
-        expected = (
-            inner / _DAYS_A_KINK
-            if expected_kinks is None
-            else number("expected_kinks", expected_kinks, below=inner)
-        )
         if self._state is None:
             scales, tails = piecewise.plain_scales(y), None
             scales["change_scale"] *= _KINK_SIZE[prior] / _KINK_SIZE["sparse"]
@@ -200,69 +186,25 @@ class ContactTrend:
             y,
             scales,
             kinds=piecewise.KINKS,
-            rate=expected / inner,
+            expected_changes=expected_changes,
             prior=prior,
             tails=tails,
             watch="trend",
             sampler=sampler,
+            settings=self._settings,
             skipped=self._opening,
         )
         del drawn["_paths"]["slope"]  # without jumps, the trend implies it
-        fields["settings"] |= sampler | {
-            "tails": tails,
-            "expected_kinks": expected if prior == "sparse" else None,
-        }
         return ContactPosterior(**fields, **drawn)._announced()
 
     def _measured(self, *, smooth: bool) -> tuple[NDArray, NDArray, dict[str, Any]]:
         """The series to filter, its pooled days, and the result's fields that follow from the data."""
-        index, state, opening = self._observed.index, self._state, self._opening
-        fields = {
-            "index": index,
-            "observed": self._observed,
-            "notes": self._notes,
-            "settings": dict(self._settings),
-        }
-        if state is None:
-            return self._observed["value"].to_numpy(), np.zeros(len(index), bool), fields
-        y, pooled = (
-            measurement.smoothed(state, opening, self._window)
-            if smooth
-            else measurement.unsmoothed(state, opening)
-        )
-        if (count := np.isfinite(y).sum()) < MIN_DAYS:
-            raise InputError(
-                f"The contact rate can be measured on {count} days from {day_name(index[opening])}, and "
-                f"at least {MIN_DAYS} are needed. Use a longer series, or lower min_cases=."
-            )
-        cases, exposure = state.frame["cases"].to_numpy()[opening:], state.exposure.to_numpy()[opening:]
-        rules = {
-            "have no cases, or end such a run, and share one contact rate with their neighbours": pooled,
-            "have nobody infected the day before or a correction, and are left out": np.isnan(y)
-            & ~pooled
-            & ~np.isnan(cases),
-        }
-        notes = (
-            warn(f"Some days {rule}: {day_listing(index[opening:][days])}.")
-            for rule, days in rules.items()
-            if days.any()
-        )
-        flags = {
-            "too early to measure": np.arange(len(index)) < opening,
-            "nobody is infected": np.r_[np.zeros(opening, bool), np.isnan(exposure)],
-            "after the last measurement": np.arange(len(index))
-            > opening + np.flatnonzero(np.isfinite(y))[-1],
-        }
-        return (
-            y,
-            pooled,
-            fields
-            | {
-                "observed": state.frame.assign(log_ratio=from_opening(y, opening)),
-                "notes": (*self._notes, *notes),
-                "_flags": flags,
-            },
-        )
+        fields = {"index": self._observed.index, "observed": self._observed, "notes": self._notes}
+        if (state := self._state) is None:
+            return self._observed["value"].to_numpy(), np.zeros(len(self._observed), bool), fields
+        y, pooled, notes, flags = measure(state, self._opening, self._window if smooth else None)
+        observed = state.frame.assign(log_ratio=from_opening(y, self._opening))
+        return y, pooled, fields | {"observed": observed, "notes": self._notes + notes, "_flags": flags}
 
     def _one_kink(self, problem: Problem, kink: Any) -> dict[str, Any]:
         position = position_of("kink", kink, self._observed.index[self._opening :])

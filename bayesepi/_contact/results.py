@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from .._arguments import one_of
 from .._calendar import following
 from .._compartments import Compartments
 from .._messages import InputError, day_name, listing
-from .._piecewise import TrendPosterior
+from .._piecewise.posterior import TrendPosterior
+from .._results.bands import band_columns
 from .._results.forecast import Forecast
 from .._results.posterior import Pointwise
 from .._results.result import Fit, Quantity, Result
@@ -69,21 +69,12 @@ class _Contact(Result):
 
     @property
     def _opening(self) -> int:
-        return int(np.isnan(self._paths["trend"].reshape(-1, len(self.index))[0]).sum())
+        return self._span.start
 
-    @property
-    def periods(self) -> pd.DataFrame:
-        """The stretches between kinks, each with its `contact_growth` in percent a day (or its `slope`).
-
-        A posterior gives the median of the mean growth over the stretch, with a 95% interval.
-        """
-        name, rows = self.quantities[-1], []
-        for first, last in pairwise(sorted({self._opening, *self._changes, len(self.index) - 1})):
-            slope = (self._paths["trend"][..., last] - self._paths["trend"][..., first]) / (last - first)
-            middle, lower, upper = np.quantile(self._as_growth(slope), [0.5, 0.025, 0.975])
-            row = {"start": self.index[first], "end": self.index[last], "days": last - first, name: middle}
-            rows.append(row | ({"lower": lower, "upper": upper} if slope.ndim else {}))
-        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="period"))
+    def _by_segment(self, edges: NDArray, level: float) -> dict[str, NDArray]:
+        vertices = edges.clip(max=len(self.index) - 1)
+        slopes = np.diff(self._paths["trend"][..., vertices]) / np.diff(vertices)
+        return band_columns(self.quantities[-1], self._as_growth(slopes), level)
 
     def summary(self) -> str:
         def latest(name: str, form: str) -> str:
@@ -135,12 +126,6 @@ class _Contact(Result):
         paths = state.project(np.exp(y - excess), rng) | {"contact_rate": np.exp(trend - excess)}
         return Forecast(index=index, history=self.observed["cases"], _paths=paths)
 
-    def _plot_data(self, ax: "Axes") -> None:
-        from .. import _plotting as plotting
-
-        plotting.draw_points(ax, self.observed.iloc[:, 0], label="observed")
-        plotting.finish(ax, "New cases a day" if self._of_counts else "Value")
-
     def _decorate(self, ax: "Axes", name: str, frame: pd.DataFrame) -> None:
         from .. import _plotting as plotting
 
@@ -171,36 +156,15 @@ class ContactFit(_Contact, Fit):
 
     def plot_filters(self, *, ax: "Axes | None" = None, events: Mapping[str, Any] | None = None) -> "Axes":
         """Plot this trend beside the matched l1 and HP filters, kinks as dots, and return the axes."""
-        from .. import _plotting as plotting
+        from .plots import filters
 
-        ax = plotting.panels()[0] if ax is None else ax
-        name = self.quantities[0]
-        self._decorate(ax, name, self.to_frame())
-        fits = [self, *(self.matched(method) for method in ("l1", "hp") if method != self.method)]
-        for rank, (fit, colour) in enumerate(zip(fits, plotting.PALETTE, strict=False)):
-            style: dict[str, Any] = {"marker": "o", "markersize": 5 - rank, "markevery": list(fit._changes)}
-            ax.plot(self.index, fit._path(name), color=colour, linewidth=1.2, label=fit.method, **style)
-        plotting.draw_events(ax, events, self.index)
-        return plotting.finish(ax, self._quantities[name].label)
+        return filters(self, ax, events)
 
     def plot_selection(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot the criterion of `selection` with the choice marked, and return the axes."""
-        from .. import _plotting as plotting
+        from .plots import selection
 
-        table = self.selection if self.selection.shape[1] == 1 else self.selection.T
-        ax = plotting.panels()[0] if ax is None else ax
-        ax.set_prop_cycle(color=plotting.PALETTE)
-        for value, line in table.items():
-            ax.plot(line.index, line, marker=".", label=f"{table.columns.name} {value:g}")
-        chosen = self.params[table.index.name], table.min(axis=None)
-        ax.plot(*chosen, "o", color="black", fillstyle="none", markersize=11, label="chosen")
-        if table.index.name == "penalty":
-            ax.set_xscale("log", base=2)
-        ax.set_xticks(table.index, [f"{value:g}" for value in table.index])
-        ax.set_xlabel(str(table.index.name))
-        return plotting.finish(
-            ax, "Leave-one-out squared error" if self.settings["select"] == "loo" else "BIC"
-        )
+        return selection(self, ax)
 
     def _failure(self) -> str:
         if self.method != "sparse-hp":

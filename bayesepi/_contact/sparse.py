@@ -1,6 +1,6 @@
 """The sparse HP fit from the user's settings: check them, choose among them, and solve."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from bayesepi_inference.contact.frontier import OutOfBudget
 from bayesepi_inference.contact.problem import Problem, Solution
 from bayesepi_inference.programs import on_host
 
-from .._arguments import number, one_of, whole_number
+from .._arguments import number, one_of, several, whole_number
 from .._messages import InputError, warn
 
 PAPER_KINKS = (2, 3, 4)
@@ -76,8 +76,7 @@ def fit_sparse(
 def _grid(name: str, values: Any, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
     if values is None:
         return ()
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    if not (grid := tuple(sorted({check(name, value) for value in (values if several else [values])}))):
+    if not (grid := tuple(sorted({check(name, value) for value in several(values)}))):
         raise InputError(f"{name} is empty.")
     return grid
 

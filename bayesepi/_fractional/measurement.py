@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from bayesepi_inference.fractional.design import MAX_GAPS
 
-from .._compartments import Compartments, compartments
+from .._calendar import span_of
+from .._compartments import TOO_EARLY, Compartments, compartments
 from .._counts import Counts
 from .._messages import InputError, day_listing, day_name, quietly, warn
 
@@ -28,12 +29,6 @@ class Measurement:
     @property
     def span(self) -> slice:
         return span_of(self.values.to_numpy())
-
-
-def span_of(values: NDArray) -> slice:
-    """From the first day with a value to the last."""
-    known = np.flatnonzero(~np.isnan(values))
-    return slice(int(known[0]), int(known[-1]) + 1)
 
 
 def checked_compartments(
@@ -62,14 +57,7 @@ def measure_contacts(state: Compartments, min_cases: int) -> Measurement:
     """The log of the ratio (5), from the day after the cumulative count reaches `min_cases`."""
     index, notes = state.frame.index, []
     first = state.opening(min_cases)
-    flags = {f"before there were {min_cases:,} cases": np.arange(len(index)) < first}
-    if first < 7 and state.removal_days is not None:
-        first = max(first, state.removal_days + 1)  # the first count may be the total of all earlier ones
-        flags["earlier cases unknown"] = np.arange(len(index)) < first
-        found = (
-            f"The series starts mid-outbreak, so the number infected is unknown for its first {first} days"
-        )
-        notes.append(warn(f"{found}. They have no estimate."))
+    flags = {TOO_EARLY: np.arange(len(index)) < first}
     cases, copies = share_late_reports(state.frame["cases"].to_numpy(), first)
     ratio = (cases / state.exposure).where(np.arange(len(index)) >= first)
     values = np.log(ratio.where(ratio > 0))

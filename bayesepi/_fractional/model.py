@@ -45,7 +45,7 @@ class FractionalUC:
 
     Args:
         counts: New `cases` a day, and optionally `deaths` and `recovered`; or the cases alone.
-        population: The size of the population.
+        population: The number of people; by default, from the file's column.
         removal: "reported" removes the recovered and the dead from the infected, and "period" removes each
             case after `infectious_days`. "auto" uses the reports unless they are absent or unreliable.
         infectious_days: See `removal`.
@@ -62,7 +62,7 @@ class FractionalUC:
     def __init__(
         self,
         counts: Any,
-        population: float,
+        population: float | None = None,
         *,
         removal: str = "auto",
         infectious_days: int = 21,
@@ -70,7 +70,7 @@ class FractionalUC:
         negatives: str = "keep",
     ) -> None:
         min_cases = whole_number("min_cases", min_cases, least=1)
-        rules: dict[str, Any] = {"min_length": MIN_DAYS, "optional": ("deaths", "recovered"), "whole": False}
+        rules: dict[str, Any] = {"min_length": MIN_DAYS, "optional": ("deaths", "recovered")}
         checked = check_counts(counts, negatives=negatives, **rules).daily("FractionalUC")
         state = checked_compartments(checked, population, removal=removal, infectious_days=infectious_days)
         with quietly():  # monitoring must repair each day's data afresh, without hindsight

@@ -6,13 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import _plotting as plotting
-from .._diagnostic_plots import own_or_given
 from .monitoring import Monitoring
 from .results import FractionalFit, FractionalSeriesFit
 
 
 def overview(fit: FractionalSeriesFit, axes: Sequence[Axes] | None) -> list[Axes]:
-    *above, by_day, by_lag = axes = own_or_given(axes, len(fit.quantities) + 2, sharex=False)
+    *above, by_day, by_lag = axes = plotting.panels(len(fit.quantities) + 2, sharex=False, given=axes)
     for ax, name in zip(above, fit.quantities, strict=True):
         fit.plot(name, ax=ax)
     errors, correlation = fit.prediction_errors, fit.autocorrelation()
@@ -27,7 +26,7 @@ def overview(fit: FractionalSeriesFit, axes: Sequence[Axes] | None) -> list[Axes
 
 
 def monitoring(result: Monitoring, axes: Sequence[Axes] | None, threshold: float) -> list[Axes]:
-    above, below = axes = own_or_given(axes, 2, sharex=True)
+    above, below = axes = plotting.panels(2, given=axes)
     fit, frame = result.fit, result.to_frame()
     name, contacts = fit.quantities[0], isinstance(fit, FractionalFit)
     plotting.draw_points(above, fit._raw(name).loc[frame.index], label="measured")

@@ -13,15 +13,14 @@ from bayesepi_inference.fractional.differencing import continued, weights
 from .._arguments import one_of, whole_number
 from .._calendar import following
 from .._compartments import Compartments
-from .._diagnostic_plots import autocorrelations
 from .._messages import day_name, plural
-from .._results.bands import band_frame, summarise, tail
+from .._residuals import autocorrelations
+from .._results.bands import band_columns, summarise, tail
 from .._results.forecast import Forecast
 from .._results.posterior import Pointwise, Posterior
 from .._results.result import Fit, Quantity, Result
 from .._silence import rate_after_silence, silent_days
 from .._words import verdict, with_band
-from .measurement import span_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,33 +37,11 @@ class _Trend(Result):
     model = "FractionalUC"
     _quantities: ClassVar[Mapping[str, Quantity]] = {"trend": Quantity("Trend")}
 
-    @property
-    def regimes(self) -> pd.DataFrame:
-        """The stretches between turning points, each ending on one, with the estimate at their two ends."""
-        ends = np.array([*self._changes, self._span.stop - 1])
-        starts = np.array([self._span.start, *(ends[:-1] + 1)])
-        estimate = self.to_frame()["estimate"].to_numpy()
-        rising = estimate[ends] > estimate[np.maximum(starts - 1, starts[0])]
-        return pd.DataFrame(
-            {
-                "start": self.index[starts],
-                "end": self.index[ends],
-                "direction": np.where(rising, "rising", "falling"),
-                "first": estimate[starts],
-                "last": estimate[ends],
-            }
-        )
-
     def impulse_response(self, days: int = 28, *, of: str = "level", level: float = 0.95) -> pd.DataFrame:
         """What is left of a unit shock, by lag, in the trend's `"level"` or in its daily `"change"`."""
         lags = pd.RangeIndex(whole_number("days", days, least=1, most=10_000) + 1, name="lag")
         order = ("level", "change").index(one_of("of", of, ("level", "change")))
-        response = weights(order - self._parameter("d"), len(lags))
-        return (
-            summarise(response, lags, level)
-            if response.ndim > 1
-            else band_frame(lags, response, np.nan, np.nan)
-        )
+        return summarise(weights(order - self._parameter("d"), len(lags)), lags, level)
 
     def summary(self) -> str:
         day, latest = self._latest("trend")
@@ -72,9 +49,14 @@ class _Trend(Result):
             [f"On {day} the trend was {with_band(*latest, form='.3g')}.", *self._dynamics("trend")]
         )
 
-    @property
-    def _span(self) -> slice:
-        return span_of(self._arrays["measurement"])
+    def _by_segment(self, edges: NDArray, level: float) -> dict[str, NDArray]:
+        turns = self._path(self.quantities[0])[..., edges.clip(max=self._span.stop - 1)]
+        middle = np.median(turns.reshape(-1, len(edges)), axis=0)
+        return (
+            {"direction": np.where(np.diff(middle) > 0, "rising", "falling")}
+            | band_columns("initial", turns[..., :-1], level)
+            | band_columns("final", turns[..., 1:], level)
+        )
 
     def _parameter(self, name: str) -> NDArray:
         """The estimate, or its draws by chain."""
@@ -88,11 +70,10 @@ class _Trend(Result):
         return day_name(self.index[last]), tuple(self.to_frame(name).iloc[last])
 
     def _dynamics(self, subject: str) -> list[str]:
-        regime, turns = self.regimes.iloc[-1], plural(len(self._changes), "turning point")
+        regime, turns = self.segments().iloc[-1], plural(len(self._changes), "turning point")
         moved = "risen" if regime["direction"] == "rising" else "fallen"
-        since = day_name(self.change_points[-1] if self._changes else regime["start"])
         return [
-            f"The {subject} has {moved} since {since} ({turns} in all).",
+            f"The {subject} has {moved} since {day_name(regime['start'])} ({turns} in all).",
             f"Its memory d is {with_band(self.params['d'], *self._d_interval())}; at 1 a change is as likely "
             "to reverse as to go on, and above 1 it tends to go on.",
         ]
@@ -184,12 +165,6 @@ class _Contacts(_Trend):
             rate = ratio = np.broadcast_to(quiet[..., None], trend.shape)
         paths = state.project(ratio, rng if trend.ndim > 1 else None) | {"contact_rate": rate}
         return Forecast(index=index, history=self.observed["cases"], _paths=paths)
-
-    def _plot_data(self, ax: "Axes") -> None:
-        from .. import _plotting as plotting
-
-        plotting.draw_points(ax, self.observed["cases"].clip(lower=0), label="reported")
-        plotting.finish(ax, "New cases a day")
 
     def _decorate(self, ax: "Axes", name: str, frame: pd.DataFrame) -> None:
         from .. import _plotting as plotting

@@ -12,18 +12,17 @@ from bayesepi_inference.phases import segmentation
 from bayesepi_inference.phases.curves import CURVES, fit_curve
 from bayesepi_inference.phases.segmentation import Trimming
 
-from .. import _piecewise as piecewise
-from .._arguments import number, one_of, position_of, sampler_settings, whole_number
-from .._compartments import accumulate, starts_mid_outbreak
+from .._arguments import number, one_of, positions_of, sampler_settings, whole_number
+from .._compartments import TOO_EARLY, accumulate, starts_mid_outbreak
 from .._counts import check_counts, check_series
 from .._messages import InputError, day_name, warn
-from .results import PhasesFit, PhasesPosterior, bridged, plot_regions
+from .._piecewise import sampling as piecewise
+from .results import PhasesFit, PhasesPosterior, bridged
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MIN_DAYS = 20
-_DAYS_A_CHANGE = 30  # on average, under the default prior
 _WINDOW = 15  # days over which the size of the noise and of the growth are judged
 _CHANGE_SIZE = 0.3  # the prior median of a kink's sd, as a share of the growth rate about then
 _SCALE_RANGE = 1e-5  # of the smallest scale to the largest; float64 cannot weigh days that differ by more
@@ -51,14 +50,12 @@ class GrowthPhases:
 
     Example:
         >>> model = be.GrowthPhases(counts["deaths"])
-        >>> model.fit().phases
+        >>> model.fit().segments()
         >>> model.sample(seed=0).forecast(14).to_frame("cumulative")
     """
 
     def __init__(self, cases: Any, *, min_cases: int = 20, negatives: str = "keep") -> None:
-        checked = check_counts(cases, negatives=negatives, min_length=MIN_DAYS, whole=False).daily(
-            "GrowthPhases"
-        )
+        checked = check_counts(cases, negatives=negatives, min_length=MIN_DAYS).daily("GrowthPhases")
         new, total = accumulate(checked.frame["cases"], checked.differenced)
         begun = ((total > whole_number("min_cases", min_cases)) & new.notna()).cummax()
         if (days := new[begun].count()) < MIN_DAYS:
@@ -129,7 +126,7 @@ class GrowthPhases:
             trimming: How `delta` is applied: "light", or as "printed" in the paper.
             seed: Of the intervals and the simulation. `stability` shows how much it matters.
         """
-        curve = one_of("curve", curve or ("logistic" if self._settings else "linear"), CURVES)
+        curve = one_of("curve", curve or ("logistic" if self._of_counts else "linear"), CURVES)
         (opening, y), index = bridged(self._observed), self._observed.index
         settings, params = self._settings | {"curve": curve}, {}
         if change_points is None:
@@ -203,27 +200,21 @@ class GrowthPhases:
         """
         sampler, (opening, _) = sampler_settings(seed, chains, draws, max_draws), bridged(self._observed)
         y = self._observed.iloc[opening:, -1].to_numpy()
-        inner = len(y) - 2
-        expected = (
-            inner / _DAYS_A_CHANGE
-            if expected_changes is None
-            else number("expected_changes", expected_changes, below=inner)
-        )
         drawn = piecewise.sample_trend(
             y,
             _scales(self._observed["cumulative"].to_numpy()[opening:])
-            if self._settings
+            if self._of_counts
             else piecewise.plain_scales(y),
             kinds=piecewise.KINKS_AND_JUMPS,
-            rate=expected / inner,
+            expected_changes=expected_changes,
             prior="sparse",
             tails=None,
             watch="slope",
             sampler=sampler,
+            settings=self._settings,
             skipped=opening,
         )
-        settings = self._settings | sampler | {"tails": None, "expected_changes": expected}
-        posterior = PhasesPosterior(**self._fields(self._notes), **drawn, settings=settings)
+        posterior = PhasesPosterior(**self._fields(self._notes), **drawn)
         return replace(posterior, params=posterior._summaries() | posterior.params)._announced()
 
     @staticmethod
@@ -235,12 +226,18 @@ class GrowthPhases:
         The first has the current growth rate against the largest, and the second their ratio against the
         days between the two phases' starts.
         """
-        return plot_regions(results, axes)
+        from .plots import regions
+
+        return regions(results, axes)
+
+    @property
+    def _of_counts(self) -> bool:
+        return "cumulative" in self._observed
 
     def _fields(self, notes: tuple[str, ...]) -> dict[str, Any]:
         (opening, y), days = bridged(self._observed), np.arange(len(self._observed))
         flags = {
-            "too early to measure": days < opening,
+            TOO_EARLY: days < opening,
             "after the last measurement": days >= opening + len(y),
         }
         return {
@@ -258,8 +255,7 @@ def _trimming(rows: int, epsilon: float, delta: float, rule: str) -> Trimming:
 
 
 def _given_rows(changes: Any, days: pd.Index) -> tuple[int, ...]:
-    several = isinstance(changes, Iterable) and not isinstance(changes, str)
-    rows = sorted({position_of("A change", day, days) for day in (changes if several else [changes])})
+    rows = positions_of("A change point", changes, days)
     if (np.diff([0, *rows, len(days)]) < 2).any():
         raise InputError("The dates in change_points= must leave at least two days in every phase.")
     return tuple(rows)

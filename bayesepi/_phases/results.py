@@ -1,7 +1,6 @@
 """The results of GrowthPhases."""
 
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from .._arguments import whole_number
 from .._calendar import following
 from .._counts import MAX_COUNT
 from .._messages import InputError, day_name, listing
-from .._piecewise import TrendPosterior
+from .._piecewise.posterior import TrendPosterior
+from .._results.bands import band_columns
 from .._results.forecast import Forecast
 from .._results.posterior import Pointwise
 from .._results.result import Fit, Quantity, Result
@@ -53,31 +53,17 @@ class _Phases(Result):
     def _of_counts(self) -> bool:
         return "cumulative" in self.observed
 
-    @property
-    def phases(self) -> pd.DataFrame:
-        """Each phase's first and last day, its `growth_rate` (or `slope`) and the days its total took to double.
-
-        A posterior gives the median of the mean rate over the phase, with a 95% interval.
-        """
-        name, rows = "growth_rate" if self._of_counts else "slope", []
-        for first, stop in pairwise(sorted({bridged(self.observed)[0], *self._changes, len(self.index)})):
-            slope = self._paths["slope"][..., first:stop].mean(-1)
-            middle, lower, upper = np.quantile(slope, [0.5, 0.025, 0.975])
-            row = {
-                "start": self.index[first],
-                "end": self.index[stop - 1],
-                "days": stop - first,
-                name: middle,
-            }
-            rows.append(row | ({"lower": lower, "upper": upper} if slope.ndim else {}))
-        table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="phase"))
-        if self._of_counts:
-            table["doubling_days"] = (np.log(2) / table[name]).where(table[name] > 1e-12, np.inf)
-        return table
+    def _by_segment(self, edges: NDArray, level: float) -> dict[str, NDArray]:
+        slopes = np.add.reduceat(self._paths["slope"], edges[:-1], axis=-1) / np.diff(edges)
+        if not self._of_counts:
+            return band_columns("slope", slopes, level)
+        columns = band_columns("growth_rate", slopes, level)
+        rates = columns["growth_rate"]
+        return columns | {"doubling_days": np.where(rates > 1e-12, np.log(2) / rates.clip(1e-12), np.inf)}
 
     def _summaries(self) -> dict[str, Any]:
         """The paper's S_max, S_cur, their ratio, and the days between the starts of those two phases."""
-        table = self.phases
+        table = self.segments()
         rates = table["growth_rate" if self._of_counts else "slope"].to_numpy()
         return {
             "max_growth": float(rates.max()),
@@ -87,7 +73,7 @@ class _Phases(Result):
         }
 
     def summary(self) -> str:
-        day, table = day_name(self.index[-1]), self.phases
+        day, table = day_name(self.index[-1]), self.segments()
         rate, lower, upper = self.to_frame("growth_rate" if self._of_counts else "slope").iloc[-1]
         if self._of_counts:
             middle, lower, upper = 100 * np.expm1(np.round([rate, lower, upper], 12))
@@ -199,28 +185,3 @@ class PhasesPosterior(_Phases, TrendPosterior):
 
     def _pointwise(self, rng: np.random.Generator) -> dict[str, Pointwise]:
         return {str(self.observed.columns[-1]): self._one_step(rng)}
-
-
-def plot_regions(results: Mapping[str, Any], axes: "Sequence[Axes] | None") -> "list[Axes]":
-    from .. import _plotting as plotting
-
-    if not results or not all(isinstance(result, _Phases) for result in results.values()):
-        raise InputError("Pass a mapping from each region's name to its result from GrowthPhases.")
-    axes = plotting.panels(2, sharex=False) if axes is None else list(axes)
-    panels = (
-        ("max_growth", "Largest daily growth rate", "current_growth", "Current daily growth rate"),
-        (
-            "days_since_max",
-            "Days from the fastest phase to the current one",
-            "growth_ratio",
-            "Current / largest",
-        ),
-    )
-    for ax, (across, xlabel, up, ylabel) in zip(axes, panels, strict=True):
-        points = np.array([[result.params[across], result.params[up]] for result in results.values()], float)
-        ax.plot(*points.T, "o", color=plotting.BLUE, markersize=4)
-        for name, point in zip(results, points, strict=True):
-            ax.annotate(str(name), point, (3, 3), textcoords="offset points", fontsize=7, parse_math=False)
-        ax.set_xlabel(xlabel)
-        plotting.finish(ax, ylabel)
-    return axes

@@ -31,7 +31,7 @@ def read_counts(source: Any, *, region: str | None = None, **options: Any) -> pd
         or week. What is missing is NaN. Negative counts are warned of and left for the model to repair.
         `attrs["notes"]` says how the file was understood, and passes into the results.
     """
-    return Dataset(source, Options.checked(options)).counts(region)
+    return Dataset(source, Options.checked(options))[region]
 
 
 def read_regions(source: Any, **options: Any) -> Mapping[str, pd.DataFrame]:

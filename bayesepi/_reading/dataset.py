@@ -9,7 +9,7 @@ import pandas as pd
 from .._arguments import as_label, one_of
 from .._calendar import on_regular_grid
 from .._counts import missing_note
-from .._messages import InputError, day_listing, day_name, warn
+from .._messages import InputError, day_listing, day_name, listing, plural, warn
 from .dates import as_index
 from .file import File
 from .options import Options
@@ -21,40 +21,41 @@ _KINDS = ("cases", "deaths", "recovered", "imported")
 
 class Dataset(Mapping[str, pd.DataFrame]):
     def __init__(self, source: Any, options: Options) -> None:
-        self.options = options
+        self._options = options
         if isinstance(source, Mapping):
-            self.files = [
+            self._files = [
                 File(each, options, one_of("A file's kind", kind, _KINDS)) for kind, each in source.items()
             ]
         else:
-            self.files = [
+            self._files = [
                 File(each, options) for each in (source if isinstance(source, list | tuple) else [source])
             ]
-        kinds = [kind for file in self.files for kind in file.records.values]
+        kinds = [kind for file in self._files for kind in file.records.values]
         if not kinds or len(set(kinds)) < len(kinds):
             raise InputError(
                 f"Each file must hold another kind of count, but together they hold: {', '.join(kinds) or 'none'}. "
                 "Put 'confirmed', 'deaths' or 'recovered' in their names."
             )
-        self.files.sort(key=lambda file: "cases" not in file.records.values)
+        self._files.sort(key=lambda file: "cases" not in file.records.values)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.files[0].places.listed)
+        return iter(self._files[0].places.listed)
 
     def __len__(self) -> int:
-        return len(self.files[0].places.listed)
+        return len(self._files[0].places.listed)
 
     def __contains__(self, region: object) -> bool:
-        return region in self.files[0].places.listed
+        return region in self._files[0].places.listed
 
-    def __getitem__(self, region: str) -> pd.DataFrame:
-        return self.counts(region)
+    def __repr__(self) -> str:
+        return f"<Counts of {plural(len(self), 'region')}: {listing(self)}>"
 
-    def counts(self, region: str | None) -> pd.DataFrame:
-        main, region = self.files[0], None if region is None else str(region)
+    def __getitem__(self, region: str | None) -> pd.DataFrame:
+        """None is the only region of a file that has just one."""
+        main, region = self._files[0], None if region is None else str(region)
         place = main.places.find(region)
         frame, notes = main.new_counts(place)
-        for file in self.files[1:]:
+        for file in self._files[1:]:
             try:
                 other = file.places.find(region)
             except InputError:
@@ -86,7 +87,7 @@ class Dataset(Mapping[str, pd.DataFrame]):
         return frame
 
     def _on_grid(self, frame: pd.DataFrame) -> pd.DataFrame:
-        records, options = self.files[0].records, self.options
+        records, options = self._files[0].records, self._options
         if records.layout == "line list":  # a day without a row had no cases, up to the list's last day
             ends = as_index(records.days[[records.days.argmin(), records.days.argmax()]], records.dates.dated)
             frame = frame.reindex(frame.index.union(ends.unique()), fill_value=0)

@@ -14,7 +14,7 @@ from .dataset import Dataset
 
 
 def understood(dataset: Dataset) -> Iterator[str]:
-    for file in dataset.files:
+    for file in dataset._files:
         records = file.records
         yield f"{file.name or 'The input'}: {plural(len(records.cells), 'row')}, layout: {records.layout}"
         yield f"  Dates: {records.date_column} ({records.dates.form})"
@@ -41,7 +41,7 @@ def problems(counts: pd.DataFrame) -> Iterator[str]:
             yield f"Negative {kind} on {day_listing(column.index[column < 0])} (the lowest is {column.min():,.0f})."
     try:
         with quietly():
-            checked = check_counts(cases, negatives="missing", min_length={1: 7, 7: 3})
+            checked = check_counts(cases, negatives="missing", min_length={1: 7, 7: 3}, whole=True)
     except InputError as error:
         yield str(error)
         return

@@ -24,12 +24,20 @@ def caveats(design: Design, days_before: int) -> dict[str, NDArray]:
     at_the_end = np.maximum.accumulate(seen[::-1])[::-1] < 0.5
     weak = {
         RECENT: at_the_end,
+        "the last report is far from those before it: a dump, or a turn": _under_last_outliers(design),
         "mostly the prior: few cases or reports": design.evidence() < _ENOUGH_CASES,
         "start of the series: the earlier cases are unknown": early_days(design),
     }
     flags = {reason: np.pad(where, (days_before, 0)) for reason, where in (_unknown(design) | weak).items()}
     flags = {"before the first case": np.arange(days + days_before) < days_before} | flags
     return {reason: where for reason, where in flags.items() if where.any()}
+
+
+def _under_last_outliers(design: Design) -> NDArray:
+    """Only later reports can show that an outlier was one. If it was not, its infectors were undercounted."""
+    ends = np.flatnonzero(design.spans)
+    days = np.arange(len(design.counts))
+    return (days > ends[~design.outliers[ends]].max(initial=-1)) & (days <= ends[-1])
 
 
 def _unknown(design: Design) -> dict[str, NDArray]:

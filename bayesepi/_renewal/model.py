@@ -73,7 +73,7 @@ class Renewal:
             )
         self._interval, self._degree = interval, whole_number("degree", degree, most=3)
         one_of("negatives", negatives, ("missing", "redistribute", "zero", "error"))
-        self._counts = counts = check_counts(cases, negatives=negatives, min_length=_LEAST_ROWS)
+        self._counts = counts = check_counts(cases, negatives=negatives, min_length=_LEAST_ROWS, whole=True)
         as_read = getattr(cases, "attrs", {})
         self._data = survey(
             counts,
@@ -90,8 +90,8 @@ class Renewal:
 
     def fit(
         self,
-        penalty: float | None = None,
         *,
+        penalty: float | None = None,
         method: str = "trend-filter",
         rule: str = "min",
         solver: str = "newton",
@@ -122,7 +122,7 @@ class Renewal:
         arrays, converged, notes = {}, True, []
         settings = {"degree": self._degree, "solver": solver, "weekday": weekday}
         if penalty is None:
-            validation = fitting.cross_validate(reports, self._degree)
+            validation = fitting.cross_validate(reports, self._degree, delayed=len(design.delay) > 1)
             choice, converged = validation.choose(rule), validation.converged
             penalty, settings["rule"] = validation.penalties[choice], rule
             arrays["validation"] = np.array(validation[:3])

@@ -1,6 +1,7 @@
 """What `Renewal` returns."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from bayesepi_inference.renewal.predictive import pointwise
 from .. import _words as words
 from .._arguments import position_of
 from .._messages import InputError, day_name
-from .._results.bands import summarise, tail
+from .._results.bands import band_columns, summarise, tail
 from .._results.forecast import Forecast
 from .._results.posterior import Pointwise, Posterior
 from .._results.result import Fit, Quantity, Result
@@ -67,6 +68,11 @@ class _RenewalResult(Result):
                 f"The last clear change in its course was around {day_name(self.change_points[-1])}."
             )
         return "\n".join(lines)
+
+    def _by_segment(self, edges: NDArray, level: float) -> dict[str, NDArray]:
+        log_rt = np.log(self._path("rt"))
+        means = [np.nanmean(log_rt[..., start:stop], axis=-1) for start, stop in pairwise(edges)]
+        return band_columns("rt", np.exp(np.stack(means, axis=-1)), level)
 
     def _outlook(self, position: int) -> str:
         raise NotImplementedError

@@ -39,7 +39,7 @@ def render(
         weeks=forecast.weekly().to_frame(),
         results=results,
         pictures={
-            name: _picture(result.plot(ax=plotting.panels()[0], events=events))
+            name: _picture(result.plot(ax=plotting.panels(1)[0], events=events))
             for name, result in results.items()
         },
         timeline=_picture(_timeline(results, agreed)),
@@ -55,7 +55,7 @@ def render(
 
 
 def _timeline(results: Mapping[str, Any], agreed: Sequence[Agreement]) -> Axes:
-    ax = plotting.panels()[0]
+    ax = plotting.panels(1)[0]
     for row, result in enumerate(results.values()):
         ax.plot(result.index[[0, -1]], [row, row], color="#dddddd", linewidth=1)
         ax.plot(result.change_points, [row] * len(result.change_points), "^", color=plotting.VERMILION)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._arguments import as_label, one_of
 from .._messages import InputError, day_name, plural
 from .._words import with_band
-from .bands import band_frame, summarise, tail
+from .bands import summarise, tail
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,8 +48,6 @@ class Forecast:
         """The median and an equal-tailed band by date. A point forecast has NaN for its band."""
         tail(level)
         paths = self._paths[one_of("quantity", quantity or self.quantities[0], self.quantities)]
-        if paths.ndim == 1:
-            return band_frame(self.index, paths, np.nan, np.nan)
         return summarise(paths, self.index, level)
 
     def summary(self) -> str:
@@ -128,7 +126,7 @@ class Forecast:
         """Plot the recent data and the forecast, with its band and a 50% band, and return the axes."""
         from .. import _plotting as plotting
 
-        ax = plotting.panels()[0] if ax is None else ax
+        ax = plotting.own_or_given(ax)
         plotting.draw_points(
             ax, self.history.tail(max(3 * len(self.index), 56 // self._period)), label="observed"
         )

@@ -4,6 +4,7 @@ import html
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._arguments import one_of, whole_number
+from .._calendar import span_of
 from .._messages import ConvergenceWarning, day_name, warn
 from .bands import band_frame, tail
 from .forecast import Forecast
@@ -80,6 +82,21 @@ class Result:
         """One quantity by day, with the columns `estimate`, `lower` and `upper`."""
         tail(level)
         return self._frame(self._named(quantity), level)
+
+    def segments(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The stretches between change points: their `start`, `end` and `days`, and what held in each.
+
+        A change point is the first day of a segment. The other columns are on each model's page.
+        """
+        tail(level)
+        edges = np.array(sorted({self._span.start, *self._changes, self._span.stop}))
+        step = getattr(self.index[1] - self.index[0], "days", 1)
+        days = {
+            "start": self.index[edges[:-1]],
+            "end": self.index[edges[1:] - 1],
+            "days": step * np.diff(edges),
+        }
+        return pd.DataFrame(days | self._by_segment(edges, level)).rename_axis("segment")
 
     def summary(self) -> str:
         """The answer in a few plain lines."""
@@ -172,10 +189,18 @@ class Result:
         """A quantity with time on its last axis. Override to derive those that are not stored."""
         return self._paths[name]
 
+    @cached_property
+    def _span(self) -> slice:
+        """From the first day with an estimate to the last."""
+        return span_of(self._path(self.quantities[0]).reshape(-1, len(self.index))[0])
+
     def _last_informed(self) -> int:
         """The position of the last estimate that the data inform."""
-        values = self._path(self.quantities[0])
-        return int(np.flatnonzero(~np.isnan(values.reshape(-1, len(self.index))[0]))[-1])
+        return self._span.stop - 1
+
+    def _by_segment(self, edges: NDArray, level: float) -> dict[str, NDArray]:
+        """The model's own columns of `segments`. Segment i is `edges[i]:edges[i + 1]`."""
+        raise NotImplementedError
 
     def _columns(self) -> list[pd.Series]:
         """What a table of the results shows beside the estimates."""
@@ -187,8 +212,12 @@ class Result:
     def _plot_data(self, ax: "Axes") -> None:
         from .. import _plotting as plotting
 
-        plotting.draw_points(ax, self.observed.iloc[:, 0], label="observed")
-        plotting.finish(ax, str(self.observed.columns[0]).capitalize())
+        if "cases" in self.observed:
+            plotting.draw_points(ax, self.observed["cases"].clip(lower=0), label="reported")
+            plotting.finish(ax, "New cases a day")
+        else:
+            plotting.draw_points(ax, self.observed["value"], label="observed")
+            plotting.finish(ax, "Value")
 
     def _decorate(self, ax: "Axes", name: str, frame: pd.DataFrame) -> None:
         """Add the model's own marks to the panel of the quantity `name`."""

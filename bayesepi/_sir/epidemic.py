@@ -9,15 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi_inference.sir.forward import run_forward
-from bayesepi_inference.sir.system import System, linear_system, reported_share, true_infected
+from bayesepi_inference.sir.system import System, linear_system, true_infected
 
-
-def share_of(settings: dict[str, Any], a: float | None, days: int) -> NDArray:
-    """The share of the change in the infected that is reported, on each of the first `days`."""
-    if a is None:
-        return np.ones(days)
-    form, b, complete = (settings[x] for x in ("under_reporting", "reporting_b", "reporting_days"))
-    return reported_share(form, a, days, b=b, complete=complete)
+from .reporting import share_of
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,28 @@
 """A piecewise SIR model with neighbours and VAR errors (Bai, Safikhani and Michailidis)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesepi_inference.programs import on_host
 from bayesepi_inference.sir import posterior, var
-from bayesepi_inference.sir.detection import detect, in_batches
-from bayesepi_inference.sir.regression import regress, reporting_score
+from bayesepi_inference.sir.regression import regress
 
-from .._arguments import as_label, number, one_of, position_of, sampler_settings, whole_number
-from .._messages import InputError, day_listing, day_name, warn
-from .epidemic import Epidemic, share_of
+from .._arguments import number, position_of, sampler_settings, whole_number
+from .._compartments import TOO_EARLY
+from .._messages import InputError, day_listing, warn
+from .epidemic import Epidemic
+from .fit import SIRFit
 from .neighbours import neighbourhood
+from .posterior import SIRPosterior
 from .regions import Reading, read_neighbours
-from .results import SIRFit, SIRPosterior
+from .reporting import days_until_complete, share_of, values_to_try
+from .segmenting import segment
 
 MIN_DAYS = 28
-_GRIDS = {"quadratic": (0.1, 0.15, 0.2, 0.25, 0.3), "exponential": (0.005, 0.01, 0.05, 0.1, 0.5, 1.0)}
-
-
-class _Segmented(NamedTuple):
-    epidemic: Epidemic
-    changes: list[int]
-    params: dict[str, Any]
-    converged: bool
-    notes: tuple[str, ...] = ()
 
 
 class HybridSIR:
@@ -40,7 +33,7 @@ class HybridSIR:
 
     Args:
         counts: New `cases` a day, and optionally `deaths` and `recovered`; or the cases alone.
-        population: The size of the population.
+        population: The number of people; by default, from the file's column.
         neighbours: Other regions' counts, by name. Rows after the last day of `counts` are ignored.
         populations: The neighbours' populations, where their frames have no `attrs["population"]`.
         weights: "similarity", "distance" or "equal"; or the weights themselves, by name.
@@ -67,7 +60,7 @@ class HybridSIR:
     def __init__(
         self,
         counts: Any,
-        population: float,
+        population: float | None = None,
         *,
         neighbours: Mapping[str, Any] | None = None,
         populations: Mapping[str, float] | None = None,
@@ -95,14 +88,12 @@ class HybridSIR:
         )
         self._neighbours = neighbourhood(states, weights=weights, distances=distances, most=max_neighbours)
         self._observed, self._notes = region.frame, (*region.notes, *notes)
-        self._grid = _reporting_grid(under_reporting, reporting_a, reporting_complete)
+        self._grid = values_to_try(under_reporting, reporting_a, reporting_complete)
         self._complete = (
-            None if reporting_complete is None else _days_to(reporting_complete, region.frame.index)
+            None
+            if reporting_complete is None
+            else days_until_complete(reporting_complete, region.frame.index)
         )
-        skipped = (region.removal_days or 0) if region.frame["cases"].iloc[:7].sum() >= 100 else 0
-        if skipped:
-            found = f"The series starts mid-outbreak, so the number infected is unknown for {skipped} days"
-            self._notes += (warn(f"{found}. They are left out."),)
         self._settings: dict[str, Any] = {
             "population": region.population,
             "removal_days": region.removal_days,
@@ -111,7 +102,7 @@ class HybridSIR:
             "under_reporting": under_reporting,
             "reporting_b": number("reporting_b", reporting_b),
             "weights": self._neighbours.rule,
-            "skipped_days": skipped,
+            "skipped_days": region.unknown_days,
         }
 
     def fit(
@@ -138,7 +129,7 @@ class HybridSIR:
                 paper does not. By default it does if the errors grow with the counts.
         """
         order, index = _checked_order(var_order), self._observed.index
-        found = self._segment(change_points, block_days, penalty, strictness, weighted)
+        found = segment(self._candidates(), change_points, block_days, penalty, strictness, weighted)
         system, notes = found.epidemic.system, self._notes + found.notes
         fitted = regress(system, found.changes)
         first = 0 if var_start is None else position_of("var_start", var_start, index)
@@ -199,7 +190,7 @@ class HybridSIR:
         if max_shift is None:
             max_shift = posterior.MAX_SHIFT if change_points is None else 0
         shift = whole_number("max_shift", max_shift, most=posterior.MAX_SHIFT)
-        found = self._segment(change_points, block_days, penalty, strictness, weighted)
+        found = segment(self._candidates(), change_points, block_days, penalty, strictness, weighted)
         drawn = posterior.sample(found.epidemic.system, found.changes, shift=shift, order=order, **settings)
         kept = drawn.draws
         parameters = {"transmission_rates": kept["rates"][..., 0], "recovery_rates": kept["rates"][..., 1]}
@@ -244,86 +235,19 @@ class HybridSIR:
         naive = actual.diff().tail(days).abs() / sizes
         return pd.concat([(actual.tail(days) - changes).abs() / sizes, naive.add_suffix("_naive")], axis=1)
 
-    def _segment(
-        self,
-        change_points: Iterable[Any] | None,
-        block_days: int,
-        penalty: float | None,
-        strictness: float,
-        weighted: bool | None,
-    ) -> _Segmented:
-        """The changes for each value of a, and of those the ones that fit best."""
-        index = self._observed.index
-        search = {
-            "block": whole_number("block_days", block_days, least=3, most=(len(index) - 1) // 3),
-            "penalty": None if penalty is None else number("penalty", penalty),
-            "strictness": number("strictness", strictness),
-            "weighted": one_of("weighted", weighted, (None, True, False)),
-        }
-        if isinstance(change_points, str) or not isinstance(change_points, Iterable | None):
-            change_points = [change_points]
-        given = (
-            None
-            if change_points is None
-            else sorted({position_of("A change point", x, index) for x in change_points})
-        )
-        settings, options = self._settings | {"reporting_days": self._complete or len(index)}, []
+    def _candidates(self) -> Iterator[tuple[Epidemic, dict[str, float]]]:
+        """The epidemic under each value of the reporting curve's a, with its neighbours' weights."""
+        days = len(self._observed)
+        settings = self._settings | {"reporting_days": self._complete or days}
         for a in self._grid:
-            weights, spatial = self._neighbours.spatial(self._observed, share_of(settings, a, len(index)))
-            epidemic = Epidemic(self._observed, settings, a, spatial)
-            _refuse_empty_segments(epidemic, given or [])
-            params = ({} if a is None else {"reporting_a": a}) | ({"neighbours": weights} if weights else {})
-            if given is not None:
-                options.append(_Segmented(epidemic, given, params, True))
-                continue
-            found = on_host(detect, epidemic.system, **search)
-            params |= {"penalty": found.penalty, "weighted": found.weighted}
-            options.append(_Segmented(epidemic, found.changes, params, found.converged))
-        best = min(options, key=lambda x: len(options) > 1 and reporting_score(x.epidemic.system, x.changes))
-        if given is None and in_batches(best.epidemic.system):
-            note = "Reports come in batches, so the search may miss changes. Lower strictness= to find more."
-            return best._replace(notes=(warn(note),))
-        return best
-
-
-def _reporting_grid(form: str | None, a: Any, complete: Any) -> Sequence[float | None]:
-    one_of("under_reporting", form, (None, *_GRIDS))
-    if complete is not None and form != "quadratic":
-        raise InputError("reporting_complete= needs under_reporting='quadratic'.")
-    if form is None:
-        if a is not None:
-            raise InputError("reporting_a= needs under_reporting=.")
-        return [None]
-    values = _GRIDS[form] if a is None else np.atleast_1d(a).tolist()
-    return [number("reporting_a", x) for x in values or [a]]
-
-
-def _days_to(day: Any, index: pd.Index) -> int:
-    """Counting the first day of the series as 1. The day may come after the series."""
-    gap = as_label("reporting_complete", day, index) - index[0]
-    if (days := int(getattr(gap, "days", gap)) + 1) < 2:
-        raise InputError(f"reporting_complete must come after the first day, {day_name(index[0])}.")
-    return days
+            weights, spatial = self._neighbours.spatial(self._observed, share_of(settings, a, days))
+            yield Epidemic(self._observed, settings, a, spatial), weights
 
 
 def _checked_order(order: int | None) -> int | None:
     return None if order is None else whole_number("var_order", order, most=var.MAX_ORDER)
 
 
-def _refuse_empty_segments(epidemic: Epidemic, changes: list[int]) -> None:
-    informative = epidemic.system.design[:, 1, 1] > 0
-    if informative.sum() < 14:
-        raise InputError(
-            f"At least 14 days with counts and someone infected are needed, got {informative.sum()}."
-        )
-    for start, days in zip([0, *changes], np.split(informative, changes), strict=True):
-        if days.sum() < 3:
-            raise InputError(
-                f"The segment from {day_name(epidemic.observed.index[start])} has fewer than 3 days with "
-                "someone infected. Move or drop one of the change points."
-            )
-
-
 def _flags(epidemic: Epidemic) -> dict[str, np.ndarray]:
     skipped = np.arange(len(epidemic.observed)) < epidemic.settings["skipped_days"]
-    return {"earlier cases unknown": skipped, "nobody known to be infected": epidemic.infected <= 0}
+    return {TOO_EARLY: skipped, "nobody known to be infected": epidemic.infected <= 0}

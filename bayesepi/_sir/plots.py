@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import _plotting as plotting
-from .._diagnostic_plots import autocorrelations, own_or_given
-from .results import SIRFit
+from .._residuals import autocorrelations
+from .fit import SIRFit
 
 _LAGS = 21
 
 
 def fitted(fit: SIRFit, axes: Sequence[Axes] | None) -> list[Axes]:
-    axes = own_or_given(axes, 2, sharex=True)
+    axes = plotting.panels(2, given=axes)
     for ax, (name, values) in zip(axes, fit.fitted().items(), strict=True):
         ax.plot(fit.observed[name], color="black", linewidth=1, label="observed")
         ax.plot(values, color=plotting.BLUE, label="fitted")
@@ -23,7 +23,7 @@ def fitted(fit: SIRFit, axes: Sequence[Axes] | None) -> list[Axes]:
 
 
 def autocorrelation(fit: SIRFit, axes: Sequence[Axes] | None) -> list[Axes]:
-    axes, lags = own_or_given(axes, 2, sharex=True), np.arange(1, _LAGS + 1)
+    axes, lags = plotting.panels(2, given=axes), np.arange(1, _LAGS + 1)
     before, after = fit.residuals(), fit.residuals(after_var=True)
     for ax, name in zip(axes, before, strict=True):
         ax.bar(

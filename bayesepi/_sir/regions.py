@@ -18,6 +18,7 @@ class Region:
     frame: pd.DataFrame  # new `cases`; and the `infected` and the `removed` at the end of each day
     population: float
     removal_days: int | None
+    unknown_days: int
     notes: tuple[str, ...]
 
 
@@ -31,15 +32,10 @@ class Reading:
     negatives: str
 
     def region(self, data: Any, population: Any, *, min_length: int) -> Region:
-        rules: dict[str, Any] = {
-            "min_length": min_length,
-            "optional": ("deaths", "recovered"),
-            "whole": False,
-        }
-        counts, removal = (
-            check_counts(data, negatives=self.negatives, **rules).daily("HybridSIR"),
-            self.removal,
-        )
+        counts = check_counts(
+            data, negatives=self.negatives, min_length=min_length, optional=("deaths", "recovered")
+        ).daily("HybridSIR")
+        removal = self.removal
         if self.recovered_per_death is not None:
             if "deaths" not in counts.frame or not (counts.frame["deaths"] > 0).any():
                 raise InputError(
@@ -53,7 +49,9 @@ class Reading:
         frame = state.frame[["cases", "infected", "removed"]].assign(
             infected=state.frame["cumulative"] - state.frame["removed"]
         )
-        return Region(frame, state.population, state.removal_days, (*counts.notes, *state.notes))
+        return Region(
+            frame, state.population, state.removal_days, state.unknown_days, (*counts.notes, *state.notes)
+        )
 
 
 def read_neighbours(

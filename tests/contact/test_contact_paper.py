@@ -29,7 +29,7 @@ def test_the_default_fit_is_the_papers(country):
     assert (fit.params["max_kinks"], fit.params["penalty"]) == (authors["kappa"], authors["lambda"])
     assert dates(fit) == authors["kink_dates"]
     assert fit.objective == pytest.approx(exact["objective"], rel=1e-9)
-    assert list(fit.periods["contact_growth"].round(2)) == authors["growth_rates_percent"]
+    assert list(fit.segments()["contact_growth"].round(2)) == authors["growth_rates_percent"]
     for ours, theirs in zip(exact["loocv"], authors["loocv"], strict=True):
         assert fit.selection.loc[ours["kappa"], ours["lambda"]] == pytest.approx(
             ours["exact_with_box"], rel=1e-7
@@ -49,7 +49,7 @@ def test_matched_penalties_and_l1_kinks(country):
         assert penalty == pytest.approx(exact["lambda_exact_match"], rel=1e-4)
         rounded = round(penalty, 0 if method == "hp" else 1)  # the paper searches a grid
         assert rounded == authors.get(f"{name}_lambda", exact["lambda_on_grid"])
-        fit = model.fit(method, penalty=rounded)
+        fit = model.fit(method=method, penalty=rounded)
         assert np.log(fit.to_frame()["estimate"].dropna().to_numpy()) == pytest.approx(
             exact["trend"], abs=1e-4
         )
@@ -60,7 +60,7 @@ def test_matched_penalties_and_l1_kinks(country):
 @pytest.mark.parametrize("country", ["US"], indirect=True)
 def test_the_regression_with_a_kink_at_the_lockdown(country):
     model, expected = country
-    params = model.fit("one-kink", kink=expected["authors"]["lockdown_date"]).params
+    params = model.fit(method="one-kink", kink=expected["authors"]["lockdown_date"]).params
     assert [params["level"], params["slope"]] == pytest.approx(
         expected["authors"]["parametric_alpha0_alpha1"]
     )

@@ -65,7 +65,7 @@ def test_the_known_rate_and_weekday_effects_are_found(fit, posterior):
         assert ((frame["lower"] < RATE[22:]) & (RATE[22:] < frame["upper"])).mean() > 0.9
         np.testing.assert_allclose(result.params["weekday_effects"], WEEKDAYS, atol=0.05)
         assert result.to_frame()[:22].isna().all(axis=None)
-        assert set(result.flags[:22]) == {"before there were 100 cases", "earlier cases unknown"}
+        assert set(result.flags[:22]) == {"too early to measure"}
     assert posterior.change_probability.iloc[115:137].sum() > 0.9  # the rate peaks on day 126
 
 

@@ -39,7 +39,7 @@ def test_the_published_estimates(models, expected, country):
         assert fit.params["infectious_days"] == pytest.approx(paper["infectious_days"], rel=tolerance)
     assert list(fit.change_points.strftime("%m-%d")) == [day[:5] for day in paper["turning_points"]]
     after = ["falling" if day.endswith("+") else "rising" for day in paper["turning_points"]]
-    assert list(fit.regimes["direction"][1:]) == after
+    assert list(fit.segments()["direction"][1:]) == after
 
 
 @pytest.mark.parametrize("country", COUNTRIES)

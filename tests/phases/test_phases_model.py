@@ -35,8 +35,8 @@ def test_the_phases_and_the_future_are_recovered(result):
     for day in 30, 65:  # SN-NOT's dates wander by about half of its shortest phase
         assert abs(result.change_points - DATES[day]).min().days <= (5 if result.method == "sn-not" else 3)
     assert result.to_frame()["estimate"].to_numpy()[[15, 47, 85]] == pytest.approx([0.2, 0.08, 0.02], rel=0.1)
-    assert result.phases["days"].sum() == 100
-    assert result.phases["doubling_days"].iloc[-1] == pytest.approx(np.log(2) / 0.02, rel=0.1)
+    assert result.segments()["days"].sum() == 100
+    assert result.segments()["doubling_days"].iloc[-1] == pytest.approx(np.log(2) / 0.02, rel=0.1)
     assert result.params["growth_ratio"] == pytest.approx(0.1, rel=0.15)
     assert result.forecast(14).to_frame()["estimate"].sum() == pytest.approx(CASES[100:].sum(), rel=0.2)
 
@@ -73,7 +73,7 @@ def test_a_loaded_result_does_all_that_the_original_does(result, tmp_path):
     result.save(tmp_path / "result.nc")
     loaded = be.load(tmp_path / "result.nc")
     assert loaded.summary() == result.summary()
-    pd.testing.assert_frame_equal(loaded.phases, result.phases)
+    pd.testing.assert_frame_equal(loaded.segments(), result.segments())
     pd.testing.assert_frame_equal(loaded.forecast(9).to_frame(), result.forecast(9).to_frame())
 
 

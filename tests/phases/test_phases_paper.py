@@ -45,13 +45,13 @@ def test_slopes_at_the_printed_dates(expected, totals, country, table):
     model, overlap = be.GrowthPhases.from_series(y.to_numpy()), int(table == "table_4_1")
 
     def slope(changes, phase):
-        return model.fit(change_points=changes).phases["slope"].iloc[phase]
+        return model.fit(change_points=changes).segments()["slope"].iloc[phase]
 
     # Table 4.1 fits each phase through the first day of the next.
     slopes = [slope([first + overlap], 0), slope([first, second + overlap], 1), slope([latest], 1)]
     assert slopes == pytest.approx(paper["slopes"], abs=0.001)
     fit = from_totals(totals.loc[country, TABLES[table]]).fit(change_points=y.index[[first, second, latest]])
-    assert fit.phases["start"].iloc[0] == pd.Timestamp(paper["start"])
+    assert fit.segments()["start"].iloc[0] == pd.Timestamp(paper["start"])
     assert fit.params["current_growth"] == pytest.approx(paper["slopes"][2], abs=0.001)
     if paper["n_cp"] <= 3:
         assert fit.params["autocorrelation"] == pytest.approx(paper["rho"], abs=0.001)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayesepi import _piecewise as piecewise
+from bayesepi._piecewise import sampling as piecewise
 
 Y = np.array([0.1, 0.5, 0.8, 1.9, 1.7, np.nan, 1.2, 0.7])
 DAYS, SEEN = len(Y), ~np.isnan(Y)
@@ -22,13 +22,22 @@ STEPS, HINGES = (SINCE >= 0)[:, 1:-1], np.maximum(SINCE, 0)[:, 1:-1]
 
 def sampled(scales, **model):
     sampler = {"seed": 0, "chains": 2, "draws": 6000, "max_draws": None}
-    return piecewise.sample_trend(Y, scales, rate=0.25, watch="trend", sampler=sampler, skipped=0, **model)
+    return piecewise.sample_trend(
+        Y,
+        scales,
+        expected_changes=0.25 * (DAYS - 2),
+        watch="trend",
+        sampler=sampler,
+        settings={},
+        skipped=0,
+        **model,
+    )
 
 
 def dense(fields, uniform, jumps, kinks, precision=1.0):
     """Each row of `uniform` is a draw from the prior: the density of Y, the mean trend and the log noise."""
     arrays = fields["_arrays"]
-    series, centre = piecewise._series(arrays)
+    series, centre = piecewise.as_series(arrays)
     noise, size = np.exp(1.5 * special.ndtri(uniform[:, :2])).T[..., None]
     rho = 2 * special.betaincinv(3, 3, uniform[:, 2, None]) - 1
     line, change = np.c_[np.ones(DAYS), np.arange(DAYS)], (size * arrays["change_scale"][1:-1]) ** 2

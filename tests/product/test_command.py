@@ -56,7 +56,7 @@ def test_the_reporting_flags_reach_the_model(run, tmp_path):
         delay=be.Delay.from_pmf([0.5, 0.5], 1),
         truncation=be.Delay.gamma(2, 1),
     )
-    assert be.load(tmp_path / "result.nc").objective == model.fit(100).objective
+    assert be.load(tmp_path / "result.nc").objective == model.fit(penalty=100).objective
 
 
 @pytest.mark.parametrize(

@@ -37,5 +37,5 @@ def test_the_report_answers_first_escapes_text_and_explains_what_is_left_out(run
     page = (tmp_path / "report.html").read_text()
     assert "<h1>The epidemic is growing.</h1>" in page and re.search("above 1 since 2021-03-(29|30|31)", page)
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert page.count("is left out. Its population is unknown") == 3
+    assert page.count("is left out. The population is unknown") == 3
     assert not re.search(r'(src|href)="(?!data:)', page)

@@ -24,6 +24,7 @@ ARGUMENTS = {
 }
 FIT_OPTIONS = {"ContactTrend": {"max_kinks": 3, "penalty": 2.0}}
 each_model = pytest.mark.parametrize("name", ARGUMENTS)
+each_sir_model = pytest.mark.parametrize("name", ["ContactTrend", "FractionalUC", "HybridSIR"])
 each_kind = pytest.mark.parametrize("point", [True, False], ids=["fit", "sample"])
 
 
@@ -70,6 +71,51 @@ def test_a_result_has_the_common_shape(name, point):
 
 @each_kind
 @each_model
+def test_segments_begin_on_the_changes_and_leave_no_day_out(name, point):
+    result = alone(name, point)
+    table, known = result.segments(level=0.9), result.to_frame()["estimate"].dropna().index
+    assert list(table["start"][1:]) == list(result.change_points) and len(table) > 1
+    assert list(table["start"][1:]) == list(table["end"][:-1] + pd.Timedelta(days=1))
+    assert table["start"].iloc[0] <= known[0] and table["end"].iloc[-1] == known[-1]
+    assert ((table["end"] - table["start"]).dt.days + 1 == table["days"]).all()
+
+
+def test_the_segments_of_rt_hold_the_simulated_values():
+    assert list(alone("Renewal", False).segments()["rt"]) == pytest.approx([1.5, 0.8, 1.15], rel=0.05)
+
+
+@each_sir_model
+def test_the_population_can_come_from_the_file(name):
+    counts = be.read_counts(COUNTS.assign(population=1e6))
+    assert getattr(be, name)(counts).fit(**options(name, True)).params == alone(name, True).params
+    with pytest.raises(be.InputError, match="population is unknown"):
+        getattr(be, name)(COUNTS)
+
+
+@each_sir_model
+def test_a_first_count_that_is_a_total_is_no_infector(name):
+    def estimate(first):
+        cases = COUNTS["cases"].mask(COUNTS.index == COUNTS.index[0], first)
+        fit = getattr(be, name)(cases, 1e12, infectious_days=10).fit(**options(name, True))
+        assert (
+            any("mid-outbreak" in note for note in fit.notes) and fit.flags.iloc[9] == "too early to measure"
+        )
+        return fit.to_frame()["estimate"]
+
+    np.testing.assert_allclose(estimate(200), estimate(20_000), rtol=1e-3)
+
+
+@each_model
+def test_counts_that_are_not_whole_never_pass_in_silence(name):
+    expected = (
+        pytest.raises(be.InputError, match="whole") if name == "Renewal" else pytest.warns(match="whole")
+    )
+    with expected:
+        getattr(be, name)(COUNTS / 7, **ARGUMENTS[name])
+
+
+@each_kind
+@each_model
 def test_a_saved_result_opens_whole(name, point, tmp_path):
     result = alone(name, point)
     result.save(tmp_path / "run.nc")
@@ -81,6 +127,7 @@ def test_a_saved_result_opens_whole(name, point, tmp_path):
         result.summary(),
     )
     assert loaded.change_points.equals(result.change_points) and loaded.flags.equals(result.flags)
+    pd.testing.assert_frame_equal(loaded.segments(), result.segments())
     for quantity in result.quantities:
         pd.testing.assert_frame_equal(loaded.to_frame(quantity), result.to_frame(quantity))
     pd.testing.assert_frame_equal(loaded.forecast(7).to_frame(), result.forecast(7).to_frame())

@@ -93,7 +93,7 @@ def test_canada_meets_the_kkt_conditions(data, degree):
 def test_the_optax_route_reaches_the_same_optimum():
     model = be.Renewal(BALTIMORE, FLU)
     for penalty in 5.0, 91.0, 1e6:
-        general, newton = model.fit(penalty, solver="optax"), model.fit(penalty)
+        general, newton = model.fit(penalty=penalty, solver="optax"), model.fit(penalty=penalty)
         assert general.converged
         np.testing.assert_allclose(
             np.log(general.to_frame()["estimate"]), np.log(newton.to_frame()["estimate"]), atol=1e-5
@@ -109,9 +109,9 @@ def test_the_path_starts_at_the_true_largest_penalty_and_validation_is_out_of_sa
         len(table) == 50 and best.params["penalty"] == table["deviance"].idxmin() < simple.params["penalty"]
     )
     assert (
-        model.fit(table.index[0] * 1.001).params["knots"]
+        model.fit(penalty=table.index[0] * 1.001).params["knots"]
         == 0
-        < model.fit(table.index[0] * 0.999).params["knots"]
+        < model.fit(penalty=table.index[0] * 0.999).params["knots"]
     )
 
     exposure, folds = infectiousness(cases, FLU.pmf), []
@@ -129,7 +129,7 @@ def test_the_path_starts_at_the_true_largest_penalty_and_validation_is_out_of_sa
 
 
 def test_the_band_is_the_papers_formula():
-    fit = be.Renewal(BALTIMORE, FLU).fit(91.0)
+    fit = be.Renewal(BALTIMORE, FLU).fit(penalty=91.0)
     frame, exposure, second = (
         fit.to_frame()[1:],
         infectiousness(BALTIMORE, FLU.pmf)[1:],
@@ -176,7 +176,7 @@ def test_exponential_growth_gives_the_euler_lotka_r(rate):
 
 def test_missing_days_are_outside_the_likelihood():
     cases = pd.Series(np.round(1e4 * np.exp(0.03 * np.arange(100))), pd.date_range("2021-01-01", periods=100))
-    whole = be.Renewal(cases, COVID).fit(100.0).to_frame()
+    whole = be.Renewal(cases, COVID).fit(penalty=100.0).to_frame()
     with pytest.warns(be.DataWarning, match="missing, not zero"):
-        gappy = be.Renewal(cases.drop(cases.index[[50, 51, 52, 70]]), COVID).fit(100.0).to_frame()
+        gappy = be.Renewal(cases.drop(cases.index[[50, 51, 52, 70]]), COVID).fit(penalty=100.0).to_frame()
     np.testing.assert_allclose(gappy["estimate"], whole["estimate"], rtol=1e-4)

@@ -80,7 +80,7 @@ def test_a_negative_count_is_named_repaired_and_recorded(rule, expected):
     cases = dated(OUTBREAK.copy())
     cases.iloc[30] = -297
     with pytest.warns(be.DataWarning, match="Negative cases on 2021-02-03"):
-        fit = be.Renewal(cases, INTERVAL, negatives=rule, batches=False).fit(50.0)
+        fit = be.Renewal(cases, INTERVAL, negatives=rule, batches=False).fit(penalty=50.0)
     np.testing.assert_equal(fit.observed["cases"].iloc[30], expected)
     assert rule in fit.notes[0] and cases.iloc[30] == -297
     assert (fit.observed["cases"].sum() == cases.sum()) == (rule == "redistribute")
@@ -109,7 +109,7 @@ def test_a_handful_of_weekly_totals_is_read_as_weeks():
 
 def test_order_does_not_matter():
     forth, back = (
-        be.Renewal(cases, INTERVAL).fit(50.0) for cases in (dated(OUTBREAK), dated(OUTBREAK)[::-1])
+        be.Renewal(cases, INTERVAL).fit(penalty=50.0) for cases in (dated(OUTBREAK), dated(OUTBREAK)[::-1])
     )
     pd.testing.assert_frame_equal(forth.to_frame(), back.to_frame(), check_freq=False)
 

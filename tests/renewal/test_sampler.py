@@ -29,7 +29,7 @@ def test_the_laplace_log_density_is_minus_the_fits_objective(x64):
     density = model.numpyro_model(prior="laplace", noise="poisson", scale=1 / 91)
     sums = []
     for penalty in 1.0, 91.0, 5000.0:
-        fit = model.fit(penalty)
+        fit = model.fit(penalty=penalty)
         path = np.log(fit.to_frame()["estimate"].to_numpy())
         objective = fit.objective + (91 - penalty) * np.abs(np.diff(path, 2)).sum()
         sums.append(log_density(density, (), {}, {"log_rt": path})[0] + objective)

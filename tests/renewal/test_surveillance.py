@@ -60,13 +60,15 @@ def test_weekly_totals_give_the_daily_answer():
     assert_right(weekly, WAVE)
     assert weekly.index.equals(cases.index)
     assert np.median(np.abs(weekly.to_frame()["estimate"] - daily.to_frame()["estimate"])) < 0.05
-    as_days = be.Renewal(weeks.to_numpy(), INTERVAL).fit(10.0)
+    as_days = be.Renewal(weeks.to_numpy(), INTERVAL).fit(penalty=10.0)
     assert np.abs(as_days.to_frame()["estimate"].to_numpy() - WAVE[3::7]).max() > 0.4
     ahead = weekly.forecast(14).to_frame()
     assert list(ahead.index) == list(weeks.index[-1] + pd.to_timedelta([7, 14], "D"))
     assert 0.8 < ahead["estimate"].iloc[0] / weeks.iloc[-1] < 1.8
-    by_start = be.Renewal(weeks.shift(-6, "D"), INTERVAL, week_label="start").fit(100.0)
-    pd.testing.assert_frame_equal(by_start.to_frame(), be.Renewal(weeks, INTERVAL).fit(100.0).to_frame())
+    by_start = be.Renewal(weeks.shift(-6, "D"), INTERVAL, week_label="start").fit(penalty=100.0)
+    pd.testing.assert_frame_equal(
+        by_start.to_frame(), be.Renewal(weeks, INTERVAL).fit(penalty=100.0).to_frame()
+    )
 
 
 @pytest.mark.parametrize("blank", [0, np.nan])
@@ -105,7 +107,7 @@ def test_with_a_delay_a_step_is_dated_by_infection():
 
 def test_the_fit_takes_a_delay_by_either_route():
     model = be.Renewal(simulate(STEP, delay=DELAY), INTERVAL, delay=DELAY, degree=0)
-    newton, general = model.fit(300.0), model.fit(300.0, solver="optax")
+    newton, general = model.fit(penalty=300.0), model.fit(penalty=300.0, solver="optax")
     assert newton.converged and general.converged
     assert abs(steepest_fall(newton) - 55) <= 3
     assert general.objective == pytest.approx(newton.objective, abs=1e-3)
@@ -136,7 +138,7 @@ def test_a_delay_or_truncation_longer_than_the_data_works():
     long = be.Delay.gamma(8, 8)
     fit = be.Renewal(
         truncate(simulate(np.ones(20), initial=5000), long), INTERVAL, delay=long, truncation=long
-    ).fit(1e4)
+    ).fit(penalty=1e4)
     assert fit.converged and error(fit, 1, slice(0, None)) < 0.1
 
 

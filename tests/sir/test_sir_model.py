@@ -228,6 +228,11 @@ def test_the_command_takes_neighbours_from_the_file(run, regions, tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert set(summary["params"]["neighbours"]) == {"city", "village"}
     assert summary["change_points"] == ["2021-02-10"]
+    (tmp_path / "km.csv").write_text("name;km\ncity;30,0\nvillage;10,0\n")
+    run(*arguments, "--neighbour", "all", "--weights", "distance", "--distances", tmp_path / "km.csv")
+    assert be.load(tmp_path / "result.nc").params["neighbours"] == pytest.approx(
+        {"village": 0.75, "city": 0.25}
+    )
     status, said = run(*arguments, "--neighbour", "hamlet")
     assert status == 2
     assert "hamlet" in said

@@ -6,8 +6,8 @@ from typer import Option
 import bayesepi as be
 
 from ..._files import check_folder, staged
-from ..model_choice import ModelChoice
-from ..options import Method, Out
+from ..model_choice import Model, call
+from ..options import Method, Out, People
 from ..renewal_options import Transmission
 from ..source import Source
 from ..terminal import print_notes, working
@@ -15,9 +15,10 @@ from ..terminal import print_notes, working
 
 def backtest(
     source: Source,
-    choice: ModelChoice,
     transmission: Transmission,
+    people: People,
     method: Method,
+    model: Model = "rt",
     out: Out = Path("results"),
     origins: Annotated[int, Option(help="How many of the latest weeks to forecast from.")] = 8,
     weeks: Annotated[int, Option(help="The weeks to forecast.")] = 2,
@@ -31,10 +32,10 @@ def backtest(
     Example:
       bayesepi backtest example:simulated --model rt --si-mean 4.8 --si-sd 2.3 --origins 4 --out results
     """
-    call, counts = choice.call(source, transmission, method), source.read()
+    arguments, counts = call(model, source, transmission, people, method), source.read()
     check_folder(out)
     with working():
-        result = be.backtest(counts=counts, origins=origins, weeks=weeks, window=window, **call)
+        result = be.backtest(counts=counts, origins=origins, weeks=weeks, window=window, **arguments)
     with staged(out) as folder:
         result.scores.to_csv(folder / "scores.csv", index=False)
         result.to_frame().to_csv(folder / "summary.csv")

@@ -9,8 +9,8 @@ from typer import Option
 import bayesepi as be
 
 from ..._messages import InputError, listing
-from ..model_choice import ModelChoice
-from ..options import Method, Out
+from ..model_choice import Model, call
+from ..options import Method, Out, People, Populations
 from ..renewal_options import Transmission
 from ..source import Source
 from ..terminal import as_flags, working
@@ -18,13 +18,12 @@ from ..terminal import as_flags, working
 
 def batch(
     source: Source,
-    choice: ModelChoice,
     transmission: Transmission,
+    people: People,
     method: Method,
+    model: Model = "rt",
     out: Out = Path("results"),
-    populations: Annotated[
-        Path | None, Option(metavar="FILE", help="A table of regions and populations.")
-    ] = None,
+    populations: Populations = None,
     device: Annotated[str | None, Option(help="cpu, gpu or one such as gpu:1; by default, all.")] = None,
     lanes: Annotated[int | None, Option(help="The chains or fits in one vectorised program.")] = None,
     memory: Annotated[float, Option(help="The budget in GB for programs and draws.")] = 2.0,
@@ -36,14 +35,14 @@ def batch(
     Example:
       bayesepi batch example:regions --model rt --si-mean 4.8 --si-sd 2.3 --out results
     """
-    from ..._reading.populations import read_populations
+    from ..._reading.by_region import read_by_region
 
-    call, regions = choice.call(source, transmission, method), source.read_all()
-    data = regions if source.region is None else {source.region: regions.counts(source.region)}
-    sizes = None if populations is None else read_populations(populations)
+    arguments, regions = call(model, source, transmission, people, method), source.read_all()
+    data = regions if source.region is None else {source.region: regions[source.region]}
+    sizes = None if populations is None else read_by_region(populations, "population")
     with _connected(scheduler) as client, working():
         place = {"device": device, "lanes": lanes, "memory": memory, "client": client}
-        result = be.fit_many(data=data, populations=sizes, out=out, **place, **call)
+        result = be.fit_many(data=data, populations=sizes, out=out, **place, **arguments)
     status = result.status
     counts = status["status"].value_counts()
     print(", ".join(f"{counts.get(name, 0):,} {name}" for name in ("ok", "warning", "failed")) + ".")

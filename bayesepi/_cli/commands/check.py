@@ -19,7 +19,7 @@ def check(source: Source) -> None:
     names = [source.region] if source.region or len(dataset) == 1 else list(dataset)
     for name in names[:_MOST_REGIONS]:
         try:
-            counts = dataset.counts(name)
+            counts = dataset[name]
         except InputError as error:
             if len(names) == 1:
                 raise

@@ -5,7 +5,7 @@ from typer import Option
 import bayesepi as be
 
 from ..answer import answer
-from ..options import Method, Output, Population, given
+from ..options import ExpectedChanges, Method, Output, People, given
 from ..source import Source
 
 
@@ -13,11 +13,7 @@ def contact(
     source: Source,
     method: Method,
     output: Output,
-    population: Population = None,
-    infectious_days: Annotated[int | None, Option(help="The infectious period; 18 by default.")] = None,
-    removal: Annotated[
-        str | None, Option(help="Who stops being infectious: auto, reported or period.")
-    ] = None,
+    people: People,
     min_cases: Annotated[int | None, Option(help="Begin once the cases exceed this; 100 by default.")] = None,
     window: Annotated[
         int | None, Option(help="For --point: days in the trailing mean; 3 by default.")
@@ -34,9 +30,7 @@ def contact(
     ] = None,
     kink: Annotated[str | None, Option(metavar="DATE", help="For --method one-kink: its date.")] = None,
     prior: Annotated[str | None, Option(help="sparse, laplace or gaussian.")] = None,
-    expected_kinks: Annotated[
-        float | None, Option(help="Their prior mean; one in 30 days by default.")
-    ] = None,
+    expected_changes: ExpectedChanges = None,
 ) -> None:
     """The contact rate, the dates of its kinks and a forecast.
 
@@ -44,10 +38,8 @@ def contact(
     Example:
       bayesepi contact example:simulated --population 1000000 --out results
     """
-    counts = source.read()
-    settings = given(infectious_days=infectious_days, removal=removal, min_cases=min_cases, window=window)
-    people = counts.attrs.get("population") if population is None else population
-    model = be.ContactTrend(counts, people, **given(**settings, **source.repairs()))
+    settings = given(min_cases=min_cases, window=window) | people.arguments() | source.repairs()
+    model = be.ContactTrend(source.read(), **settings)
     choices = given(method=estimator, max_kinks=max_kinks, penalty=penalty, select=select, kink=kink)
     fit = choices | given(solver=solver, time_limit=time_limit)
-    answer(model, method, output, fit=fit, sample=given(prior=prior, expected_kinks=expected_kinks))
+    answer(model, method, output, fit=fit, sample=given(prior=prior, expected_changes=expected_changes))

@@ -6,7 +6,7 @@ import bayesepi as be
 
 from ..._files import staged
 from ..answer import answer
-from ..options import Method, Output, Population, given
+from ..options import Method, Output, People, given
 from ..source import Source
 from ..terminal import print_notes, working
 
@@ -15,13 +15,9 @@ def fractional(
     source: Source,
     method: Method,
     output: Output,
-    population: Population = None,
-    removal: Annotated[
-        str | None, Option(help="auto, reported (the recovered and the dead) or period.")
-    ] = None,
-    infectious_days: Annotated[int | None, Option(help="The period after which a case is removed.")] = None,
-    min_cases: Annotated[int | None, Option(help="The cumulative count at which estimates begin.")] = None,
-    estimator: Annotated[str | None, Option("--method", help="With --point: css, ml or two-step-ml.")] = None,
+    people: People,
+    min_cases: Annotated[int | None, Option(help="Begin once the cases reach this; 100 by default.")] = None,
+    estimator: Annotated[str | None, Option("--method", help="For --point: css, ml or two-step-ml.")] = None,
     monitor: Annotated[
         bool, Option("--monitor", help="Also refit on each past day, and write monitoring.csv and .png.")
     ] = False,
@@ -33,11 +29,8 @@ def fractional(
     Example:
       bayesepi fractional example:simulated --population 1000000 --out results
     """
-    counts = source.read()
     model = be.FractionalUC(
-        counts,
-        counts.attrs.get("population") if population is None else population,
-        **given(removal=removal, infectious_days=infectious_days, min_cases=min_cases, **source.repairs()),
+        source.read(), **given(min_cases=min_cases), **people.arguments(), **source.repairs()
     )
     if monitor:
         with working():

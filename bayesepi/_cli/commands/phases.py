@@ -6,7 +6,7 @@ import bayesepi as be
 
 from ..._arguments import one_of
 from ..answer import answer
-from ..options import Method, Output, given
+from ..options import ExpectedChanges, Method, Output, given
 from ..source import Source
 
 
@@ -27,9 +27,7 @@ def phases(
     ] = None,
     delta: Annotated[float | None, Option(help="For --point: the same inside the self-normaliser.")] = None,
     trimming: Annotated[str | None, Option(help="For --point: light or printed.")] = None,
-    expected_changes: Annotated[
-        float | None, Option(help="Their prior mean; one in 30 days by default.")
-    ] = None,
+    expected_changes: ExpectedChanges = None,
 ) -> None:
     """Phases in the growth of the running total, and a forecast.
 

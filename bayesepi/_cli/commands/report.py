@@ -4,8 +4,8 @@ from typing import Any
 
 from ..._files import check_folder, staged
 from ..._messages import InputError
-from ..model_choice import ModelChoice
-from ..options import Events, Method, Out, Output, Population
+from ..model_choice import call
+from ..options import Events, Method, Out, Output, People
 from ..renewal_options import Transmission
 from ..source import Source
 from ..terminal import as_flags, working
@@ -22,8 +22,8 @@ _TITLES = {
 def report(
     source: Source,
     transmission: Transmission,
+    people: People,
     method: Method,
-    population: Population = None,
     out: Out = Path("results"),
     event: Events = None,
 ) -> None:
@@ -42,10 +42,14 @@ def report(
     notes = {"How the file was read": [as_flags(note) for note in counts.attrs["notes"]]}
     with working():
         for model, title in _TITLES.items():
-            own = (transmission, replace(method, point=False)) if model == "rt" else (Transmission(), method)
-            outcome = attempt(
-                Job(title, Recipe.of(**ModelChoice(model, population).call(source, *own)), counts)
+            arguments = call(
+                model,
+                source,
+                transmission if model == "rt" else Transmission(),
+                People() if model in ("rt", "phases") else people,
+                replace(method, point=False) if model == "rt" else method,
             )
+            outcome = attempt(Job(title, Recipe.of(**arguments), counts))
             if outcome.result is None and model == "rt":
                 raise InputError(outcome.failure)
             if outcome.result is None:
@@ -53,7 +57,7 @@ def report(
             else:
                 results[title], notes[title] = outcome.result, [as_flags(note) for note in outcome.remarks()]
         settings = {"File": ", ".join(Path(file).name for file in source.files)} | _set(
-            source, transmission, method
+            source, transmission, people, method
         )
         page = render(
             results,
@@ -62,7 +66,7 @@ def report(
             extent=inspection.extent(counts),
             problems=[as_flags(problem) for problem in inspection.problems(counts)],
             notes=notes,
-            settings=settings | ({"--population": f"{population:,.0f}"} if population else {}),
+            settings=settings,
             events=events,
         )
     with staged(out) as folder:
@@ -82,5 +86,7 @@ def _set(*groups: Any) -> dict[str, str]:
         if field.name != "files"
     )
     return {
-        f"--{field.name.replace('_', '-')}": str(value) for field, value in values if value != field.default
+        f"--{field.name.replace('_', '-')}": f"{value:,.12g}" if isinstance(value, float) else str(value)
+        for field, value in values
+        if value != field.default
     }

@@ -7,7 +7,7 @@ import bayesepi as be
 
 from ..._messages import InputError
 from ..answer import answer
-from ..options import Method, Output, Population, given
+from ..options import Method, Output, People, Populations, given
 from ..source import Source
 
 
@@ -15,20 +15,16 @@ def sir(
     source: Source,
     method: Method,
     output: Output,
-    population: Population = None,
+    people: People,
     neighbour: Annotated[
         list[str] | None, Option(metavar="NAME", help="Another region of the file, or all. Repeatable.")
     ] = None,
-    populations: Annotated[Path | None, Option(metavar="FILE", help="The regions' populations.")] = None,
+    populations: Populations = None,
     distances: Annotated[
         Path | None, Option(metavar="FILE", help="Each neighbour's name and distance.")
     ] = None,
     weights: Annotated[str | None, Option(help="The neighbours': similarity, distance or equal.")] = None,
     max_neighbours: Annotated[int | None, Option(help="How many of the closest neighbours to use.")] = None,
-    removal: Annotated[
-        str | None, Option(help="auto, reported (the recovered and the dead) or period.")
-    ] = None,
-    infectious_days: Annotated[int | None, Option(help="The period after which a case is removed.")] = None,
     recovered_per_death: Annotated[float | None, Option(help="Derive the recovered from the deaths.")] = None,
     reinfection: Annotated[float | None, Option(help="The share of the removed who are susceptible.")] = None,
     under_reporting: Annotated[str | None, Option(help="quadratic or exponential.")] = None,
@@ -50,9 +46,7 @@ def sir(
     strictness: Annotated[float | None, Option(help="The price of a change; above 1 finds fewer.")] = None,
     weighted: Annotated[bool | None, Option(help="Let small waves count as much as large ones.")] = None,
     var_order: Annotated[int | None, Option(help="The VAR's order, 0 to 7; by default, by BIC.")] = None,
-    var_start: Annotated[
-        str | None, Option(metavar="DATE", help="With --point: the VAR's first day.")
-    ] = None,
+    var_start: Annotated[str | None, Option(metavar="DATE", help="For --point: the VAR's first day.")] = None,
 ) -> None:
     """Transmission and recovery rates that change on dates found from the data, with neighbours' effects.
 
@@ -60,24 +54,23 @@ def sir(
     Example:
       bayesepi sir example:regions --region North --neighbour all --out results
     """
-    from ..._reading.populations import read_populations
+    from ..._reading.by_region import read_by_region
 
     regions = source.read_all()
-    counts, sizes = regions.counts(source.region), read_populations(populations) if populations else {}
-    if population is None:
-        population = sizes.get(counts.attrs["region"], counts.attrs.get("population"))
+    counts, sizes = (
+        regions[source.region],
+        read_by_region(populations, "population") if populations else {},
+    )
     names = (
         [name for name in regions if name != counts.attrs["region"]] if neighbour == ["all"] else neighbour
     )
-    others = {other.attrs["region"]: other for other in map(regions.counts, names or ())}
+    others = {(other := regions[name]).attrs["region"]: other for name in names or ()}
     options = given(
         neighbours=others,
         populations=sizes,
-        distances=_read_distances(distances) if distances else None,
+        distances=read_by_region(distances, "distance") if distances else None,
         weights=weights,
         max_neighbours=max_neighbours,
-        removal=removal,
-        infectious_days=infectious_days,
         recovered_per_death=recovered_per_death,
         reinfection=reinfection,
         under_reporting=under_reporting,
@@ -96,19 +89,9 @@ def sir(
         weighted=weighted,
         var_order=var_order,
     )
-    model = be.HybridSIR(counts, population, **options)
+    model = be.HybridSIR(
+        counts, **given(population=sizes.get(counts.attrs["region"])) | people.arguments(), **options
+    )
     answer(
         model, method, output, fit=both | given(var_start=var_start), sample=both | given(max_shift=max_shift)
     )
-
-
-def _read_distances(path: Path) -> dict[str, float]:
-    import pandas as pd
-
-    try:
-        table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-        return dict(zip(table.iloc[:, 0], map(float, table.iloc[:, -1]), strict=True))
-    except ValueError:
-        raise InputError(
-            f"{path} must be a CSV file with a header, names first and distances last."
-        ) from None

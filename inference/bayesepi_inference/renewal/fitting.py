@@ -59,14 +59,15 @@ def largest_penalty(reports: Reports, degree: int) -> float:
     return float(np.abs(estimate(reports, bound, degree=degree, solver="newton").trend.multipliers).max())
 
 
-def cross_validate(reports: Reports, degree: int) -> Validation:
+def cross_validate(reports: Reports, degree: int, *, delayed: bool) -> Validation:
     """Hold out every tenth report in turn, but never the first or the last, and score by deviance."""
+    # Counts that lie on a polynomial have no multipliers at all, and then any penalty will do.
+    largest = max(largest_penalty(reports, degree), 1e-2)
+    reports = reports if delayed else _on_their_middle_days(reports)
     days = np.flatnonzero(reports.observed)[1:-1]
     folds = min(FOLDS, len(days))
     held_out = np.zeros((FOLDS, len(reports.counts)), bool)
     held_out[np.arange(len(days)) % FOLDS, days] = True
-    # Counts that lie on a polynomial have no multipliers at all, and then any penalty will do.
-    largest = max(largest_penalty(reports, degree), 1e-2)
     penalties = np.geomspace(largest, PATH_RATIO * largest, PENALTIES)
     scores: list[tuple[NDArray, NDArray]] = []
     for part in np.array_split(penalties, 2):
@@ -76,6 +77,16 @@ def cross_validate(reports: Reports, degree: int) -> Validation:
     deviance = np.array([score[:folds] for score, _ in scores]) / held_out.sum(1)[:folds]
     error = deviance.std(1, ddof=1) / np.sqrt(folds) if folds > 1 else np.zeros(PENALTIES)
     return Validation(penalties, deviance.mean(1), error, all(done.all() for _, done in scores))
+
+
+def _on_their_middle_days(reports: Reports) -> Reports:
+    """Each total of several days as if one Rt held for them all. A solve costs the square of the days seen."""
+    ends = np.flatnonzero(reports.observed)
+    parts = np.asarray(reports.exposure)[ends]
+    middles = ends - np.rint(parts @ np.arange(parts.shape[1]) / parts.sum(1)).astype(int)
+    counts, exposure = np.zeros((2, len(reports.counts)))
+    counts[middles], exposure[middles] = reports.counts[ends], parts.sum(1)
+    return reports._replace(counts=counts, exposure=exposure[:, None])  # type: ignore[arg-type]
 
 
 @Program

@@ -1,0 +1,1 @@
+"""The posterior that ContactTrend and GrowthPhases share: a piecewise linear trend with unknown changes."""
