@@ -251,6 +251,8 @@ class Renewal:
                 f"Too few cases follow from earlier ones to estimate Rt: {in_all} reports come within a generation "
                 f"interval of a case, and {with_cases} of them have cases. At least {least + 1} and {least} are needed."
             )
+        if unknown_days(design).all():
+            raise InputError("Too few cases follow from earlier ones to estimate Rt on any day.")
         return reports
 
     def _cori(self, design: Design, window: int) -> RenewalFit:

@@ -65,11 +65,13 @@ def factorise(
     degree: int,
     start_variance: Float[Array, " order"] | None = None,
     loading: Float[Array, "days lags"] | None = None,
+    ridge: Float[Array, " days"] | None = None,
 ) -> Factor:
     """The backward Riccati scan.
 
     The columns of `variance` belong to the last differences: one column is trend filtering, and two at
-    degree 1 are jumps and kinks. Without `start_variance` the first state has a flat prior.
+    degree 1 are jumps and kinks. Without `start_variance` the first state has a flat prior. `ridge` adds
+    ridge_t path_t^2 / 2 to the objective.
     """
     order = degree + 1
     loading = jnp.ones((len(weight), 1)) if loading is None else loading
@@ -77,13 +79,15 @@ def factorise(
     start_variance = jnp.full(order, jnp.inf) if start_variance is None else start_variance
 
     def step(precision: Array, day: tuple[Array, ...]) -> tuple[Array, tuple[Gains, Array]]:
-        weight, sees, variance = day
+        weight, sees, variance, ridge = day
         precision = _back(_back(precision, order).T, order) + weight * (sees[:, None] * sees)
+        if ridge is not None:
+            precision += jnp.diag(ridge * _unit(0, len(sees)))
         precision, gains = _integrate(precision, variance, order)
         return precision, (gains, precision[:order])
 
     nothing = jnp.zeros((sees.shape[1],) * 2)
-    precision, (daily, rows) = scan(step, nothing, (weight, sees, variance), reverse=True)
+    precision, (daily, rows) = scan(step, nothing, (weight, sees, variance, ridge), reverse=True)
     _, start = _integrate(precision, start_variance, order)
     log_det = _log_det(daily, variance, order) + _log_det(start, start_variance, order)
     return Factor(sees, daily, start, rows, log_det)

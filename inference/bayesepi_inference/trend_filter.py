@@ -18,11 +18,15 @@ MAX_ITERATIONS = 200
 
 
 class Expansion(NamedTuple):
-    """A loss near a path: weight s^2 / 2 - score s on each day, where s is the step in the day's signal."""
+    """A loss near a path: weight s^2 / 2 - score s on each day, where s is the step in the day's signal.
+
+    `ridge` is further curvature, in the step of the path itself.
+    """
 
     weight: Float[Array, " days"]
     score: Float[Array, " days"]
     loading: Float[Array, "days lags"] | None = None
+    ridge: Float[Array, " days"] | None = None
 
 
 class Trend(NamedTuple):
@@ -40,7 +44,8 @@ class _Point(NamedTuple):
     path: Array
     up: Array
     down: Array
-    multiplier: Array
+    room_up: Array  # penalty - multiplier, which would round to zero at a knot if it were worked out
+    room_down: Array  # penalty + multiplier
 
 
 def trend_filter(
@@ -62,13 +67,13 @@ def trend_filter(
 
     def iterate(carry: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
         point, iterations, _ = carry
-        path, up, down, multiplier = point
-        weight, score, loading = expand(path)
-        room_up, room_down = penalty - multiplier, penalty + multiplier
+        path, up, down, room_up, room_down = point
+        weight, score, loading, ridge = expand(path)
+        multiplier = (room_down - room_up) / 2
         gap = jnp.sum(up * room_up + down * room_down)
         per_up, per_down = 1 / room_up, 1 / room_down
         variance = up * per_up + down * per_down
-        factor = factorise(weight, variance[:, None], degree=degree, loading=loading)
+        factor = factorise(weight, variance[:, None], degree=degree, loading=loading, ridge=ridge)
         at_knot = variance * factor.daily.column[:, 0, degree] > 1
 
         def direction(aim_up: ArrayLike, aim_down: ArrayLike) -> _Point:
@@ -83,24 +88,23 @@ def trend_filter(
                 step.path,
                 jnp.where(rising, moved + d_down, d_up),
                 jnp.where(rising, d_down, d_up - moved),
+                -dual,
                 dual,
             )
 
         def longest(step: _Point) -> Array:
             primal = jnp.maximum(-step.up / up, -step.down / down)
-            dual = jnp.maximum(step.multiplier * per_up, -step.multiplier * per_down)
+            dual = jnp.maximum(-step.room_up * per_up, -step.room_down * per_down)
             return 1 / jnp.maximum(jnp.maximum(primal, dual).max(), 1e-9)
 
         guess = direction(0.0, 0.0)
         length = jnp.minimum(longest(guess), 1)
         gap_ahead = jnp.sum(
-            (up + length * guess.up) * (room_up - length * guess.multiplier)
-            + (down + length * guess.down) * (room_down + length * guess.multiplier)
+            (up + length * guess.up) * (room_up + length * guess.room_up)
+            + (down + length * guess.down) * (room_down + length * guess.room_down)
         )
         aim = jnp.maximum(jnp.maximum((gap_ahead / gap) ** 3, 0.02) * gap, tolerance / 5) / (2 * days)
-        step = direction(
-            aim + length * guess.up * guess.multiplier, aim - length * guess.down * guess.multiplier
-        )
+        step = direction(aim - length * guess.up * guess.room_up, aim - length * guess.down * guess.room_down)
         rise = jnp.where(weight > 0, step.path, 0).max()
         length = jnp.minimum(jnp.minimum(0.95 * longest(step), 1), max_step / jnp.maximum(rise, 1e-9))
         done = (gap < tolerance) & (jnp.sum(weight * step.path**2) < tolerance)
@@ -110,11 +114,12 @@ def trend_filter(
         return ~carry[2] & (carry[1] < MAX_ITERATIONS)
 
     width = jnp.full(days, (2 * start_loss / days + 1e3 * tolerance) / penalty)
-    first = _Point(start, width, width, jnp.zeros(days)), jnp.array(0), jnp.array(False)
-    (path, up, down, multiplier), iterations, converged = jax.lax.while_loop(going, iterate, first)
+    room = jnp.full(days, penalty, float)
+    first = _Point(start, width, width, room, room), jnp.array(0), jnp.array(False)
+    (path, up, down, room_up, room_down), iterations, converged = jax.lax.while_loop(going, iterate, first)
     # Of a difference and its multiplier's slack, one goes to zero and the other does not.
-    is_knot = jnp.abs(penalty * (up - down)) > 1 - jnp.abs(multiplier) / penalty
-    return Trend(path, converged, iterations, up - down, multiplier, is_knot)
+    is_knot = jnp.abs(penalty * (up - down)) > jnp.minimum(room_up, room_down) / penalty
+    return Trend(path, converged, iterations, up - down, (room_down - room_up) / 2, is_knot)
 
 
 def gaussian_trend_filter(

@@ -53,3 +53,14 @@ def test_every_routine_equals_dense_algebra(x64, degree, moving, lags):
     close(moments.variance, np.diag(covariance))
     close(moments.score[6], extra @ (pull - precision @ mean))
     close(moments.information[6], extra @ (precision - precision @ covariance @ precision) @ extra.T)
+
+
+@pytest.mark.parametrize("degree", [0, 2])
+def test_a_ridge_adds_to_the_diagonal_of_the_precision(x64, degree):
+    weight, linear, ridge, *columns = np.random.default_rng(0).random((6, DAYS))
+    loading = np.transpose(columns)
+    factor = ss.factorise(weight, np.full((DAYS, 1), 0.5), degree=degree, loading=loading, ridge=ridge)
+    sees = sum(np.diag(loading[lag:, lag], -lag) for lag in range(3))
+    difference = np.diff(np.eye(DAYS), degree + 1, axis=0)
+    precision = sees.T * weight @ sees + np.diag(ridge) + difference.T @ difference / 0.5
+    np.testing.assert_allclose(ss.solve(factor, linear).path, np.linalg.solve(precision, sees.T @ linear))

@@ -10,6 +10,7 @@ from scipy import stats
 
 import bayesepi as be
 from bayesepi_models import renewal
+from bayesepi_models.counts import ReportedCount
 
 FLU = be.GenerationInterval.gamma(2.6, 1.5)
 
@@ -98,12 +99,12 @@ def test_the_default_model_can_be_simulated_from(x64):
 
 def test_reported_counts_are_negative_binomial_with_proper_outliers_and_exact_large_draws(x64):
     values = np.arange(200_000.0)
-    plain, robust = (be.models.ReportedCount(np.array(30.0), 0.2, rate) for rate in (None, 0.01))
+    plain, robust = (ReportedCount(np.array(30.0), 0.2, rate) for rate in (None, 0.01))
     np.testing.assert_allclose(
         plain.log_prob(values[:200]), stats.nbinom.logpmf(values[:200], 5, 1 / 7), atol=1e-6
     )
     assert np.exp(robust.log_prob(values)).sum() == pytest.approx(1, abs=1e-5)
-    large = be.models.ReportedCount(np.full(20_000, 4e9)).sample(jax.random.key(0))
+    large = ReportedCount(np.full(20_000, 4e9)).sample(jax.random.key(0))
     assert np.std(large) == pytest.approx(np.sqrt(4e9), rel=0.02)
 
 

@@ -199,3 +199,30 @@ def test_germany_converges_with_no_ripple_and_no_jump_at_christmas(data):
     assert posterior.converged
     assert steps.groupby(steps.index.day_of_week).median().abs().max() < 0.005
     assert steps["2020-12-20":"2021-01-08"].abs().max() < 0.05
+
+
+@pytest.mark.filterwarnings("ignore::bayesepi.ConvergenceWarning")  # the chains may disagree on which it is
+def test_a_last_report_that_may_be_a_dump_is_flagged():
+    cases = simulate(WAVE)
+    assert be.Renewal(cases, INTERVAL).sample().flags.iloc[-1] == ""
+    cases.iloc[-1] *= 8
+    assert "a dump, or a turn" in be.Renewal(cases, INTERVAL).sample(max_draws=1000).flags.iloc[-1]
+
+
+def test_a_rough_fit_to_weekend_totals_converges_to_a_true_minimum():
+    cases = simulate(WAVE, weekday=WEEK, dispersion=0.4, initial=5000)
+    monday = cases.index + pd.to_timedelta(
+        (7 - cases.index.day_of_week) % 7 * (cases.index.day_of_week > 4), "D"
+    )
+    model = be.Renewal(cases.groupby(monday).sum().reindex(cases.index, fill_value=0)[:-2], INTERVAL)
+    fit = model.fit(penalty=30.0)
+    reports, path = fit._design.reports(), np.log(fit._latent[0])
+    exposure, live = np.asarray(reports.exposure), np.asarray(reports.observed)
+
+    def objective(log_rt):
+        mean = sum(exposure[:, lag] * np.roll(np.exp(log_rt), lag) for lag in range(3))[live]
+        return np.sum(mean - reports.counts[live] * np.log(mean)) + 30 * np.abs(np.diff(log_rt, 2)).sum()
+
+    tents = [np.maximum(1 - np.abs(DAY[:-2] - day) / width, 0) for day in DAY[:-2] for width in (1, 2, 3, 7)]
+    assert fit.converged and exposure.shape[1] == 3
+    assert min(objective(path + step * tent) for tent in tents for step in (-1e-3, 1e-3)) > objective(path)

@@ -45,7 +45,7 @@ class Validation(NamedTuple):
 def estimate(reports: Reports, penalty: Array, *, degree: int, solver: str) -> Estimate:
     trend = (_newton if solver == "newton" else _optax)(reports, penalty, degree, _EXACT)
     objective = renewal.poisson_loss(trend.path, reports) + penalty * jnp.abs(trend.differences).sum()
-    mean, _, loading = _expand(trend.path, reports)
+    mean, _, loading, _ = _expand(trend.path, reports)
     weight = jnp.where(reports.observed, 1 / jnp.maximum(mean, 1e-3) ** 2, 0)
     factor = statespace.factorise(
         weight, jnp.full((len(mean), 1), 1 / penalty), degree=degree, loading=loading
@@ -105,11 +105,16 @@ def _divergence(counts: Array, mean: Array) -> Array:
 
 
 def _expand(path: Array, reports: Reports) -> Expansion:
-    """Exact when each report sees one day, and Fisher scoring when it sees several."""
+    """Exact when each report sees one day. Otherwise Fisher scoring, with a bound on the curvature it omits."""
     parts = renewal.expected_parts(path, reports.exposure)
-    mean = parts.sum(1)
-    loading = parts / jnp.where(mean > 0, mean, 1)[:, None] if parts.shape[1] > 1 else None
-    return Expansion(mean, reports.counts - mean, loading)
+    mean, lags = parts.sum(1), parts.shape[1]
+    if lags == 1:
+        return Expansion(mean, reports.counts - mean)
+    loading = parts / jnp.where(mean > 0, mean, 1)[:, None]
+    # Where a mean is above its count, moving cases between its days costs more than Fisher scoring knows.
+    excess = jnp.maximum(mean - reports.counts, 0)[:, None] * loading
+    (ridge,) = jax.linear_transpose(lambda days: renewal.lagged(days, lags), path)(excess)
+    return Expansion(mean, reports.counts - mean, loading, ridge)
 
 
 def _start(reports: Reports, tolerances: tuple[float, float]) -> tuple[Array, Array]:
