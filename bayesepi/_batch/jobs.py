@@ -74,6 +74,8 @@ class Outcome:
     job: Job
     result: Result | None
     failure: str = ""
+    estimates: pd.DataFrame | None = None  # of the default quantity, a row a day
+    latest: pd.Series | None = None  # the last of those rows that the data inform
 
     def remarks(self) -> list[str]:
         """The model's own notes, with a failure to converge first. How the file was read is no warning."""
@@ -94,9 +96,9 @@ def attempt(job: Job) -> Outcome:
         arguments["population"] = job.population
     try:
         with quietly():
-            return Outcome(
-                job, getattr(recipe.model(job.counts, **arguments), recipe.method)(**recipe.options)
-            )
+            result = getattr(recipe.model(job.counts, **arguments), recipe.method)(**recipe.options)
+        estimates = result.to_frame().assign(flag=result.flags).rename_axis("date").reset_index()
+        return Outcome(job, result, "", estimates, estimates.iloc[result._last_informed()])
     except InputError as error:
         return Outcome(job, None, str(error))
     except Exception as error:

@@ -20,21 +20,20 @@ Record = dict[str, Any]
 
 class Memory:
     def __init__(self) -> None:
-        self._results: dict[str, Result] = {}
+        self._outcomes: dict[str, Any] = {}
 
     def finished(self, name: str, fingerprint: str) -> Record | None:
         return None
 
     def keep(self, outcome: Outcome) -> Record:
-        if outcome.result is not None:
-            self._results[outcome.job.name] = outcome.result
-        return _record(outcome, None if outcome.result is None else _estimates(outcome.result))
+        self._outcomes[outcome.job.name] = outcome
+        return _record(outcome)
 
     def result(self, name: str) -> Result:
-        return self._results[name]
+        return self._outcomes[name].result
 
     def estimates(self, name: str) -> pd.DataFrame:
-        return _estimates(self._results[name])
+        return self._outcomes[name].estimates.copy()
 
 
 class Folder:
@@ -54,13 +53,13 @@ class Folder:
     def keep(self, outcome: Outcome) -> Record:
         name = outcome.job.name
         self._file(name, "json").unlink(missing_ok=True)
-        if outcome.result is None:
-            return _record(outcome, None)
-        estimates, saved = _estimates(outcome.result), self._file(name, "nc")
-        record = _record(outcome, estimates) | {"file": saved.relative_to(self.path).as_posix()}
+        if outcome.result is None or outcome.estimates is None:
+            return _record(outcome)
+        saved = self._file(name, "nc")
+        record = _record(outcome) | {"file": saved.relative_to(self.path).as_posix()}
         outcome.result.save(saved)
         with staged(saved.parent) as scratch:
-            estimates.to_parquet(scratch / self._file(name, "parquet").name)
+            outcome.estimates.to_parquet(scratch / self._file(name, "parquet").name)
         with staged(saved.parent) as scratch:
             text = json.dumps(record | {"fingerprint": outcome.job.fingerprint()})
             (scratch / self._file(name, "json").name).write_text(text, "utf-8")
@@ -83,12 +82,8 @@ class Folder:
         )
 
 
-def _estimates(result: Result) -> pd.DataFrame:
-    return result.to_frame().assign(flag=result.flags).rename_axis("date").reset_index()
-
-
-def _record(outcome: Outcome, estimates: pd.DataFrame | None) -> Record:
-    remarks, result = outcome.remarks(), outcome.result
+def _record(outcome: Outcome) -> Record:
+    remarks, result, latest = outcome.remarks(), outcome.result, outcome.latest
     record: Record = {
         "region": outcome.job.name,
         "status": "failed",
@@ -96,9 +91,9 @@ def _record(outcome: Outcome, estimates: pd.DataFrame | None) -> Record:
         "converged": False,
         "file": "",
     }
-    if result is None or estimates is None:
+    if result is None or latest is None:
         return record
-    latest, about = estimates.iloc[result._last_informed()], result._quantities[result.quantities[0]]
+    about = result._quantities[result.quantities[0]]
     return record | {
         "status": "warning" if remarks else "ok",
         "converged": bool(result.converged),

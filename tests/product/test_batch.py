@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import bayesepi as be
+from bayesepi._renewal.results import RenewalFit
 from bayesepi_inference import batching
 from bayesepi_inference.programs import Program
 
@@ -53,6 +54,13 @@ def test_a_failure_stops_no_other_region_and_names_stay_text(tmp_path):
     pd.testing.assert_frame_equal(
         be.load(out / status.loc["a/b", "file"]).to_frame(), batch["a/b"].to_frame()
     )
+
+
+def test_a_fault_in_reading_a_result_fails_that_region_alone(monkeypatch):
+    regions = epidemics(3)
+    regions["r1"] = regions["r1"][:40]
+    monkeypatch.setattr(RenewalFit, "_last_informed", lambda fit: 99 * (len(fit.index) == 40))
+    assert list(be.fit_many(be.Renewal, regions, **QUICK).status["status"]) == ["ok", "failed", "ok"]
 
 
 def test_another_run_redoes_only_what_changed(tmp_path):
