@@ -34,6 +34,6 @@ def read_by_region(source: Any, what: str) -> dict[str, float]:
     found = {label(place): value for place, value in known}
     if len(found) < len(known):
         raise InputError(f"Some regions appear more than once among the {what}s.")
-    if len({place[0] for place, _ in known}) == 1:
+    if len(places) > 1 and len({place[0] for place, _ in known}) == 1:
         found |= {label(place[1:]): value for place, value in known}
     return found

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
@@ -229,9 +230,10 @@ def _header_row(rows: Sequence[Sequence[Any]], options: Options) -> int:
             return number
         if named and dates and len(row) >= len(filled[named[-1]]) / 2:
             break
-        wanted = any(
-            is_known_name(str(cell)) or key(str(cell)) == key(options.date_column or "?") for cell in row
-        )
+        texts = [str(cell).strip() for cell in row]
+        # Beside a number, "City" or "Canton" is a region and not a column's name.
+        telling = is_date_name if any(re.fullmatch(r"\d[\d.,]*", text) for text in texts) else is_known_name
+        wanted = any(telling(text) or key(text) == key(options.date_column or "?") for text in texts)
         if wanted and not dates and len(row) >= min(widest - 1, 2):
             named.append(number)
     if named:

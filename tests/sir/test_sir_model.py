@@ -229,7 +229,8 @@ def test_the_command_takes_neighbours_from_the_file(run, regions, tmp_path):
     assert set(summary["params"]["neighbours"]) == {"city", "village"}
     assert summary["change_points"] == ["2021-02-10"]
     (tmp_path / "km.csv").write_text("name;km\ncity;30,0\nvillage;10,0\n")
-    run(*arguments, "--neighbour", "all", "--weights", "distance", "--distances", tmp_path / "km.csv")
+    by_distance = "--neighbour", "all", "--weights", "distance", "--distances", tmp_path / "km.csv"
+    assert run(*arguments, *by_distance)[0] == 0
     assert be.load(tmp_path / "result.nc").params["neighbours"] == pytest.approx(
         {"village": 0.75, "city": 0.25}
     )
