@@ -55,6 +55,11 @@ class Dataset(Mapping[str, pd.DataFrame]):
         main, region = self._files[0], None if region is None else str(region)
         place = main.places.find(region)
         frame, notes = main.new_counts(place)
+        if alike := main.places.lookalikes(place):
+            notes.append(
+                f"The rows of {listing(map(repr, alike))} are not counted with those of {label(place)!r}. "
+                "If they are one region, spell it one way."
+            )
         for file in self._files[1:]:
             try:
                 other = file.places.find(region)

@@ -97,6 +97,17 @@ class Places:
             )
         return found[0]
 
+    def lookalikes(self, place: Place) -> list[str]:
+        """The other places whose names differ from this one's only in case, accents or punctuation."""
+        return [label(other) for other in self._by_key[tuple(map(key, place))] if other != place]
+
+    @cached_property
+    def _by_key(self) -> dict[Place, list[Place]]:
+        groups: dict[Place, list[Place]] = {}
+        for place in self.members:
+            groups.setdefault(tuple(map(key, place)), []).append(place)
+        return groups
+
     def _by_code(self, code: str) -> list[Place]:
         rows = self.records.cells.iloc[self.records.row[self._firsts]]
         for name in columns.code_columns(list(rows)):

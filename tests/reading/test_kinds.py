@@ -214,3 +214,12 @@ def test_check_says_what_was_understood_and_what_looks_wrong(run, tmp_path):
         "2020-04-15",
     ):
         assert words in text
+
+
+def test_a_region_spelt_two_ways_is_pointed_out():
+    text = (
+        "region,date,cases\nNORTH.,2020-03-12,5\nNorth,2020-03-13,9\nNorth,2020-03-14,7\nSouth,2020-03-14,1\n"
+    )
+    with pytest.warns(be.DataWarning, match="'NORTH.' are not counted with those of 'North'"):
+        assert list(read(text, region="North")["cases"]) == [9, 7]
+    assert not read(text, region="South").attrs["notes"]
