@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ._arguments import as_label
 from ._messages import InputError
@@ -90,6 +90,8 @@ def finish(ax: Axes, ylabel: str, *, legend: bool = True) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color="#e6e6e6", linewidth=0.6)
     ax.set_axisbelow(True)
+    if isinstance(ticks := ax.yaxis.get_major_locator(), LogLocator) and np.ptp(np.log10(ax.get_ylim())) < 2:
+        ticks.set_params(subs=(1, 2, 5))  # or a short range may have a single label
     if isinstance(locator := ax.xaxis.get_major_locator(), mdates.DateLocator):
         ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     if legend and (entries := len(ax.get_legend_handles_labels()[0])):
