@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint docs lock
+.PHONY: demo test test-slow lint docs notebooks lock
 
 demo: .venv/.ready
 	$(BIN)/bayesepi rt example:baltimore --si-mean 2.6 --si-sd 1.5 --out results
@@ -14,6 +14,9 @@ test-slow: .venv/.ready
 
 docs: .venv/.ready
 	$(BIN)/mkdocs build --strict --quiet
+
+notebooks: .venv/.ready
+	$(BIN)/jupyter-execute --inplace --timeout 900 notebooks/*.ipynb
 
 lint: .venv/.ready
 	$(BIN)/ruff check .
