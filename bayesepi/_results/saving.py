@@ -52,7 +52,8 @@ def save(result: Result, path: str | os.PathLike) -> None:
         },
     )
     with staged(Path(path).parent) as scratch:
-        dataset.to_netcdf(scratch / Path(path).name, engine="h5netcdf")
+        # h5netcdf writes the same format, but so slowly that a large batch would wait on it.
+        dataset.to_netcdf(scratch / Path(path).name, engine="netcdf4")
 
 
 def load(path: str | os.PathLike) -> Any:
@@ -60,7 +61,7 @@ def load(path: str | os.PathLike) -> Any:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}.")
     try:
-        dataset = xr.load_dataset(path, engine="h5netcdf")
+        dataset = xr.load_dataset(path, engine="netcdf4")
         version = int(dataset.attrs["bayesepi_format"])
         if version <= FORMAT_VERSION:
             return _rebuild(dataset)
