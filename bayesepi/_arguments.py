@@ -1,6 +1,7 @@
 """Checks of the settings that users pass."""
 
 import math
+import re
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -45,6 +46,8 @@ def sampler_settings(seed: Any, chains: Any, draws: Any, max_draws: Any) -> dict
 def as_label(name: str, value: Any, index: pd.Index) -> Any:
     """`value` as the kind of label that `index` holds: a date, or a day's number."""
     if not isinstance(index, pd.DatetimeIndex):
+        if isinstance(value, str) and re.fullmatch("-?[0-9]+", value):  # from the command line
+            value = int(value)
         return whole_number(f"{name} (the series has no dates)", value, least=-(10**9))
     try:
         date = pd.NaT if isinstance(value, Real) else pd.Timestamp(value)

@@ -92,7 +92,7 @@ def backtest(
     *,
     origins: int | Iterable[Any] = 8,
     weeks: int = 2,
-    window: int | None = None,
+    history: int | None = None,
     point: bool = False,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
@@ -108,7 +108,7 @@ def backtest(
         counts: As the model takes them.
         origins: The last days of data; or a number, for that many of the latest, a week apart.
         weeks: To forecast.
-        window: The days of past that each fit sees; by default, all.
+        history: The days of past that each fit sees; by default, all.
         point: Call `fit`, and not `sample`.
         seed: For `sample` and the forecasts.
         options: For `sample` or `fit`.
@@ -118,6 +118,10 @@ def backtest(
         Recipe.of(model, point, seed, options, **arguments),
         7 * whole_number("weeks", weeks, least=1, most=52),
     )
+    if arguments.get("truncation") is not None:
+        raise InputError(
+            "A backtest cannot use truncation=, since the counts at past origins are complete by now."
+        )
     with quietly():
         checked = check_counts(counts, negatives="keep", min_length=3)
     cases, period = checked.frame["cases"], checked.period
@@ -125,7 +129,9 @@ def backtest(
     table.attrs = getattr(counts, "attrs", {})
     # A count after a gap in running totals covers the gap, so only a gap at a week's edge leaves it unknown.
     totals = cases.cumsum().diff(7 // period) if checked.differenced else cases.rolling(7 // period).sum()
-    rows = len(cases) if window is None else whole_number("window", window, least=period) // period
+    if period == 7 and (arguments.get("week_label") or table.attrs.get("week_label")) == "start":
+        totals = totals.shift(6, freq="D")  # forecasts are dated by their weeks' last days
+    rows = len(cases) if history is None else whole_number("history", history, least=period) // period
     ends = _origins(origins, cases, period, days)
     jobs = (Job(end, recipe, table.iloc[max(end + 1 - rows, 0) : end + 1]) for end in ends)
 
@@ -133,7 +139,7 @@ def backtest(
     with showing_progress(), closing(Placement(lanes=1).run(jobs, min(rows, len(cases)))) as outcomes:  # type: ignore[type-var]
         for done, outcome in enumerate(outcomes, 1):
             progress.report("Forecasting", done, len(ends))
-            origin = cases.index[outcome.job.name]
+            origin = totals.index[outcome.job.name]
             if outcome.result is None:
                 failures[origin] = outcome.failure
                 continue

@@ -38,11 +38,6 @@ class Compartments:
         return exposure.where(exposure > 0)
 
     @property
-    def ratio(self) -> pd.Series:
-        """The raw contact rate: new cases over `exposure`. Zero and negative days are left as they are."""
-        return (self.frame["cases"] / self.exposure).rename("ratio")
-
-    @property
     def unknown_days(self) -> int:
         """The first days, on which the infected include earlier cases, or a first count that is their total."""
         return (self.removal_days or 0) * starts_mid_outbreak(self.frame["cases"])

@@ -74,6 +74,8 @@ def simulate(
     rng, path = np.random.default_rng(seed), np.asarray(rt, float)
     if path.ndim != 1 or not np.all(path >= 0):
         raise InputError("rt must be a list of numbers that are not negative, one a day.")
+    if interval._later:
+        raise InputError("simulate takes one generation interval, and not one that changes.")
     days = pd.date_range(start, periods=len(path), name="date")
     infections = simulate_infections(
         rng, path, interval.pmf, initial, None if imported is None else np.asarray(imported)

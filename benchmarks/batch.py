@@ -29,7 +29,7 @@ def throughput(count=200):
     be.Renewal(first["region 0"], COVID).sample()
     loop = timed(lambda: [be.Renewal(cases, COVID).sample().to_frame() for cases in regions.values()])
     print(f"{jax.devices()}\nloop: {loop.wall:.1f} s, {loop.cpu / loop.wall:.1f} cores busy", flush=True)
-    for lanes in (None, 8) if jax.default_backend() == "cpu" else (None, 32, 400):
+    for lanes in (None, 8, 32) if jax.default_backend() == "cpu" else (None, 32, 400):
         be.fit_many(be.Renewal, first, interval=COVID, lanes=lanes)
         run = timed(lambda lanes=lanes: be.fit_many(be.Renewal, regions, interval=COVID, lanes=lanes))
         print(

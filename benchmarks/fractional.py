@@ -100,7 +100,7 @@ def coverage(replicates: int = 150) -> None:
         path, values = simulated(rng, 120, d, q)
         effects = rng.normal(size=7)
         values = 3 + values + np.resize(effects - effects.mean(), 120)
-        posterior = be.FractionalUC.from_series(values, weekdays=True).sample(seed=seed)
+        posterior = be.FractionalUC.from_series(values, weekday=True).sample(seed=seed)
         (low, high), band = np.quantile(posterior._parameters["d"], [0.025, 0.975]), posterior.to_frame() - 3
         rows.append(
             [low < d < high, np.mean((band["lower"] < path) & (path < band["upper"])), posterior.converged]
@@ -152,7 +152,7 @@ def likelihood() -> None:
 
 def _run(days: int) -> str:
     series = be.FractionalUC.from_series(
-        simulated(np.random.default_rng(0), days, 1.3, 0.05)[1], weekdays=True
+        simulated(np.random.default_rng(0), days, 1.3, 0.05)[1], weekday=True
     )
     first, again, sampled = timed(series.fit), timed(series.fit), timed(series.sample)
     return (

@@ -41,7 +41,7 @@ def fit_many(
         model: A model's class, such as `Renewal`.
         data: A mapping from region names to counts, or anything that `read_regions` reads.
         point: Call `fit`, and not `sample`.
-        seed: For `sample`.
+        seed: For `sample`, and for a `fit` that takes one.
         options: For `sample` or `fit`, such as `{"draws": 500}`.
         populations: By region, for the models that need them; by default, from the data's own column.
         out: A folder. Results are then written as they finish and not kept in memory, the tables and a plot
@@ -67,6 +67,8 @@ def fit_many(
     if len(names) < len(regions) or not names:
         raise InputError("The regions need names, and no two may be the same as text.")
     populations = {str(name): size for name, size in dict({} if populations is None else populations).items()}
+    if populations and recipe.needs_population and (absent := [x for x in names if x not in populations]):
+        warn(f"The populations lack {listing(absent)}: population= or the data's own column is used there.")
     records: dict[str, Record] = {}
 
     def job(name: str) -> Job:
@@ -98,7 +100,7 @@ def fit_many(
     status = batch.status
     if failed := list(status.index[status["status"] == "failed"]):
         warn(f"These regions failed: {listing(failed)}. The batch's status says why.")
-    if unconverged := [name for name in batch if not status.loc[name, "converged"]]:
+    if unconverged := batch._unconverged():
         warn(f"These regions have not converged: {listing(unconverged)}.", ConvergenceWarning)
     return batch
 

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -43,7 +43,9 @@ class Recipe:
     def of(
         cls, model: type, point: bool, seed: int, options: Mapping[str, Any] | None, **arguments: Any
     ) -> "Recipe":
-        return cls(model, point, arguments, ({} if point else {"seed": seed}) | dict(options or {}))
+        recipe = cls(model, point, arguments, dict(options or {}))
+        random = "seed" in inspect.signature(getattr(model, recipe.method)).parameters
+        return replace(recipe, options={"seed": seed, **recipe.options}) if random else recipe
 
     @property
     def method(self) -> str:

@@ -92,8 +92,7 @@ class Batch(Mapping[str, Any]):
         return plotting.finish(ax, "")
 
     def __repr__(self) -> str:
-        counts = self._records["status"].value_counts()
-        return f"<Batch: {', '.join(f'{counts.get(status, 0):,} {status}' for status in ('ok', 'warning', 'failed'))}>"
+        return f"<Batch: {self._tally()}>"
 
     def _repr_html_(self) -> str:
         return (
@@ -101,6 +100,13 @@ class Batch(Mapping[str, Any]):
             .join(self.latest())
             .to_html(max_rows=20, float_format="{:.3g}".format, border=0)
         )
+
+    def _tally(self) -> str:
+        counts = self._records["status"].value_counts()
+        return ", ".join(f"{counts.get(status, 0):,} {status}" for status in ("ok", "warning", "failed"))
+
+    def _unconverged(self) -> list[str]:
+        return [name for name, converged in self._done["converged"].items() if not converged]
 
     def _tidy(self, region: str) -> pd.DataFrame:
         table = self._store.estimates(region)

@@ -19,13 +19,14 @@ def answer(
     model: Any, method: Method, output: Output, *, fit: dict[str, Any], sample: dict[str, Any]
 ) -> None:
     """`fit` and `sample` are the options that the user gave for each; only one of the two is run."""
+    sample = sample | method.sampler()
     if unused := sorted(sample.keys() - fit.keys() if method.point else fit.keys() - sample.keys()):
-        flags = " and ".join(f"--{name.replace('_', '-')}" for name in unused)
+        flags = " and ".join(f"{name}=" for name in unused)
         raise InputError(f"{flags} can only be used {'without' if method.point else 'with'} --point.")
     events = output.events()
     check_folder(output.out)
     with working():
-        result = model.fit(**fit) if method.point else model.sample(**method.sampler(), **sample)
+        result = model.fit(**fit) if method.point else model.sample(seed=method.seed, **sample)
         forecast = result.forecast(output.horizon, seed=method.seed) if output.horizon else None
         figure = result.plot(events=events, forecast=forecast).figure
         with staged(output.out) as folder:

@@ -27,11 +27,11 @@ def call(
 ) -> dict[str, Any]:
     """The arguments that `fit_many` and `backtest` share."""
     name, arguments = MODELS[one_of("--model", model, MODELS)], people.arguments()
-    if model != "rt" and (transmission.delay or transmission.truncation):
-        raise InputError("--delay and --truncation belong to --model rt.")
+    if model != "rt" and transmission != Transmission():
+        raise InputError("--si-*, --delay, --truncation, --batches and --week-label belong to --model rt.")
     if model in ("rt", "phases"):
         if arguments.keys() - {"population"}:
             raise InputError("--removal and --infectious-days belong to --model contact, fractional and sir.")
         arguments = transmission.arguments() if model == "rt" else {}
-    how = {"point": method.point, "seed": method.seed, "options": {} if method.point else method.sampler()}
+    how = {"point": method.point, "seed": method.seed, "options": method.sampler()}
     return {"model": getattr(be, name)} | how | arguments | source.repairs()

@@ -30,7 +30,10 @@ class Method:
     max_draws: Annotated[int | None, Option(help="The most draws a chain makes in order to converge.")] = None
 
     def sampler(self) -> dict[str, Any]:
-        return given(seed=self.seed, draws=self.draws, chains=self.chains, max_draws=self.max_draws)
+        sizes = given(draws=self.draws, chains=self.chains, max_draws=self.max_draws)
+        if self.point and sizes:
+            raise InputError(f"{min(sizes)}= can only be used without --point.")
+        return sizes
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,8 @@ class Transmission:
             be.GenerationInterval, one_of("--si-family", self.si_family, ("gamma", "lognormal", "weibull"))
         )
         if self.si_pmf and self.si_mean is None and self.si_sd is None:
+            if self.si_mean_se or self.si_sd_se:
+                raise InputError("--si-mean-se and --si-sd-se go with --si-mean and --si-sd, not --si-pmf.")
             interval = be.GenerationInterval.from_pmf(_numbers("--si-pmf", self.si_pmf), first_lag=1)
         elif self.si_mean is not None and self.si_sd is not None and not self.si_pmf:
             interval = family(self.si_mean, self.si_sd, mean_se=self.si_mean_se, sd_se=self.si_sd_se)
@@ -61,7 +63,7 @@ class Transmission:
         for text in self.si_change or ():
             date, _, moments = text.rpartition(":")
             later = family(*_numbers("--si-change", moments, 2))
-            interval = interval.changing_to(later, on=int(date) if date.isdigit() else date)
+            interval = interval.changing_to(later, on=date)
         return interval
 
 

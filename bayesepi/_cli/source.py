@@ -28,7 +28,8 @@ class Source:
     start: Annotated[str | None, Option(metavar="DATE", help="Leave out earlier days.")] = None
     end: Annotated[str | None, Option(metavar="DATE", help="Leave out later days.")] = None
     negatives: Annotated[
-        str | None, Option(help="For negative counts: missing, redistribute, zero or error.")
+        str | None,
+        Option(help="For negative counts: missing, redistribute, zero, error or (but for rt) keep."),
     ] = None
     date_column: Annotated[str | None, Option(help="The column of dates.")] = None
     cases_column: Annotated[str | None, Option(help="The column of counts to model.")] = None

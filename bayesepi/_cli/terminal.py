@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+_SINGULAR = {"change_points": "change_point", "neighbours": "neighbour"}  # flags that are repeated
+
 
 @contextmanager
 def working() -> Iterator[None]:
@@ -27,7 +29,7 @@ def as_flags(message: str) -> str:
     """Spell the library's `name=value` advice as the flags that do the same."""
 
     def flag(match: re.Match[str]) -> str:
-        name, value = match[1].replace("_", "-"), (match[2] or "").strip("'")
+        name, value = _SINGULAR.get(match[1], match[1]).replace("_", "-"), (match[2] or "").strip("'")
         return {"True": f"--{name}", "False": f"--no-{name}", "": f"--{name}"}.get(value, f"--{name} {value}")
 
     return re.sub(r"(?<![\w'\"/-])([a-z_]{3,})=('[^']*'|True|False|(?=[\s.,;)]|$))", flag, message)

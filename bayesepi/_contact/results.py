@@ -133,8 +133,6 @@ class _Contact(Result):
             plotting.draw_points(ax, np.exp(self._y) if self._of_counts else self._y, label="measured")
         if name in ("contact_rate", "r0"):
             plotting.log_scale(ax)
-            if frame["estimate"].max() < 100 * frame["estimate"].min():
-                ax.locator_params(axis="y", subs=(1, 2, 5))
 
 
 class ContactFit(_Contact, Fit):

@@ -83,24 +83,24 @@ class FractionalUC:
             "removal_days": state.removal_days,
             "min_cases": min_cases,
             "negatives": negatives,
-            "weekdays": True,
+            "weekday": True,
         }
 
     @classmethod
-    def from_series(cls, y: Any, *, weekdays: bool | None = None) -> Self:
+    def from_series(cls, y: Any, *, weekday: bool | None = None) -> Self:
         """Split any real-valued series into a `trend` with long memory and noise.
 
         By default, a series with daily dates also has weekday effects.
         """
         checked = check_series(y, min_length=MIN_DAYS)
-        if one_of("weekdays", weekdays, (None, True, False)) and checked.period != 1:
-            raise InputError("The rows are weekly, so they have no weekday effects. Use weekdays=False.")
+        if one_of("weekday", weekday, (None, True, False)) and checked.period != 1:
+            raise InputError("The rows are weekly, so they have no weekday effects. Use weekday=False.")
         self = cls.__new__(cls)
         self._given, self._observed = checked, checked.frame
         self._measured = measure_series(checked.frame["value"])
         self._notes = (*checked.notes, *self._measured.notes)
-        weekdays = checked.dated and checked.period == 1 if weekdays is None else bool(weekdays)
-        self._settings = {"weekdays": weekdays, "period": checked.period}
+        weekday = checked.dated and checked.period == 1 if weekday is None else bool(weekday)
+        self._settings = {"weekday": weekday, "period": checked.period}
         return self
 
     def fit(self, *, method: str = "css") -> FractionalSeriesFit:
@@ -184,7 +184,7 @@ class FractionalUC:
         """The model as it stood on a day, under the same rule of removal."""
         known, settings = self._given.frame.iloc[: last + 1], self._settings
         if not self._of_counts:
-            return self.from_series(known, weekdays=settings["weekdays"])
+            return self.from_series(known, weekday=settings["weekday"])
         known.attrs = {"differenced": self._given.differenced}
         days = settings["removal_days"]
         removal = {"removal": "period", "infectious_days": days} if days else {"removal": "reported"}
@@ -229,7 +229,7 @@ class FractionalUC:
     def _series(self, length: int = 0) -> Series:
         values = self._measured.values.to_numpy()[self._measured.span]
         length = max(length, padded_length(len(values)))
-        return as_series(values, weekdays=self._settings["weekdays"], length=length)
+        return as_series(values, weekdays=self._settings["weekday"], length=length)
 
     def _recovery_rate(self, log_contact_rate: NDArray) -> tuple[NDArray, tuple[str, ...]]:
         days = np.arange(len(self._observed))[self._measured.span]

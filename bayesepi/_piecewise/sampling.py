@@ -1,7 +1,7 @@
 """From a series and its scales to the draws of the trend."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,6 @@ from bayesepi_models.piecewise import Parameters, Series
 
 from .._arguments import number
 from .._results.posterior import likely_changes
-
-if TYPE_CHECKING:
-    pass
 
 KINKS = np.array([[0.0, 0.0], [0.0, 1.0]])
 KINKS_AND_JUMPS = np.array([[0.0, 0.0], [0.0, 1.0], [25.0, 1.0]])  # a jump is as large as five days of a kink

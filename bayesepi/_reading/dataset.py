@@ -45,7 +45,14 @@ class Dataset(Mapping[str, pd.DataFrame]):
         return len(self._files[0].places.listed)
 
     def __contains__(self, region: object) -> bool:
-        return region in self._files[0].places.listed
+        try:
+            self._files[0].places.find(str(region))
+        except InputError:
+            return False
+        return True
+
+    def get(self, region: str, default: Any = None) -> Any:
+        return self[region] if region in self else default  # noqa: SIM401
 
     def __repr__(self) -> str:
         return f"<Counts of {plural(len(self), 'region')}: {listing(self)}>"
@@ -72,7 +79,8 @@ class Dataset(Mapping[str, pd.DataFrame]):
         attrs: dict[str, Any] = {"differenced": next(iter(main.cumulative.values()))}
         if attrs["differenced"] and opens_midway(frame.iloc[:, 0]):
             attrs["opening_total"] = day_name(frame.iloc[:, 0].first_valid_index())
-        if re.search("week.*(start|commenc|begin|of)", main.records.date_column, re.I):
+        opens_week = re.search("week.*(start|commenc|begin|of)", main.records.date_column, re.I)
+        if opens_week and not main.records.dates.weekly:  # a label such as 2020-W10 is dated by its last day
             attrs["week_label"] = "start"
         frame = self._on_grid(frame[[kind for kind in _KINDS if kind in frame]])
         if attrs.get("opening_total") == day_name(frame.index[0]):

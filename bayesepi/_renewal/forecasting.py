@@ -59,7 +59,19 @@ def forecast(result: "_RenewalResult", days: int, generator: np.random.Generator
         history=result.observed["cases"],
         _paths=paths if rng else {name: path[0] for name, path in paths.items()},
         _period=period,
+        _late=_late(result, sampled=rng is not None) if design.completeness[-1] < 1 else None,
     )
+
+
+def _late(result: "_RenewalResult", *, sampled: bool) -> NDArray:
+    """Under truncation, what will still be added to each of the last seven days' counts."""
+    design, days = result._design, len(result._design.counts)
+    if sampled:
+        late = result._path("nowcast")[..., -days:].reshape(-1, days) - design.counts
+    else:
+        late = result._path("expected_reports")[-days:] * (1 - design.completeness)
+    late[..., days - result.settings["pending_days"] :] = 0  # those come with the forecast's first report
+    return np.concatenate([np.zeros((*late.shape[:-1], 7)), late], axis=-1)[..., -7:]
 
 
 def _drifting(result: "_RenewalResult", days: int, rng: np.random.Generator | None) -> _Future:

@@ -22,7 +22,7 @@ from .._results.posterior import likely_changes
 from .flags import caveats, early_days, unknown_days
 from .lags import Delay, GenerationInterval
 from .results import RenewalFit, RenewalPosterior
-from .surveillance import all_intervals, side_by_side, survey
+from .surveillance import all_intervals, described, side_by_side, survey
 
 _LEAST_ROWS = {1: 7, 7: 3}  # by the days a row
 _INTERVAL_DRAWS = 200
@@ -75,6 +75,7 @@ class Renewal:
         one_of("negatives", negatives, ("missing", "redistribute", "zero", "error"))
         self._counts = counts = check_counts(cases, negatives=negatives, min_length=_LEAST_ROWS, whole=True)
         as_read = getattr(cases, "attrs", {})
+        batches = counts.dated if batches is None else batches
         self._data = survey(
             counts,
             interval,
@@ -83,10 +84,14 @@ class Renewal:
             imported=cases.get("imported")
             if imported is None and isinstance(cases, pd.DataFrame)
             else imported,
-            batches=counts.dated if batches is None else batches,
+            batches=batches,
             week_label=week_label or as_read.get("week_label", "end"),
             opening_total=as_read.get("opening_total"),
         )
+        self._settings = described(interval, delay, truncation) | {
+            "batches": bool(batches),
+            "negatives": negatives,
+        }
 
     def fit(
         self,
@@ -114,7 +119,7 @@ class Renewal:
         one_of("rule", rule, ("min", "1se"))
         one_of("solver", solver, ("newton", "optax"))
         if method == "cori" and penalty is not None:
-            raise InputError("method='cori' has no penalty; its smoothing is set by window=.")
+            raise InputError("method='cori' has no penalty: it averages over a window of days.")
         design = self._data.design(weekday="fixed" if weekday else "none")
         if method == "cori":
             return self._cori(design, whole_number("window", window, least=1, most=len(self._data.index) - 1))
@@ -291,7 +296,9 @@ class Renewal:
         return {
             "index": data.index,
             "observed": observed,
-            "settings": settings | {"period": period, "pending_days": int(data.schedule.pending)},
+            "settings": self._settings
+            | settings
+            | {"period": period, "pending_days": int(data.schedule.pending)},
             "notes": (*self._counts.notes, *data.notes, *data.remarks(design), *notes),
             "_paths": {
                 "rt": np.pad(rt, [(0, 0)] * (rt.ndim - 1) + [(data.first, 0)], constant_values=np.nan)

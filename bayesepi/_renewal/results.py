@@ -47,9 +47,9 @@ class _RenewalResult(Result):
         """
         return forecast(self, *self._forecast_arguments(days, seed), rt)
 
-    def doubling_time(self, day: Any = None, *, level: float = 0.95) -> str:
+    def doubling_time(self, date: Any = None, *, level: float = 0.95) -> str:
         """In words, with its band; by default on the last day that the data inform."""
-        position = self._last_informed() if day is None else self._estimated("day", day)
+        position = self._last_informed() if date is None else self._estimated("date", date)
         return words.doubling_range(*self.to_frame("growth_rate", level=level).iloc[position])
 
     def summary(self) -> str:

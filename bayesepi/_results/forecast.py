@@ -32,6 +32,7 @@ class Forecast:
     history: pd.Series
     _paths: dict[str, NDArray]  # each (draw, time), or (time,) for a point forecast; the first is the default
     _period: int = 1
+    _late: NDArray | None = None  # (draw, day) or (day,): still to be reported for the history's last week
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -86,6 +87,8 @@ class Forecast:
         seen = self.history.to_numpy()[past:]
         if np.isnan(seen).any():
             raise InputError("The week that has begun has missing counts, so its total is unknown.")
+        if self._late is not None:
+            seen = seen + self._late[..., 7 - begun :]
         cases = self._paths["cases"]
         days = np.concatenate([np.broadcast_to(seen, (*cases.shape[:-1], begun)), cases], axis=-1)
         totals = days[..., : 7 * weeks].reshape(*cases.shape[:-1], weeks, 7).sum(-1)

@@ -1,7 +1,7 @@
 """The result of `HybridSIR.sample`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,6 @@ from bayesepi_models.sir import noise_sd
 from .._results.bands import tail
 from .._results.posterior import Pointwise, Posterior
 from .results import SIRResult
-
-if TYPE_CHECKING:
-    pass
 
 
 class SIRPosterior(SIRResult, Posterior):

@@ -1,7 +1,7 @@
 """What HybridSIR's fit and posterior share. A day's rates govern the step from it to the next day."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,6 @@ from .._results.result import Quantity, Result
 from .._silence import rate_after_silence, silent_days
 from .._words import verdict, with_band
 from .epidemic import Epidemic
-
-if TYPE_CHECKING:
-    pass
 
 LEVELS = ["infected", "removed"]
 

@@ -49,6 +49,7 @@ def segment(
             continue
         found = on_host(detect, epidemic.system, **search)
         params |= {"penalty": found.penalty, "weighted": found.weighted}
+        params |= {"block_days": search["block"], "strictness": search["strictness"]}
         options.append(Segmented(epidemic, found.changes, params, found.converged))
     best = min(options, key=lambda x: len(options) > 1 and reporting_score(x.epidemic.system, x.changes))
     if change_points is None and in_batches(best.epidemic.system):

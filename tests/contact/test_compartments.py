@@ -17,7 +17,9 @@ def build(frame, population=10_000, removal="auto"):
 def test_reported_removals_follow_the_papers_formula():
     state = build(pd.DataFrame({"cases": [100, 20, 30], "deaths": [0, 1, 0], "recovered": [0, 9, 5]}), 1000)
     assert list(state.frame["infected"]) == [100, 110, 135]
-    assert list(state.ratio[1:]) == pytest.approx([20 / (100 * 0.9), 30 / (110 * 0.88)])
+    assert list((state.frame["cases"] / state.exposure)[1:]) == pytest.approx(
+        [20 / (100 * 0.9), 30 / (110 * 0.88)]
+    )
     assert (state.removal_days, state.notes, state.opening(101)) == (None, (), 2)
 
 
@@ -39,7 +41,7 @@ def test_a_correction_does_not_empty_the_infected():
 
 def test_the_true_ratios_project_the_true_cases():
     whole, early = build(CASES), build(CASES[:60])
-    future = early.project(whole.ratio[60:].to_numpy())
+    future = early.project((whole.frame["cases"] / whole.exposure)[60:].to_numpy())
     assert future["cases"] == pytest.approx(CASES[60:])
     assert future["infected"] == pytest.approx(whole.frame["infected"][60:].to_numpy())
 

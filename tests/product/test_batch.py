@@ -211,3 +211,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(run, tmp_path, uni
             process.kill()
             process.wait()
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "estimates.parquet"), expected)
+
+
+def test_a_random_fit_gets_the_seed():
+    cases = be.datasets.simulated()["cases"][:50]
+    assert be.fit_many(be.GrowthPhases, {"a": cases}, point=True, seed=3)["a"].settings["seed"] == 3
+
+
+def test_a_region_that_the_populations_lack_is_named():
+    regions = be.read_regions(be.datasets.regions())
+    sizes = {"North": 2e6, "South": 2e6, "East": 2e6, "Wset": 2e6}
+    with pytest.warns(be.DataWarning, match="lack West"):
+        batch = be.fit_many(
+            be.HybridSIR, regions, point=True, populations=sizes, options={"change_points": []}
+        )
+    assert [batch[name].settings["population"] for name in ("North", "West")] == [2e6, 1e6]

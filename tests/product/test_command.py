@@ -89,7 +89,7 @@ def test_importing_leaves_the_heavy_libraries_alone():
 
 def test_load_refuses_other_files_and_newer_formats(tmp_path):
     (tmp_path / "text.nc").write_text("date,cases")
-    xr.Dataset(attrs={"bayesepi_format": 99}).to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
+    xr.Dataset(attrs={"bayesepi_format": 99}).to_netcdf(tmp_path / "newer.nc", engine="netcdf4")
     for name, message in (
         ("text.nc", "not a bayesepi result"),
         ("newer.nc", "Upgrade"),
@@ -136,3 +136,28 @@ def test_a_publishers_file_is_downloaded_once(tmp_path, monkeypatch):
     monkeypatch.setenv("BAYESEPI_DATA", str(tmp_path))
     with pytest.raises(be.InputError, match="is missing"):
         be.datasets.fetch("who")
+
+
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("phases --point --draws 50", "--draws can only be used without --point"),
+        ("batch --model phases --point --chains 4", "--chains can only be used without --point"),
+        ("batch --model phases --si-mean 4", "belong to --model rt"),
+        ("phases --change-point 2021-02-13", "--change-point can only be used with --point"),
+        ("contact --window 7", "--window can only be used with --point"),
+        ("fractional --threshold 1", "only be used with --monitor"),
+        ("rt --si-pmf 0.5,0.5 --si-mean-se 1", "not --si-pmf"),
+        ("backtest --si-mean 4 --si-sd 2 --truncation gamma:2,1", "cannot use --truncation"),
+    ],
+)
+def test_a_flag_that_would_have_no_effect_is_refused(run, tmp_path, line, message):
+    status, text = run(*line.split(), "example:simulated", "--out", tmp_path)
+    assert status == 2 and message in text
+
+
+def test_days_of_a_series_without_dates_can_be_named_and_the_interval_is_recorded(run, tmp_path):
+    flags = "--point --method cori --start 10 --event closure=40 --out"
+    assert run("rt", "example:baltimore", *INTERVAL, *flags.split(), tmp_path)[0] == 0
+    result = be.load(tmp_path / "result.nc")
+    assert result.index[0] == 10 and result.settings["interval"]["mean"] == pytest.approx(4.8, abs=0.01)

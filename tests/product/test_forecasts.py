@@ -92,3 +92,20 @@ def test_the_backtest_command_beats_a_flat_baseline_on_steady_growth(run, tmp_pa
     summary = pd.read_csv(tmp_path / "summary.csv")
     assert status == 0 and "Week 2 ahead, 3 forecasts" in text and (tmp_path / "plot.png").exists()
     assert (summary["ratio_log"] < 0.6).all() and (summary["coverage_95"] == 1).all()
+
+
+@pytest.mark.parametrize("point", [True, False])
+def test_a_week_that_has_begun_includes_its_late_reports(point):
+    complete = be.datasets.simulate(np.full(82, 1.0), INTERVAL, initial=2000)["cases"]  # to a Friday
+    known = (complete * np.r_[np.ones(79), 0.75, 0.5, 0.25]).round()
+    model = be.Renewal(known, INTERVAL, truncation=be.Delay.from_pmf([0.25] * 4))
+    forecast = (model.fit(penalty=1e4) if point else model.sample()).forecast(1)
+    week = forecast.weekly(ending="Saturday").to_frame()["estimate"].iloc[0]
+    assert week - forecast.to_frame()["estimate"].iloc[0] == pytest.approx(complete[-6:].sum(), rel=0.03)
+
+
+def test_a_backtest_scores_weeks_alike_however_they_are_dated():
+    weeks = be.datasets.simulate(np.full(84, 1.1), INTERVAL)["cases"].resample("W").sum()
+    how = {"interval": INTERVAL, "origins": 1, "point": True, "options": {"penalty": 100.0}}
+    by_start = be.backtest(be.Renewal, weeks.shift(-6, freq="D"), week_label="start", **how)
+    pd.testing.assert_frame_equal(by_start.scores, be.backtest(be.Renewal, weeks, **how).scores)

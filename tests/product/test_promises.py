@@ -11,6 +11,7 @@ from bayesepi._cli import application
 from bayesepi._fractional.monitoring import Monitoring
 from bayesepi._phases.model import ChangeTest
 from bayesepi._reading.dataset import Dataset
+from bayesepi._reading.options import Options
 
 PROMISED = Path(__file__).with_name("promised.txt")
 MODELS = {"ContactTrend", "FractionalUC", "GrowthPhases", "HybridSIR", "Renewal"}
@@ -52,6 +53,7 @@ def surface():
             yield name + (call(thing) if name in CONSTRUCTED or not inspect.isclass(thing) else "")
         if inspect.isclass(thing):
             yield from (f"{name}.{member}" for member in members(thing))
+    yield from (f"read_counts(..., {option.name}={option.default})" for option in fields(Options))
     for base in be.Fit, be.Posterior:
         for kind in descendants(base):
             yield from (f"{kind.__name__}.{member}" for member in members(kind) - members(base) - {"model"})

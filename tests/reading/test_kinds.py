@@ -223,3 +223,14 @@ def test_a_region_spelt_two_ways_is_pointed_out():
     with pytest.warns(be.DataWarning, match="'NORTH.' are not counted with those of 'North'"):
         assert list(read(text, region="North")["cases"]) == [9, 7]
     assert not read(text, region="South").attrs["notes"]
+
+
+def test_a_numbered_week_is_dated_by_its_end_whatever_its_column_is_called():
+    counts = read("week_start,cases\n2020-W10,5\n2020-W11,9\n2020-W12,7\n")
+    assert counts.index[0] == pd.Timestamp("2020-03-08") and "week_label" not in counts.attrs
+
+
+def test_regions_behave_as_a_mapping():
+    regions = be.read_regions(be.datasets.regions())
+    assert "north" in regions and "Atlantis" not in regions and regions.get("Atlantis") is None
+    assert regions.get("north").equals(regions["North"])

@@ -22,7 +22,7 @@ def backtest(
     out: Out = Path("results"),
     origins: Annotated[int, Option(help="How many of the latest weeks to forecast from.")] = 8,
     weeks: Annotated[int, Option(help="The weeks to forecast.")] = 2,
-    window: Annotated[
+    history: Annotated[
         int | None, Option(help="The days of past that each fit sees; by default, all.")
     ] = None,
 ) -> None:
@@ -35,7 +35,7 @@ def backtest(
     arguments, counts = call(model, source, transmission, people, method), source.read()
     check_folder(out)
     with working():
-        result = be.backtest(counts=counts, origins=origins, weeks=weeks, window=window, **arguments)
+        result = be.backtest(counts=counts, origins=origins, weeks=weeks, history=history, **arguments)
     with staged(out) as folder:
         result.scores.to_csv(folder / "scores.csv", index=False)
         result.to_frame().to_csv(folder / "summary.csv")

@@ -13,7 +13,7 @@ from ..model_choice import Model, call
 from ..options import Method, Out, People, Populations
 from ..renewal_options import Transmission
 from ..source import Source
-from ..terminal import as_flags, working
+from ..terminal import as_flags, print_notes, working
 
 
 def batch(
@@ -38,17 +38,20 @@ def batch(
     from ..._reading.by_region import read_by_region
 
     arguments, regions = call(model, source, transmission, people, method), source.read_all()
-    data = regions if source.region is None else {source.region: regions[source.region]}
+    data = regions if source.region is None else {(one := regions[source.region]).attrs["region"]: one}
     sizes = None if populations is None else read_by_region(populations, "population")
+    if sizes is not None and (absent := [name for name in data if name not in sizes]):
+        print_notes(
+            [f"{populations} lacks {listing(absent)}: population= or the file's column is used there."]
+        )
     with _connected(scheduler) as client, working():
         place = {"device": device, "lanes": lanes, "memory": memory, "client": client}
         result = be.fit_many(data=data, populations=sizes, out=out, **place, **arguments)
     status = result.status
-    counts = status["status"].value_counts()
-    print(", ".join(f"{counts.get(name, 0):,} {name}" for name in ("ok", "warning", "failed")) + ".")
+    print(f"{result._tally()}.")
     for name, reason in status.loc[status["status"] == "failed", "reason"].head(3).items():
         print(f"{name!r} failed: {as_flags(reason)}")
-    if unconverged := [name for name in result if not status.loc[name, "converged"]]:
+    if unconverged := result._unconverged():
         print(f"Not converged: {listing(unconverged)}.")
     if result:
         print(

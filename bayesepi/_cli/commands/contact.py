@@ -38,6 +38,8 @@ def contact(
     Example:
       bayesepi contact example:simulated --population 1000000 --out results
     """
+    if window is not None and not method.point:
+        raise be.InputError("--window can only be used with --point.")
     settings = given(min_cases=min_cases, window=window) | people.arguments() | source.repairs()
     model = be.ContactTrend(source.read(), **settings)
     choices = given(method=estimator, max_kinks=max_kinks, penalty=penalty, select=select, kink=kink)

@@ -17,11 +17,15 @@ def fractional(
     output: Output,
     people: People,
     min_cases: Annotated[int | None, Option(help="Begin once the cases reach this; 100 by default.")] = None,
-    estimator: Annotated[str | None, Option("--method", help="For --point: css, ml or two-step-ml.")] = None,
+    estimator: Annotated[
+        str | None, Option("--method", help="For --point or --monitor: css, ml or two-step-ml.")
+    ] = None,
     monitor: Annotated[
         bool, Option("--monitor", help="Also refit on each past day, and write monitoring.csv and .png.")
     ] = False,
-    threshold: Annotated[float, Option(help="With --monitor: report when R first passed this.")] = 1.2,
+    threshold: Annotated[
+        float | None, Option(help="With --monitor: report when R first passed this; 1.2 by default.")
+    ] = None,
 ) -> None:
     """The contact rate and R as a process with long memory, with their turning points.
 
@@ -29,18 +33,21 @@ def fractional(
     Example:
       bayesepi fractional example:simulated --population 1000000 --out results
     """
+    if threshold is not None and not monitor:
+        raise be.InputError("--threshold can only be used with --monitor.")
     model = be.FractionalUC(
         source.read(), **given(min_cases=min_cases), **people.arguments(), **source.repairs()
     )
     if monitor:
         with working():
             real_time = model.monitor(**given(method=estimator))
-            alert = real_time.summary(threshold)
-    answer(model, method, output, fit=given(method=estimator), sample={})
+            alert = real_time.summary(**given(threshold=threshold))
+    fit = given(method=estimator) if method.point or not monitor else {}
+    answer(model, method, output, fit=fit, sample={})
     if monitor:
         with staged(output.out) as folder:
             real_time.to_frame("rt").rename_axis("date").to_csv(folder / "monitoring.csv")
-            figure: Any = real_time.plot(threshold=threshold)[0].figure
+            figure: Any = real_time.plot(**given(threshold=threshold))[0].figure
             figure.savefig(folder / "monitoring.png", dpi=130)
         print_notes(real_time.notes)
         print(f"{alert}\nWrote monitoring.csv and monitoring.png to {output.out}.")

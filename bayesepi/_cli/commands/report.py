@@ -47,7 +47,7 @@ def report(
                 source,
                 transmission if model == "rt" else Transmission(),
                 People() if model in ("rt", "phases") else people,
-                replace(method, point=False) if model == "rt" else method,
+                Method(True, method.seed) if method.point and model != "rt" else replace(method, point=False),
             )
             outcome = attempt(Job(title, Recipe.of(**arguments), counts))
             if outcome.result is None and model == "rt":
