@@ -10,12 +10,7 @@ def weighted_interval_score(observed: float, quantiles: NDArray, levels: NDArray
     """Twice the mean quantile score. For a point forecast it is the absolute error."""
     import scoringrules
 
-    return float(
-        2
-        * np.mean(
-            scoringrules.quantile_score(observed, np.asarray(quantiles, float), levels, backend="numpy")
-        )
-    )
+    return float(2 * np.mean(scoringrules.quantile_score(observed, np.asarray(quantiles, float), levels)))
 
 
 def scores(observed: float, quantiles: NDArray) -> dict[str, float]:

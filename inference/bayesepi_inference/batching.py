@@ -156,7 +156,7 @@ def _within_budget(group: _Group, call: tuple, device: Any, lanes: int, budget: 
     """Compile for `device`, with fewer lanes if the program would need more than `budget` bytes."""
     if lanes == 1 and device == jax.local_devices()[0]:
         return group.program.jitted(group.settings, batched=False), 1  # the one that single fits compile
-    place, batch = jax.sharding.SingleDeviceSharding(device), (lanes,) if lanes > 1 else ()
+    place, batch = jax.sharding.make_single_device_sharding(device), (lanes,) if lanes > 1 else ()
     with jax.enable_x64(True):
         shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(batch + x.shape, x.dtype, sharding=place), call)
         program = group.program.jitted(group.settings, batched=lanes > 1).lower(*shapes).compile()

@@ -35,8 +35,13 @@ def nuts():
 
 
 def test_stock_kernels_run_in_blocks_and_go_on_until_converged():
-    y = np.full(99, 2.0)
-    options = {"watch": lambda draws: [draws["mean"]], "seed": 0, "chains": 2, "extra_fields": ("diverging",)}
+    y, apart = np.full(99, 2.0), iter([np.array([[0], [1]])])  # the chains disagree at the first check
+    options = {
+        "watch": lambda draws: [draws["mean"] + next(apart, 0)],
+        "seed": 0,
+        "chains": 2,
+        "extra_fields": ("diverging",),
+    }
     chains = run_chains(nuts, y, draws=100, **options)
     assert chains.diagnostics.converged and chains.length > 100
     assert chains.draws["mean"].shape == chains.draws["diverging"].shape == (2, 100)
