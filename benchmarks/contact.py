@@ -84,7 +84,8 @@ def coverage() -> None:
         for seed in range(count):
             cases, trend = simulate(114, 3, seed)
             posterior = simulated_model(cases[:-14]).sample(seed=seed, prior=prior)
-            band, truth = posterior.to_frame().dropna(), np.exp(trend[:100])
+            band = posterior.to_frame().dropna()
+            truth = np.exp(trend[100 - len(band) : 100])
             low, high = posterior.forecast(14).draws.sum().quantile([0.025, 0.975])
             inside = (band["lower"] <= truth) & (truth <= band["upper"])
             rows.append([inside.mean(), low <= cases[-14:].sum() <= high, posterior.converged])
