@@ -53,7 +53,7 @@ class Compartments:
         return min(max(int(reached[0]), self.unknown_days) + 1, len(self.frame) - 1)
 
     def project(self, rates: NDArray, rng: np.random.Generator | None = None) -> dict[str, NDArray]:
-        """Run the SIR recursion on from the last day, with `rates` as the future values of `ratio`.
+        """Run the SIR recursion on from the last day, with `rates` as future cases over `exposure`.
 
         `rates` is (time,) or (draw, time), and should carry any reporting noise. Returns `cases`,
         `cumulative` and `infected` in the same shape. With `rng`, cases are rounded at random to whole

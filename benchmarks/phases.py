@@ -124,8 +124,9 @@ def speed() -> None:
         timed(lambda chunk=chunk: numpy_threshold(100, trim, chunk), repeats=2) for chunk in (50, 250, 1000)
     ]
     plain = min(runs, key=lambda run: run.cpu)
-    print(f"JAX {ours.cpu:.2f} s: {ours.result:.4f}")
-    print(f"NumPy {plain.cpu:.2f} s: {plain.result:.4f}; ratio {plain.cpu / ours.cpu:.1f}")
+    for name, run in ("JAX", ours), ("NumPy", plain):
+        print(f"{name}: {run.result:.4f} in {run.wall:.2f} s, {run.cpu:.2f} s of CPU")
+    print(f"ratio {plain.wall / ours.wall:.1f} on the clock, {plain.cpu / ours.cpu:.1f} in CPU time")
 
 
 def pandemic(name: str) -> str:
