@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint docs notebooks lock
+.PHONY: demo test test-slow test-lowest test-newest lint docs notebooks lock
 
 demo: .venv/.ready
 	$(BIN)/bayesepi rt example:baltimore --si-mean 2.6 --si-sd 1.5 --out results
@@ -12,8 +12,17 @@ test: .venv/.ready
 test-slow: .venv/.ready
 	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
+# These two need uv: the oldest Python with the lowest versions that we allow, and the newest of everything.
+test-lowest: VERSIONS = 3.11 lowest-direct
+test-newest: VERSIONS = 3 highest
+test-lowest test-newest:
+	uv venv --clear --python $(word 1,$(VERSIONS)) .venv-$@
+	uv pip install --python .venv-$@ --resolution $(word 2,$(VERSIONS)) --editable ".[cluster]"
+	uv pip install --python .venv-$@ --group test
+	.venv-$@/bin/pytest -n 2 --dist loadfile -m "not slow"
+
 docs: .venv/.ready
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/zensical build --strict
 
 notebooks: .venv/.ready
 	$(BIN)/jupyter-execute --inplace --timeout 900 notebooks/*.ipynb

@@ -1,41 +1,23 @@
-"""Data to try things on: a real outbreak, simulated epidemics, and the publishers' files."""
-
-import os
-from pathlib import Path
+"""Data to try things on: a real outbreak, simulated epidemics, the publishers' files and the papers' counts."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesepi._data.lags import later_intervals
+from bayesepi_models.nowcast_simulation import reported_late
 from bayesepi_models.renewal_simulation import delayed, misreported, simulate_infections
 
-from ._arguments import one_of
-from ._messages import InputError
-from ._renewal.lags import Delay, GenerationInterval
+from ._base.messages import InputError
+from ._data.lags import Delay, GenerationInterval
+from ._data.papers.loading import paper
+from ._data.reading.feeds import fetch
 
-__all__ = ["baltimore", "fetch", "regions", "simulate", "simulated"]
+__all__ = ["baltimore", "fetch", "late_reports", "paper", "regions", "simulate", "simulated"]
 
 _BALTIMORE = """5 1 6 15 2 3 8 7 2 15 4 17 4 10 31 11 13 36 13 33 17 15 32 27 70 58 32 69 54 80 405 192 243 204 280
 229 304 265 196 372 158 222 141 172 553 148 95 144 85 143 87 73 70 62 116 44 38 60 45 60 27 51 34 22 16 11 18 11
 10 8 13 3 3 6 6 13 5 6 6 5 5 1 2 2 3 8 4 1 2 3 1 0"""
-_GITHUB = "https://raw.githubusercontent.com"
-_JHU = f"{_GITHUB}/CSSEGISandData/COVID-19/master/csse_covid_19_data/csse_covid_19_time_series"
-_NYT = f"{_GITHUB}/nytimes/covid-19-data/master"
-# Each file's name among the shared data, and its publisher's address.
-_FEEDS = {
-    f"jhu-{kind}": (name := f"time_series_covid19_{kind}_global.csv", f"{_JHU}/{name}")
-    for kind in ("confirmed", "deaths", "recovered")
-} | {
-    "nyt-us": ("nyt-us.csv", f"{_NYT}/us.csv"),
-    "nyt-states": ("nyt-us-states.csv", f"{_NYT}/us-states.csv"),
-    "nyt-counties": ("nyt-us-counties.csv", f"{_NYT}/us-counties.csv"),
-    "owid": ("owid-covid-data.csv", f"{_GITHUB}/owid/covid-19-data/master/public/data/owid-covid-data.csv"),
-    "ecdc": (
-        "ecdc-geographic-distribution.csv",
-        "https://opendata.ecdc.europa.eu/covid19/casedistribution/csv",
-    ),
-    "who": ("WHO-COVID-19-global-data.csv", "https://covid19.who.int/WHO-COVID-19-global-data.csv"),
-}
 
 
 def baltimore() -> pd.Series:
@@ -74,7 +56,7 @@ def simulate(
     rng, path = np.random.default_rng(seed), np.asarray(rt, float)
     if path.ndim != 1 or not np.all(path >= 0):
         raise InputError("rt must be a list of numbers that are not negative, one a day.")
-    if interval._later:
+    if later_intervals(interval):
         raise InputError("simulate takes one generation interval, and not one that changes.")
     days = pd.date_range(start, periods=len(path), name="date")
     infections = simulate_infections(
@@ -112,30 +94,18 @@ def regions() -> pd.DataFrame:
     return pd.concat(frames, names=["region"]).reset_index().assign(population=1_000_000)
 
 
-def fetch(name: str, *, url: str | None = None) -> Path:
-    """The path of a publisher's file, for `read_counts`.
+def late_reports(*, seed: int = 0) -> pd.DataFrame:
+    """The cases of `simulated` in three age groups, as they were reported up to its last day.
 
-    It comes from the folder `feeds` in `BAYESEPI_DATA` if that is set. Otherwise it is downloaded once, to the
-    user's cache. Each publisher's terms apply; the New York Times allows non-commercial use only.
-
-    Args:
-        name: "jhu-confirmed", "jhu-deaths", "jhu-recovered", "nyt-us", "nyt-states", "nyt-counties", "owid",
-            "ecdc" or "who".
-        url: Where to download it from, if the publisher has moved it.
+    The mean delay lengthens from four days to six, nothing is reported on Sundays, and a few cases are taken back.
+    The columns are `age_group`, `reference_date`, `report_date` and the `count` that was newly reported.
     """
-    file_name, address = _FEEDS[one_of("name", name, _FEEDS)]
-    if folder := os.environ.get("BAYESEPI_DATA"):
-        if not (path := Path(folder) / "feeds" / file_name).is_file():
-            raise InputError(
-                f"BAYESEPI_DATA is set, but {path} is missing. Put it there, or unset BAYESEPI_DATA."
-            )
-        return path
-    import pooch
-
-    try:
-        return Path(pooch.retrieve(url or address, None, file_name, pooch.os_cache("bayesepi") / "feeds"))
-    except OSError as error:
-        raise InputError(
-            f"{url or address} could not be downloaded. Pass another address as url=, or save the file as "
-            f"feeds/{file_name} in a folder and set BAYESEPI_DATA to that folder."
-        ) from error
+    cases, rng = simulated(seed=seed)["cases"], np.random.default_rng([seed, 2])
+    groups = rng.multinomial(cases.to_numpy(int), [0.2, 0.5, 0.3]).T
+    closed, frames = cases.index.day_of_week == 6, {}
+    for name, counts in zip(("0-14", "15-64", "65+"), groups, strict=True):
+        changes = reported_late(rng, counts, np.linspace(4, 6, len(counts)), closed, withdrawn=0.02)
+        date, report = np.nonzero(changes)
+        dates = {"reference_date": cases.index[date], "report_date": cases.index[report]}
+        frames[name] = pd.DataFrame(dates | {"count": changes[date, report]})
+    return pd.concat(frames, names=["age_group"]).reset_index(level=0).reset_index(drop=True)

@@ -5,7 +5,16 @@ import jax
 import matplotlib
 import pytest
 
+import bayesepi as be
+
 matplotlib.use("Agg")
+# The workers inherit this. Each has a core, and BLAS's threads would only wait for one another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """The workers must agree on the names, but an archive's bytes hold the time at which it was made."""
+    return argname if isinstance(val, bytes) else None
 
 
 @pytest.fixture(scope="session")
@@ -41,10 +50,10 @@ def _close_figures():
 def _private_compilation_cache(tmp_path_factory):
     """One for this run's workers and subprocesses. Commands under test must not write to the user's."""
     base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base) / "jax"
-    jax.config.update(
-        "jax_compilation_cache_dir", os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+    os.environ["BAYESEPI_CACHE"] = str(
+        (base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base) / "cache"
     )
+    be.use_cache()
 
 
 @pytest.fixture

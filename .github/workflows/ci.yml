@@ -14,3 +14,26 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: .ci/run
+  versions:
+    runs-on: ubuntu-latest
+    strategy:
+      matrix:
+        target: [test-lowest, test-newest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: astral-sh/setup-uv@v6
+      - run: make ${{ matrix.target }}
+  systems:
+    runs-on: ${{ matrix.system }}
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [windows-latest, macos-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: python -m pip install -r requirements-dev.txt
+      - run: python -m pip install --no-deps --editable .
+      - run: python -m pytest -n 2 --dist loadfile -m "not slow"

@@ -1,6 +1,8 @@
 """The command line. Each module in `commands` defines one command, a function of the module's name."""
 
-import importlib
+import atexit
+import gc
+import io
 import os
 import pkgutil
 import sys
@@ -10,19 +12,28 @@ from typing import Annotated
 
 import typer
 
-from .._messages import InputError, quietly
+from bayesepi._base.messages import InputError, quietly
+from bayesepi._methods.registry import METHODS
+
 from . import commands
 from .options import with_option_groups
-from .terminal import as_flags
+from .plain_command import plain_command
+from .terminal import refusal
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     os.environ.setdefault("MPLBACKEND", "Agg")
+    if arguments is None:  # the process is ours; searching the libraries' objects for garbage is wasted time
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
+    for stream in sys.stdout, sys.stderr:  # a console's code page may lack the letters of a place's name
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
     try:
         with quietly():  # the commands print the notes themselves
             application()(arguments, prog_name="bayesepi")
     except (InputError, OSError) as error:
-        print(f"Error: {as_flags(str(error))}", file=sys.stderr)
+        print(f"Error: {refusal(error, sys.argv[1:] if arguments is None else arguments)}", file=sys.stderr)
         sys.exit(2)
 
 
@@ -31,9 +42,11 @@ def application() -> typer.Typer:
         no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     app.callback()(_about)
+    found = {name: plain_command(name, method.title) for name, method in METHODS.items()}
     for module in pkgutil.iter_modules(commands.__path__):
-        command = getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name)
-        app.command()(with_option_groups(command))
+        found[module.name] = pkgutil.resolve_name(f"{commands.__name__}.{module.name}:{module.name}")
+    for name in sorted(found):
+        app.command()(with_option_groups(found[name]))
     return app
 
 

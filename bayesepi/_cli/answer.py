@@ -1,32 +1,41 @@
-"""The part that the five model commands share: run the model, write four files, say the answer."""
+"""The part that the methods' commands share: run the model, write four files, say the answer."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .._files import check_folder, staged
-from .._messages import InputError, day_name
+from bayesepi._base.files import check_folder, staged
+from bayesepi._base.messages import day_name
+
 from .options import Method, Output
-from .terminal import print_notes, working
+from .terminal import as_flags, print_notes, working
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._results.forecast import Forecast
-    from .._results.result import Result
+    from bayesepi._results.forecast import Forecast
+    from bayesepi._results.result import Result
 
 
 def answer(
-    model: Any, method: Method, output: Output, *, fit: dict[str, Any], sample: dict[str, Any]
+    model: Any,
+    days: "pd.Index | None",
+    method: Method,
+    output: Output,
+    *,
+    fit: dict[str, Any],
+    sample: dict[str, Any],
+    fast: bool = False,
 ) -> None:
     """`fit` and `sample` are the options that the user gave for each; only one of the two is run."""
-    sample = sample | method.sampler()
-    if unused := sorted(sample.keys() - fit.keys() if method.point else fit.keys() - sample.keys()):
-        flags = " and ".join(f"{name}=" for name in unused)
-        raise InputError(f"{flags} can only be used {'without' if method.point else 'with'} --point.")
-    events = output.events()
+    options, events = method.options(fit, sample, fast=fast), output.events(days)
     check_folder(output.out)
     with working():
-        result = model.fit(**fit) if method.point else model.sample(seed=method.seed, **sample)
+        posterior = getattr(model, "approximate" if fast else "sample")
+        with ThreadPoolExecutor(1) as meanwhile:  # compiled programs leave Python idle
+            meanwhile.submit(import_module, "matplotlib.pyplot")
+            result = model.fit(**options) if method.point else posterior(seed=method.seed, **options)
         forecast = result.forecast(output.horizon, seed=method.seed) if output.horizon else None
         figure = result.plot(events=events, forecast=forecast).figure
         with staged(output.out) as folder:
@@ -34,10 +43,11 @@ def answer(
             (folder / "summary.json").write_text(json.dumps(_summary(result, forecast), indent=2), "utf-8")
             figure.savefig(folder / "plot.png", dpi=130)
             result.save(folder / "result.nc")
-    print_notes(result.notes)
-    print(result.summary())
+    summary = result.summary()
+    print_notes(note for note in result.notes if note not in summary)
+    print(as_flags(summary))
     if forecast is not None:
-        print(forecast.summary())
+        print(as_flags(forecast.summary()))
     if not result.converged:
         print("These figures have NOT converged; see the note above.")
     print(f"Wrote estimates.csv, summary.json, plot.png and result.nc to {output.out}.")
@@ -47,15 +57,19 @@ def _estimates(result: "Result") -> "pd.DataFrame":
     """The main quantity as estimate, lower and upper; then the others, with their names as prefixes."""
     import pandas as pd
 
+    from bayesepi._results.result import estimate_of
+
     others = [result.to_frame(name).add_prefix(f"{name}_") for name in result.quantities[1:]]
-    return pd.concat([result.to_frame(), *result._columns(), *others], axis=1).rename_axis("date")
+    return pd.concat([result.to_frame(), *estimate_of(result).columns(), *others], axis=1).rename_axis("date")
 
 
 def _summary(result: "Result", forecast: "Forecast | None") -> dict[str, Any]:
+    from bayesepi._results.result import estimate_of
+
     def rows(frame: "pd.DataFrame") -> list[dict[str, Any]]:
         return [{"date": day_name(day), **row} for day, row in frame.to_dict("index").items()]
 
-    latest = rows(result.to_frame().iloc[[result._last_informed()]])
+    latest = rows(result.to_frame().iloc[[estimate_of(result).last_informed()]])
     summary = {
         "model": result.model,
         "method": result.method,

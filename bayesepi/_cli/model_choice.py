@@ -1,37 +1,73 @@
-"""The options of the commands that take any of the models."""
+"""The options of the commands that take any of the methods."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
 
 import bayesepi as be
+from bayesepi._base.arguments import one_of
+from bayesepi._base.messages import InputError
+from bayesepi._methods.registry import METHODS, takes
 
-from .._arguments import one_of
-from .._messages import InputError
-from .options import Method, People
+from .options import Method, People, given
 from .renewal_options import Transmission
 from .source import Source
 
-MODELS = {
-    "rt": "Renewal",
-    "contact": "ContactTrend",
-    "fractional": "FractionalUC",
-    "phases": "GrowthPhases",
-    "sir": "HybridSIR",
-}
 Model = Annotated[str, Option(help="rt, contact, fractional, phases or sir.")]
 
 
+def arguments_for(model: type, source: Source, transmission: Transmission, people: People) -> dict[str, Any]:
+    """Those of the options that the model takes."""
+    options = (
+        source.repairs() | people.arguments() | (transmission.arguments() if takes(model, "interval") else {})
+    )
+    return {name: value for name, value in options.items() if takes(model, name)}
+
+
 def call(
-    model: str, source: Source, transmission: Transmission, people: People, method: Method
+    name: str, source: Source, transmission: Transmission, people: People, method: Method, *, fast: bool
 ) -> dict[str, Any]:
-    """The arguments that `fit_many` and `backtest` share."""
-    name, arguments = MODELS[one_of("--model", model, MODELS)], people.arguments()
-    if model != "rt" and transmission != Transmission():
-        raise InputError("--si-*, --delay, --truncation, --batches and --week-label belong to --model rt.")
-    if model in ("rt", "phases"):
-        if arguments.keys() - {"population"}:
-            raise InputError("--removal and --infectious-days belong to --model contact, fractional and sir.")
-        arguments = transmission.arguments() if model == "rt" else {}
-    how = {"point": method.point, "seed": method.seed, "options": method.sampler()}
-    return {"model": getattr(be, name)} | how | arguments | source.repairs()
+    """The arguments that `fit_many` and `backtest` share. An option that the model cannot use is refused."""
+    model = METHODS[one_of("--model", name, METHODS)].model
+    if transmission != Transmission() and not takes(model, "interval"):
+        raise InputError(
+            f"--si-*, --delay, --truncation, --batches, --week-label and --holidays belong to {_taking('interval')}."
+        )
+    if people.arguments().keys() - {"population"} and not takes(model, "removal"):
+        raise InputError(f"--removal and --infectious-days belong to {_taking('removal')}.")
+    how = _how(model, method, fast, method.options(fast=fast))
+    return how | arguments_for(model, source, transmission, people)
+
+
+def regions_call(
+    source: Source, transmission: Transmission, people: People, method: Method, *, fast: bool
+) -> dict[str, Any]:
+    """The arguments with which `backtest` runs `forecast_regions`."""
+    if replace(transmission, week_label=None) != Transmission() or people != People():
+        raise InputError(
+            "--model regions forecasts from the counts alone, without an interval, delay or population."
+        )
+    options = given(week_label=transmission.week_label) | method.options(fast=fast)
+    return _how(be.forecast_regions, method, fast, options)
+
+
+def _how(model: Any, method: Method, fast: bool, options: dict[str, Any]) -> dict[str, Any]:
+    return {"model": model, "point": method.point, "seed": method.seed, "fast": fast, "options": options}
+
+
+def read_together(source: Source, target: str | None = None) -> Any:
+    """The regions to forecast. Of a hub's file with several targets, `target` chooses the rows."""
+    if source.negatives is not None:
+        raise InputError("Leave out --negatives: a week whose total is negative is treated as missing.")
+    try:
+        return source.read_all() if source.region is None else source.read()
+    except InputError as error:
+        if target is None or "target" not in getattr(error, "answers", {}).get("where", ()):
+            raise
+    return read_together(replace(source, where=[*(source.where or ()), f"target={target}"]))
+
+
+def _taking(argument: str) -> str:
+    *others, last = (name for name, method in METHODS.items() if takes(method.model, argument))
+    return f"--model {', '.join(others)}{' and ' * bool(others)}{last}"

@@ -9,11 +9,24 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from .._messages import InputError
+from bayesepi._base.arguments import as_label
+from bayesepi._base.messages import InputError
 
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Populations = Annotated[Path | None, Option(metavar="FILE", help="A table of regions and populations.")]
 ExpectedChanges = Annotated[float | None, Option(help="Their prior mean; one in 30 days by default.")]
+ReportDateColumn = Annotated[
+    str | None, Option(help="The column of report or release dates, for counts that arrive late.")
+]
+MaxDelay = Annotated[
+    int | None,
+    Option(help="The longest delay to allow for, in days; by default, that of 99% of the reports."),
+]
+Holidays = Annotated[
+    str | None,
+    Option(help="Days of less reporting: a code such as US or DE-BY, or dates with commas between them."),
+]
+Fast = Annotated[bool, Option("--fast", help="For rt: a quick approximation in place of sampling.")]
 Events = Annotated[
     list[str] | None, Option("--event", metavar="NAME=DATE", help="A date to mark on the plot. Repeatable.")
 ]
@@ -29,11 +42,23 @@ class Method:
     chains: Annotated[int | None, Option(help="Chains to run.")] = None
     max_draws: Annotated[int | None, Option(help="The most draws a chain makes in order to converge.")] = None
 
-    def sampler(self) -> dict[str, Any]:
-        sizes = given(draws=self.draws, chains=self.chains, max_draws=self.max_draws)
-        if self.point and sizes:
-            raise InputError(f"{min(sizes)}= can only be used without --point.")
-        return sizes
+    def options(
+        self, fit: dict[str, Any] | None = None, sample: dict[str, Any] | None = None, *, fast: bool = False
+    ) -> dict[str, Any]:
+        """Of the options that the user gave for `fit` and for `sample`, those of the one that is run."""
+        fit, sample = (
+            fit or {},
+            (sample or {}) | given(draws=self.draws, chains=self.chains, max_draws=self.max_draws),
+        )
+        chosen, other = (fit, sample) if self.point else (sample, fit)
+        if unused := sorted(other.keys() - chosen.keys()):
+            flags = " and ".join(f"{name}=" for name in unused)
+            raise InputError(f"{flags} can only be used {'without' if self.point else 'with'} --point.")
+        if fast and (
+            unused := ["point"] * self.point + sorted(chosen.keys() & {"chains", "max_draws", "prior"})
+        ):
+            raise InputError(f"--{unused[0].replace('_', '-')} cannot be used with --fast.")
+        return chosen
 
 
 @dataclass(frozen=True)
@@ -60,16 +85,24 @@ class Output:
     horizon: Annotated[int, Option(min=0, max=365, help="Days to forecast; 0 for none.")] = 14
     event: Events = None
 
-    def events(self) -> dict[str, str]:
+    def events(self, days: Any) -> dict[str, Any]:
+        """As labels of the kind that `days` are; without those, as dates."""
+        import pandas as pd
+
         pairs = [text.rpartition("=") for text in self.event or ()]
         if not all(name and date for name, _, date in pairs):
             raise InputError("Give each event as NAME=DATE, such as --event lockdown=2020-03-23.")
-        return {name: date for name, _, date in pairs}
+        days = pd.DatetimeIndex([]) if days is None else days
+        return {name: as_label(f"The event {name!r}", date, days) for name, _, date in pairs}
 
 
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user set, so that defaults stay with the library."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def holidays_of(text: str | None) -> str | list[str] | None:
+    return text.split(",") if text and "," in text else text
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

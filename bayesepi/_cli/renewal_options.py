@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from typer import Option
 
 import bayesepi as be
+from bayesepi._base.arguments import one_of
+from bayesepi._base.messages import InputError
 
-from .._arguments import one_of
-from .._messages import InputError
-from .options import given
+from .options import Holidays, given, holidays_of
 
 _DELAY_FORMS = "gamma:MEAN,SD, lognormal:MEAN,SD or pmf:P0,P1,..."
 
@@ -37,15 +37,17 @@ class Transmission:
         None
     )
     week_label: Annotated[str | None, Option(help="Whether a weekly row's date is its end or start.")] = None
+    holidays: Holidays = None
 
     def arguments(self) -> dict[str, Any]:
         """For `Renewal`."""
         return given(
             interval=self._interval(),
-            delay=[_delay("--delay", text) for text in self.delay] if self.delay else None,
-            truncation=_delay("--truncation", self.truncation) if self.truncation else None,
+            delay=[delay_of("--delay", text) for text in self.delay] if self.delay else None,
+            truncation=delay_of("--truncation", self.truncation) if self.truncation else None,
             batches=self.batches,
             week_label=self.week_label,
+            holidays=holidays_of(self.holidays),
         )
 
     def _interval(self) -> "be.GenerationInterval":
@@ -67,7 +69,7 @@ class Transmission:
         return interval
 
 
-def _delay(flag: str, text: str) -> "be.Delay":
+def delay_of(flag: str, text: str) -> "be.Delay":
     family, _, values = text.partition(":")
     if family not in ("gamma", "lognormal", "pmf"):
         raise InputError(f"{flag} takes {_DELAY_FORMS}, not {text!r}.")

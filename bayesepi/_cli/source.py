@@ -1,22 +1,28 @@
 """The options that say what to read."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import bayesepi as be
+from bayesepi._base.arguments import one_of
+from bayesepi._base.messages import InputError
 
-from .._arguments import one_of
 from .options import given
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._reading.dataset import Dataset
+    from bayesepi._data.reading.dataset import Dataset
+    from bayesepi._data.reading.options import Options
+    from bayesepi._data.triangle import Triangle
 
-_EXAMPLES = ("baltimore", "simulated", "regions")
-_FILES = "The counts: a file, JHU's three files, - for standard input, or example:baltimore, :simulated or :regions."
+_EXAMPLES = ("baltimore", "simulated", "regions", "late_reports")
+_FILES = (
+    "The counts: a file, JHU's three files, - for standard input, or example:baltimore, :simulated, :regions or "
+    ":late_reports."
+)
 
 
 @dataclass(frozen=True)
@@ -46,20 +52,70 @@ class Source:
     separator: Annotated[str | None, Option(help="The character between cells, or tab.")] = None
     encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1252.")] = None
     sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable.")
+    ] = None
+    sum_over: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Add up the rows that differ in it. Repeatable.")
+    ] = None
+    absent: Annotated[
+        str | None, Option(help="A day without a count is: zero, missing or carried (into the next row).")
+    ] = None
+    as_of: Annotated[str | None, Option(metavar="DATE", help="Read the release known on that day.")] = None
+    release_column: Annotated[str | None, Option(help="The column of release dates.")] = None
+    includes_imported: Annotated[bool | None, Option(help="Whether the cases include the imported ones.")] = (
+        None
+    )
 
     def read(self) -> "pd.DataFrame":
         """The chosen region's counts."""
-        return self.read_all()[self.region]
+        from bayesepi._data.reading.opening import open_series
 
-    def read_all(self) -> "Dataset":
-        from .._reading import Dataset, Options
+        return open_series(*self._request(), self.region)[1]
+
+    def read_all(self, *, or_the_series: bool = False) -> "Dataset":
+        from bayesepi._data.reading.opening import open_regions, open_series
+
+        if self.region is None:
+            return open_regions(*self._request(), or_the_series=or_the_series)
+        return open_series(*self._request(), self.region)[0]
+
+    def read_triangle(self, report_date_column: str | None, by: list[str] | None = None) -> "Triangle":
+        """The chosen region's counts, with their dates of report. Without a column's name, it is looked for."""
+        from bayesepi._data.reading.triangles import open_triangle
+
+        files, options = self._request()
+        if len(files) > 1:
+            raise InputError("Late reports are read from one file, which has both dates.")
+        if self.negatives is not None:
+            raise InputError("negatives= does not apply to late reports, whose corrections are modelled.")
+        return open_triangle(files[0], options, self.region, by, report_date_column)
+
+    def read_samples(self, columns: dict[str, str]) -> dict[str, "pd.Series"]:
+        """A laboratory's columns, under their keys."""
+        from bayesepi._data.reading.samples import read_samples
+
+        files, options = self._request()
+        return read_samples(files[0], columns, options, self.region)
+
+    def chosen(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        values = ((field, getattr(self, field.name)) for field in fields(self) if field.name != "files")
+        return {field.name: value for field, value in values if value != field.default}
+
+    def _request(self) -> tuple[list[Any], "Options"]:
+        from bayesepi._data.reading.options import Options
 
         options = {
-            name: value
-            for name, value in asdict(self).items()
-            if name not in ("files", "region", "negatives")
+            name: value for name, value in self.chosen().items() if name not in ("region", "negatives")
         }
-        return Dataset([_resolved(file) for file in self.files], Options.checked(options))
+        where: dict[str, list[str]] = {}
+        for text in self.where or ():
+            column, equals, value = text.partition("=")
+            if not (column and equals):
+                raise InputError(f"Give --where as COLUMN=VALUE, such as --where age=0-4, not {text!r}.")
+            where.setdefault(column, []).append(value)
+        return [_resolved(file) for file in self.files], Options.checked(options | {"where": where})
 
     def repairs(self) -> dict[str, Any]:
         """The arguments that every model's constructor takes."""

@@ -1,21 +1,29 @@
 """What the user sees while a command runs."""
 
-import os
+import ast
 import re
+import shlex
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from bayesepi._base.cache import use_cache
+from bayesepi._base.messages import InputError
 
 _SINGULAR = {"change_points": "change_point", "neighbours": "neighbour"}  # flags that are repeated
+_TEXT = r"""(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
+_VALUE = rf"{_TEXT}|True|False|\{{(?:{_TEXT}|[:, ])+\}}|\[(?:{_TEXT}|[, ])+\]"
+_OPTION = rf"(?<![\w'\"/-])([a-z_]{{3,}})=(?:({_VALUE})(?:,(?= \w+=))?|(?=[\s.,;)]|$))"
 
 
 @contextmanager
 def working() -> Iterator[None]:
     """Around a command's long work: show its progress, and keep what JAX compiles for the next run."""
-    from .._progress import showing_progress
+    from bayesepi._base.progress import showing_progress
 
-    _keep_compiled_programs()
+    with suppress(InputError):  # a read-only home only costs time
+        use_cache()
     with showing_progress(log=True):
         yield
 
@@ -29,20 +37,50 @@ def as_flags(message: str) -> str:
     """Spell the library's `name=value` advice as the flags that do the same."""
 
     def flag(match: re.Match[str]) -> str:
-        name, value = _SINGULAR.get(match[1], match[1]).replace("_", "-"), (match[2] or "").strip("'")
-        return {"True": f"--{name}", "False": f"--no-{name}", "": f"--{name}"}.get(value, f"--{name} {value}")
+        value = ast.literal_eval(match[2]) if match[2] else True
+        return shlex.join(flags({match[1]: value}))
 
-    return re.sub(r"(?<![\w'\"/-])([a-z_]{3,})=('[^']*'|True|False|(?=[\s.,;)]|$))", flag, message)
+    return re.sub(_OPTION, flag, message)
 
 
-def _keep_compiled_programs() -> None:
-    import jax
+def as_keys(message: str, keys: Collection[str]) -> str:
+    """Spell the advice about these options as --signal takes them, in quotes that `as_flags` leaves alone."""
 
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or home / "bayesepi" / "jax")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return  # a read-only home only costs time
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    def key(match: re.Match[str]) -> str:
+        if match[1] not in keys:
+            return match[0]
+        given = ast.literal_eval(match[2]) if match[2] else "VALUE"
+        values = ["yes" if given else "no"] if isinstance(given, bool) else flags({match[1]: given})[1::2]
+        return " ".join(f'"{match[1]}={shlex.quote(value)}"' for value in values)
+
+    spelt = re.sub(_OPTION, key, message)
+    return (
+        message if spelt == message else f"{spelt}\nEach KEY=VALUE goes inside the quotes of that --signal."
+    )
+
+
+def flags(options: Mapping[str, Any]) -> list[str]:
+    """The command line's words for the library's options."""
+    words = []
+    for option, value in options.items():
+        name = _SINGULAR.get(option, option).replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{name}" if value else f"--no-{name}")
+            continue
+        values = [f"{column}={each}" for column, each in value.items()] if isinstance(value, dict) else value
+        for each in values if isinstance(values, list) else [values]:
+            words += [f"--{name}", str(each)]
+    return words
+
+
+def refusal(error: Exception, arguments: Sequence[str]) -> str:
+    """The message; and where it asks for options, the user's own command with them added."""
+    if not (answers := getattr(error, "answers", None)):
+        return as_flags(str(error))
+    from bayesepi._data.reading.questions import EXAMPLE
+
+    command = shlex.join(["bayesepi", *arguments, *flags(answers)])
+    asked = as_flags(str(error).partition(EXAMPLE)[0])
+    if list(answers) == ["region"]:  # nothing was guessed
+        return f"{asked} For example: {command}"
+    return f"{asked}{EXAMPLE.rstrip()}\n  {command}"

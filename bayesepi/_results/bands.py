@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._arguments import number
+from bayesepi._base.arguments import number
 
 
 def tail(level: float) -> float:

@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._arguments import as_label, one_of
-from .._messages import InputError, day_name, plural
-from .._words import with_band
+from bayesepi._base import plotting
+from bayesepi._base.arguments import as_label, one_of
+from bayesepi._base.messages import InputError, day_name, plural, warn
+from bayesepi._base.words import measured, with_band
+from bayesepi._data.calendar import following
+
 from .bands import summarise, tail
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 HUB_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,6 +36,8 @@ class Forecast:
     _paths: dict[str, NDArray]  # each (draw, time), or (time,) for a point forecast; the first is the default
     _period: int = 1
     _late: NDArray | None = None  # (draw, day) or (day,): still to be reported for the history's last week
+    _caveat: str = ""
+    _signal: str = ""  # what is forecast, if that is not the cases
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -55,13 +60,15 @@ class Forecast:
         """The forecast in a line: the total of the counts, or the last value."""
         paths, end = self._paths[self.quantities[0]], day_name(self.index[-1])
         if self.quantities[0] != "cases":
-            return f"Expected on {end}: {with_band(*self.to_frame().iloc[-1])}."
+            level = f" level of {self._signal}" if self._signal else ""
+            return f"Expected{level} on {end}: {measured(*self.to_frame().iloc[-1])}."
         totals = paths.sum(-1)
         middle, low, high = (
             np.quantile(totals, [0.5, 0.025, 0.975]) if totals.ndim else (totals, np.nan, np.nan)
         )
         days = plural(len(self.index) * self._period, "day")
-        return f"Expected new reports in the {days} to {end}: {with_band(middle, low, high, ',.0f')}."
+        total = with_band(middle, low, high, ",.0f")
+        return f"Expected new {self._signal or 'reports'} in the {days} to {end}: {total}. {self._caveat}".rstrip()
 
     def weekly(self, *, ending: str | None = None) -> "Forecast":
         """Weekly totals, summed draw by draw, dated by each week's last day.
@@ -75,7 +82,7 @@ class Forecast:
         if ending is not None:
             if not isinstance(self.index, pd.DatetimeIndex):
                 raise InputError("The series has no dates, so its weeks cannot end on a weekday.")
-            last_day = _WEEKDAYS.index(one_of("ending", ending, _WEEKDAYS))
+            last_day = WEEKDAYS.index(one_of("ending", ending, WEEKDAYS))
             begun = (self.index[0].day_of_week - self._period - last_day) % 7
         if self._period == 7:
             if begun:
@@ -127,19 +134,62 @@ class Forecast:
 
     def plot(self, *, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
         """Plot the recent data and the forecast, with its band and a 50% band, and return the axes."""
-        from .. import _plotting as plotting
-
         ax = plotting.own_or_given(ax)
         plotting.draw_points(
             ax, self.history.tail(max(3 * len(self.index), 56 // self._period)), label="observed"
         )
         plotting.draw_band(ax, self.to_frame(level=level), label="forecast", colour=plotting.ORANGE)
         plotting.draw_band(ax, self.to_frame(level=0.5), colour=plotting.ORANGE)
-        counts = "New cases a week" if self._period == 7 else "New cases a day"
-        return plotting.finish(ax, counts if self.quantities[0] == "cases" else "Value")
+        counts = f"New {self._signal or 'cases'} a {'week' if self._period == 7 else 'day'}"
+        plotting.finish(ax, counts if self.quantities[0] == "cases" else self._signal or "Value")
+        ax.yaxis.label.set_parse_math(False)
+        return ax
 
     def __repr__(self) -> str:
-        return f"<Forecast of {self.quantities[0]}, {day_name(self.index[0])} to {day_name(self.index[-1])}>"
+        what = self._signal or self.quantities[0]
+        return f"<Forecast of {what}, {day_name(self.index[0])} to {day_name(self.index[-1])}>"
 
     def _repr_html_(self) -> str:
         return self.to_frame().to_html(float_format="{:,.6g}".format, border=0)
+
+
+def ahead(
+    history: pd.Series,
+    paths: dict[str, NDArray],
+    *,
+    period: int = 1,
+    late: NDArray | None = None,
+    signal: str = "",
+) -> Forecast:
+    """The forecast whose `paths` follow on from `history`, in rows of `period` days."""
+    index = following(history.index, next(iter(paths.values())).shape[-1], period)
+    return Forecast(index=index, history=history, _paths=paths, _period=period, _late=late, _signal=signal)
+
+
+def at_most(forecast: Forecast, left: float) -> Forecast:
+    """With no more cases than the people who are `left`, and a warning if that changes the answer."""
+    totals = forecast._paths["cases"].cumsum(-1)
+    if not (over := totals[..., -1] > (left := max(np.floor(left), 0)) + 1).any():
+        return forecast
+    paths = forecast._paths | {"cases": np.diff(np.minimum(totals, left), prepend=0)}
+    if "cumulative" in paths:
+        paths["cumulative"] = paths["cumulative"] - (totals - left).clip(0)
+    caveat = (
+        f"The forecast is capped at the {left:,.0f} people of the population who have not been cases. It "
+        "does not allow for immunity, which would slow the epidemic sooner."
+    )
+    return doubted(replace(forecast, _paths=paths), caveat if over.mean() > 0.025 else "")
+
+
+def first_weeks(forecast: Forecast) -> list[float]:
+    """The median cases in each of its first two weeks, as far as it has those."""
+    if "cases" not in forecast._paths:
+        return []
+    rows, cases = 7 // forecast._period, forecast._paths["cases"]
+    ends = [end for end in (rows, 2 * rows) if end <= len(forecast.index)]
+    return [float(np.median(cases[..., end - rows : end].sum(-1))) for end in ends]
+
+
+def doubted(forecast: Forecast, caveat: str) -> Forecast:
+    """With a caveat, if there is one, which warns and ends the summary."""
+    return replace(forecast, _caveat=f"{forecast._caveat} {warn(caveat)}".lstrip()) if caveat else forecast

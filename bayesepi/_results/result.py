@@ -1,150 +1,162 @@
-"""What every result has, and the point estimate."""
+"""The public face of an `Estimate`: what `fit()` and `sample()` return."""
+
+from __future__ import annotations
 
 import html
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from .._arguments import one_of, whole_number
-from .._calendar import span_of
-from .._messages import ConvergenceWarning, day_name, warn
-from .bands import band_frame, tail
-from .forecast import Forecast
+from bayesepi._base import plotting
+from bayesepi._base.arguments import whole_number
+from bayesepi._base.messages import ConvergenceWarning, InputError, day_name, warn
+
+from .estimate import Estimate
+from .forecast import Forecast, at_most, doubted, first_weeks
+from .present import misfit_of_forecast
+from .schema import encode
+from .story import Story
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_HORIZON = 365
+Found = TypeVar("Found", bound=Estimate)
+Kind = TypeVar("Kind", bound="Result")
+BY_SAVED_NAME: dict[str, type[Result]] = {}
 
 
-class Quantity(NamedTuple):
-    label: str
-    reference: float | None = None  # the value that divides growth from decline
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
-    """Plain data, so that every result is saved and loaded by the same code.
-
-    A model's own result classes add no fields. They set `model` and `_quantities`, and work everything else
-    out from these fields. The keys of the dicts are part of the saved format.
-
-    Attributes:
-        method: The estimator, or the prior.
-        index: The days of the estimates.
-        observed: The data as the model used them, after any repair.
-        params: Named estimates.
-        settings: What the model was asked to do.
-        converged: Whether the solver or sampler finished its work.
-        notes: Every repair, interpretation and failure that was warned of.
-    """
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Generic[Found]):
+    """A method's subclass is declared as `class OurFit(Fit, model="Ours", saved_as="ours.fit", story=...)`."""
 
     model: ClassVar[str]
-    _quantities: ClassVar[Mapping[str, Quantity]]
+    _saved_as: ClassVar[str]
+    _story: ClassVar[Story]
 
-    method: str
-    index: pd.Index
-    observed: pd.DataFrame
-    params: dict[str, Any]
-    converged: bool
-    settings: dict[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    _paths: dict[str, NDArray]  # by day: (time,) in a fit, (chain, draw, time) in a posterior
-    _arrays: dict[str, NDArray] = field(default_factory=dict)  # whatever else the model needs later
-    _changes: tuple[int, ...] = ()  # positions in `index`
-    _flags: dict[str, NDArray] = field(default_factory=dict)  # a caveat, and the days on which it holds
+    _found: Found
+
+    def __init_subclass__(cls, *, model: str = "", saved_as: str = "", story: Story | None = None) -> None:
+        super().__init_subclass__()
+        if story:
+            cls.model, cls._saved_as, cls._story, BY_SAVED_NAME[saved_as] = model, saved_as, story, cls
+
+    @property
+    def method(self) -> str:
+        """The estimator, or the prior."""
+        return self._found.method
+
+    @property
+    def index(self) -> pd.Index:
+        """The days of the estimates."""
+        return self._found.index
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """The data as the model used them, after any repair."""
+        return self._found.observed
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """Named estimates."""
+        return self._found.params
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What the model was asked to do."""
+        return self._found.settings
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver or sampler finished its work."""
+        return self._found.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every repair, interpretation and failure that was warned of."""
+        return self._found.notes
 
     @property
     def quantities(self) -> tuple[str, ...]:
         """The names that `to_frame` and `plot` take; the first is the default."""
-        return tuple(self._quantities)
+        return tuple(self._found.quantities)
 
     @property
     def change_points(self) -> pd.Index:
         """The days on which the trend changed."""
-        return self.index[list(self._changes)]
+        return self._found.change_points
 
     @property
     def flags(self) -> pd.Series:
         """For each day, why its estimate is absent or weak; empty text where it is sound."""
-        flags = np.full(len(self.index), "", dtype=object)
-        for reason, days in reversed(self._flags.items()):
-            flags[days] = reason
-        return pd.Series(flags, self.index, name="flag", dtype=str)
+        return self._found.flags
 
     def to_frame(self, quantity: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """One quantity by day, with the columns `estimate`, `lower` and `upper`."""
-        tail(level)
-        return self._frame(self._named(quantity), level)
+        return self._found.frame(quantity, level)
 
     def segments(self, *, level: float = 0.95) -> pd.DataFrame:
         """The stretches between change points: their `start`, `end` and `days`, and what held in each.
 
         A change point is the first day of a segment. The other columns are on each model's page.
         """
-        tail(level)
-        edges = np.array(sorted({self._span.start, *self._changes, self._span.stop}))
-        step = getattr(self.index[1] - self.index[0], "days", 1)
-        days = {
-            "start": self.index[edges[:-1]],
-            "end": self.index[edges[1:] - 1],
-            "days": step * np.diff(edges),
-        }
-        return pd.DataFrame(days | self._by_segment(edges, level)).rename_axis("segment")
+        return self._found.segments(level)
 
     def summary(self) -> str:
         """The answer in a few plain lines."""
-        raise NotImplementedError
+        return "\n".join([*self._story.answer(self._found), *self._story.cautions(self._found)])
 
     def forecast(self, days: int = 14, *, seed: int = 0) -> Forecast:
         """What comes next, for `days` days after the data end."""
-        return self._forecast(*self._forecast_arguments(days, seed))
+        return forecast_of(self, days, seed)
 
     def plot(
         self,
         quantity: str | None = None,
         *,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         level: float = 0.95,
         events: Mapping[str, Any] | None = None,
         forecast: Forecast | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Plot a quantity with its band and changes, and return its axes.
 
         Without `ax`, the new figure also has a panel of the data, with `forecast` if one is given.
         `events` maps names to the dates to mark.
         """
-        from .. import _plotting as plotting
-
-        name = self._named(quantity)
-        frame, about = self.to_frame(name, level=level), self._quantities[name]
-        if ax is None:
+        found, name = self._found, self._found.named(quantity)
+        frame, about = found.frame(name, level), found.quantities[name]
+        if ax is None and self._story.panels:
+            ax = self._story.panels(found, forecast, level)
+        elif ax is None:
             above, ax = plotting.panels(2)
             if forecast is not None:
                 plotting.draw_band(
                     above, forecast.to_frame(level=level), label="forecast", colour=plotting.ORANGE
                 )
-            self._plot_data(above)
+            self._story.plot_data(found, above)
         band = f" and {100 * level:g}% band" if frame["lower"].notna().any() else ""
         plotting.draw_band(ax, frame, label=f"estimate{band}")
         if about.reference is not None:
             ax.axhline(about.reference, color="black", linewidth=0.7)
-        plotting.draw_changes(ax, self.change_points)
-        plotting.draw_events(ax, events, self.index)
-        self._decorate(ax, name, frame)
+        plotting.draw_changes(ax, found.change_points)
+        plotting.draw_events(ax, events, found.index)
+        if found.doubts:
+            doubted = np.any(list(found.doubts.values()), axis=0)
+            plotting.shade(ax, found.index, doubted, "at odds with the reports", plotting.VERMILION)
+        if self._story.decorate:
+            self._story.decorate(found, ax, name, frame)
         return plotting.finish(ax, about.label)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the whole result to a NetCDF file, atomically. `bayesepi.load` opens it."""
-        from .saving import save
+        from .saving import Saved, write  # NetCDF is slow to import
 
-        save(self, path)
+        write(Saved(self.model, self._saved_as, encode(self._found)), path)
 
     def __repr__(self) -> str:
         return f"<{self._title()}>"
@@ -157,91 +169,71 @@ class Result:
 
     def _title(self) -> str:
         span = f"{day_name(self.index[0])} to {day_name(self.index[-1])}"
-        state = "converged" if self.converged else "NOT converged"
-        return f"{self.model} {self._kind()} ({self.method}) of {self.quantities[0]}, {span}, {state}"
-
-    def _named(self, quantity: str | None) -> str:
-        return self.quantities[0] if quantity is None else one_of("quantity", quantity, self.quantities)
-
-    def _announced(self) -> Self:
-        """The last step of `fit()` and `sample()`: a failure to converge warns, and is noted."""
-        if self.converged:
-            return self
-        return replace(self, notes=(*self.notes, warn(self._failure(), ConvergenceWarning)))
-
-    @staticmethod
-    def _forecast_arguments(days: int, seed: int) -> tuple[int, np.random.Generator]:
-        days = whole_number("days", days, least=1, most=MAX_HORIZON)
-        return days, np.random.default_rng(whole_number("seed", seed))
-
-    def _kind(self) -> str:
-        raise NotImplementedError
-
-    def _failure(self) -> str:
-        raise NotImplementedError
-
-    def _frame(self, name: str, level: float) -> pd.DataFrame:
-        raise NotImplementedError
-
-    # The rest is for each model to supply or override.
-
-    def _path(self, name: str) -> NDArray:
-        """A quantity with time on its last axis. Override to derive those that are not stored."""
-        return self._paths[name]
-
-    @cached_property
-    def _span(self) -> slice:
-        """From the first day with an estimate to the last."""
-        return span_of(self._path(self.quantities[0]).reshape(-1, len(self.index))[0])
-
-    def _last_informed(self) -> int:
-        """The position of the last estimate that the data inform."""
-        return self._span.stop - 1
-
-    def _by_segment(self, edges: NDArray, level: float) -> dict[str, NDArray]:
-        """The model's own columns of `segments`. Segment i is `edges[i]:edges[i + 1]`."""
-        raise NotImplementedError
-
-    def _columns(self) -> list[pd.Series]:
-        """What a table of the results shows beside the estimates."""
-        return [self.flags]
-
-    def _forecast(self, days: int, rng: np.random.Generator) -> Forecast:
-        raise NotImplementedError
-
-    def _plot_data(self, ax: "Axes") -> None:
-        from .. import _plotting as plotting
-
-        if "cases" in self.observed:
-            plotting.draw_points(ax, self.observed["cases"].clip(lower=0), label="reported")
-            plotting.finish(ax, "New cases a day")
-        else:
-            plotting.draw_points(ax, self.observed["value"], label="observed")
-            plotting.finish(ax, "Value")
-
-    def _decorate(self, ax: "Axes", name: str, frame: pd.DataFrame) -> None:
-        """Add the model's own marks to the panel of the quantity `name`."""
+        kind, state = (
+            "posterior" if self._found.sampling else "fit",
+            "converged" if self.converged else "NOT converged",
+        )
+        return f"{self.model} {kind} ({self.method}) of {self.quantities[0]}, {span}, {state}"
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Result):
-    """A paper's point estimate. Where the method gives no band, `lower` and `upper` are NaN.
+class Fit(Result[Found]):
+    """A paper's point estimate. Where the method gives no band, `lower` and `upper` are NaN."""
 
-    Attributes:
-        objective: The value that the estimator minimised.
-    """
+    @property
+    def objective(self) -> float:
+        """The value that the estimator minimised."""
+        return np.nan if self._found.objective is None else self._found.objective
 
-    objective: float
 
-    def _kind(self) -> str:
-        return "fit"
+class Posterior(Result[Found]):
+    """Draws from a model's posterior. Estimates are medians, and bands are equal-tailed."""
 
-    def _failure(self) -> str:
-        return "The solver stopped before it converged, so the estimate may not be the optimum."
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """R-hat and ESS of the summary's figures (`headline_...`) and of the worst day, and the `divergences`."""
+        assert self._found.sampling is not None
+        return self._found.sampling.diagnostics
 
-    def _frame(self, name: str, level: float) -> pd.DataFrame:
-        return band_frame(self.index, self._path(name), *(self._band(name, level) or (np.nan, np.nan)))
+    @property
+    def change_probability(self) -> pd.Series:
+        """For each day, the probability that the trend changed on it."""
+        if (probability := self._found.change_probability) is None:
+            raise InputError(f"The {self.method} posterior of {self.model} has no change points.")
+        return probability
 
-    def _band(self, name: str, level: float) -> tuple[NDArray, NDArray] | None:
-        """Override where the method has a band."""
-        return None
+    def to_arviz(self) -> Any:
+        """The draws, data, predictive draws and pointwise log likelihood, for the installed ArviZ."""
+        from .inference_data import inference_data  # ArviZ is slow to import
+
+        return inference_data(self._found)
+
+
+# What the methods and the workflows may do with a result, beyond what its user can.
+
+
+def estimate_of(result: Result[Found]) -> Found:
+    return result._found
+
+
+def story_of(result: Result | type[Result]) -> Story:
+    return result._story
+
+
+def announce(kind: type[Kind], found: Estimate) -> Kind:
+    """The last step of `fit()` and `sample()`: what is wrong with the result warns, and is noted."""
+    notes = list(map(warn, kind._story.cautions(found)))
+    if not found.converged:
+        notes.append(warn(kind._story.failure(found), ConvergenceWarning))
+    return kind(found.noting(notes))
+
+
+def forecast_of(result: Result, days: int, seed: int, **options: Any) -> Forecast:
+    found, days = result._found, whole_number("days", days, least=1, most=MAX_HORIZON)
+    forecast = result._story.forecast(
+        found, days, np.random.default_rng(whole_number("seed", seed)), **options
+    )
+    if all(isinstance(option, str) for option in options.values()):  # a number is a what-if
+        forecast = doubted(forecast, misfit_of_forecast(found, first_weeks(forecast)))
+    return (
+        forecast if found.population is None else at_most(forecast, found.population - found.cases_so_far())
+    )

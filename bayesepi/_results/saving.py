@@ -1,100 +1,98 @@
-"""Results as NetCDF files: arrays as variables, and everything else as JSON in one attribute."""
+"""A schema's tree as a NetCDF file: arrays as variables, and everything else as JSON in one attribute."""
 
 import json
 import os
-from collections.abc import Iterator
-from dataclasses import fields
+import threading
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import netCDF4
 import numpy as np
-import pandas as pd
-import xarray as xr
+from numpy.typing import NDArray
 
-import bayesepi
+from bayesepi._base.files import staged
+from bayesepi._base.messages import InputError
 
-from .._files import staged
-from .._messages import InputError
-from .result import Result
-
-FORMAT_VERSION = 1
-_ARRAY_FIELDS = ("_paths", "_arrays", "_parameters")
+FORMAT_VERSION = 2
+_DATES = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
+_ONE_AT_A_TIME = threading.Lock()  # HDF5 is not safe in threads
 
 
-def save(result: Result, path: str | os.PathLike) -> None:
-    header = {field.name: getattr(result, field.name) for field in fields(result)}
-    variables: dict[str, Any] = {}
-
-    def store(name: str, values: Any, *, by_day: bool = False) -> None:
-        dims = [f"{name}.{axis}" for axis in range(np.ndim(values))]
-        variables[name] = (["chain", "draw", "time"][-len(dims) :] if by_day else dims, np.asarray(values))
-
-    for group in filter(header.__contains__, _ARRAY_FIELDS):
-        for name, values in header[group].items():
-            store(f"{group[1:]}.{name}", values, by_day=group == "_paths")
-        header[group] = list(header[group])
-    for number, days in enumerate(result._flags.values()):
-        store(f"flags.{number}", days, by_day=True)
-    header["_flags"] = list(result._flags)
-    if (probability := header.pop("_change_probability", None)) is not None:
-        store("change_probability", probability, by_day=True)
-    variables["observed"] = (["observed_time", "column"], result.observed.to_numpy(float))
-    header["index"] = _describe(result.index)
-    header["observed"] = {"columns": list(result.observed.columns), "index": _describe(result.observed.index)}
-    dataset = xr.Dataset(
-        variables,
-        coords={"time": result.index.to_numpy(), "observed_time": result.observed.index.to_numpy()},
-        attrs={
-            "bayesepi_format": FORMAT_VERSION,
-            "model": result.model,
-            "result_class": type(result).__name__,
-            "header": json.dumps(header, default=lambda value: value.tolist()),
-        },
-    )
-    with staged(Path(path).parent) as scratch:
-        # h5netcdf writes the same format, but so slowly that a large batch would wait on it.
-        dataset.to_netcdf(scratch / Path(path).name, engine="netcdf4")
+class Saved(NamedTuple):
+    model: str
+    result: str  # the saved name of the public class
+    tree: dict[str, Any]
 
 
-def load(path: str | os.PathLike) -> Any:
-    """Open a result that `save` wrote, in this release or an earlier one."""
-    if not Path(path).is_file():
-        raise InputError(f"There is no file {path}.")
-    try:
+def write(saved: Saved, path: str | os.PathLike) -> None:
+    variables: dict[str, NDArray] = {}
+
+    def lifted(value: Any, name: str) -> Any:
+        if isinstance(value, dict):
+            return {
+                key: lifted(item, f"{name}.{key if key.isidentifier() else i}")
+                for i, (key, item) in enumerate(value.items())
+            }
+        if not isinstance(value, np.ndarray) or value.size == 0 or value.ndim == 0:
+            return value
+        variables[name[1:]] = value
+        return {"variable": name[1:]}
+
+    header = json.dumps(lifted(saved.tree, ""), default=_plain)
+    attrs = {
+        "bayesepi_format": FORMAT_VERSION,
+        "model": saved.model,
+        "result": saved.result,
+        "header": header,
+    }
+    # Through xarray, a command would spend longer on imports than on writing.
+    with (
+        staged(Path(path).parent) as scratch,
+        _ONE_AT_A_TIME,
+        netCDF4.Dataset(scratch / Path(path).name, "w") as file,
+    ):
+        file.setncatts(attrs)
+        for name, values in variables.items():
+            _add(file, name, values)
+
+
+def _add(file: netCDF4.Dataset, name: str, values: NDArray) -> None:
+    """Dates and truth values are marked as xarray expects."""
+    about = {}
+    if values.dtype.kind == "M":
+        values, about = values.astype("datetime64[D]").astype(np.int64), _DATES
+    elif values.dtype.kind == "b":
+        values, about = values.astype(np.int8), {"dtype": "bool"}
+    axes = [file.createDimension(f"{name}.{axis}", size) for axis, size in enumerate(values.shape)]
+    variable = file.createVariable(name, str if values.dtype.kind in "OU" else values.dtype, axes)
+    variable[:] = values
+    variable.setncatts(about)
+
+
+def read(path: str | os.PathLike) -> Saved:
+    """In today's schema, whatever the file's format."""
+    import xarray as xr
+
+    from . import format_1
+
+    with _ONE_AT_A_TIME:
         dataset = xr.load_dataset(path, engine="netcdf4")
-        version = int(dataset.attrs["bayesepi_format"])
-        if version <= FORMAT_VERSION:
-            return _rebuild(dataset)
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{path} is not a bayesepi result, or it is damaged.") from error
-    raise InputError(f"{path} has format {version}, from a newer bayesepi. Upgrade to open it.")
+    if (version := int(dataset.attrs["bayesepi_format"])) > FORMAT_VERSION:
+        raise InputError(f"{path} has format {version}, from a newer bayesepi. Upgrade to open it.")
+    if version == 1:
+        return Saved(*format_1.migrate(dataset))
+
+    def filled(node: dict[str, Any]) -> Any:
+        if node.keys() == {"variable"}:
+            return dataset[node["variable"]].to_numpy()
+        return np.reshape(node["small"], node["shape"]).astype(node["dtype"]) if "small" in node else node
+
+    tree = json.loads(dataset.attrs["header"], object_hook=filled)
+    return Saved(dataset.attrs["model"], dataset.attrs["result"], tree)
 
 
-def _rebuild(dataset: xr.Dataset) -> Result:
-    getattr(bayesepi, dataset.attrs["model"])  # importing a model defines its result classes
-    kind = {kind.__name__: kind for kind in _subclasses(Result)}[dataset.attrs["result_class"]]
-    header = json.loads(dataset.attrs["header"])
-    for group in filter(header.__contains__, _ARRAY_FIELDS):
-        header[group] = {name: dataset[f"{group[1:]}.{name}"].to_numpy() for name in header[group]}
-    header["_flags"] = {reason: dataset[f"flags.{i}"].to_numpy() for i, reason in enumerate(header["_flags"])}
-    if "change_probability" in dataset:
-        header["_change_probability"] = dataset["change_probability"].to_numpy()
-    header["index"] = _index(dataset["time"], **header["index"])
-    rows = _index(dataset["observed_time"], **header["observed"]["index"])
-    header["observed"] = pd.DataFrame(dataset["observed"].to_numpy(), rows, header["observed"]["columns"])
-    return kind(**header | {"notes": tuple(header["notes"]), "_changes": tuple(header["_changes"])})
-
-
-def _subclasses(kind: type[Result]) -> Iterator[type[Result]]:
-    for child in kind.__subclasses__():
-        yield child
-        yield from _subclasses(child)
-
-
-def _describe(index: pd.Index) -> dict[str, Any]:
-    return {"name": index.name, "dtype": str(index.dtype), "freq": getattr(index, "freqstr", None)}
-
-
-def _index(values: xr.DataArray, name: str | None, dtype: str, freq: str | None) -> pd.Index:
-    index = pd.Index(values.to_numpy().astype(dtype), name=name)
-    return pd.DatetimeIndex(index, freq=freq) if freq else index
+def _plain(value: Any) -> Any:
+    """NetCDF has no place for an empty array."""
+    if isinstance(value, np.ndarray):
+        return {"small": value.tolist(), "shape": value.shape, "dtype": str(value.dtype)}
+    return value.tolist()

@@ -1,4 +1,4 @@
-"""Rank-normalised R-hat and bulk ESS (Vehtari et al. 2021), as ArviZ has them but for many days at once."""
+"""Rank-normalised R-hat, and bulk and tail ESS (Vehtari et al. 2021), as ArviZ has them but for many days."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -8,51 +8,78 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-MAX_RHAT = 1.05
-MIN_ESS = 100
+HEADLINE_RHAT, HEADLINE_ESS = 1.01, 400  # for the figures that a summary prints
+MAX_RHAT, MIN_ESS = 1.05, 100  # for the worst of hundreds of days, which chance alone makes worse
+MOST_DIVERGENT = 0.01  # the share of the draws
 _COLUMNS = 128  # at a time, since the work takes ten times the memory of the draws
 
 
 class Diagnostics(NamedTuple):
-    max_rhat: float
+    max_rhat: float  # these two are over everything, and the ESS is that of the bulk
     min_ess: float
+    headline_rhat: float
+    headline_ess_bulk: float
+    headline_ess_tail: float
+    divergences: int
+    draws: int
+
+    @property
+    def mixed(self) -> bool:
+        """Whether the looser rule holds."""
+        return bool(self.max_rhat <= MAX_RHAT and self.min_ess >= MIN_ESS)
+
+    @property
+    def precise(self) -> bool:
+        """Whether the stricter rule holds."""
+        ess = min(self.headline_ess_bulk, self.headline_ess_tail)
+        return bool(self.headline_rhat <= HEADLINE_RHAT and ess >= HEADLINE_ESS)
 
     @property
     def converged(self) -> bool:
-        return bool(self.max_rhat <= MAX_RHAT and self.min_ess >= MIN_ESS)
+        return self.mixed and self.precise and self.divergences <= MOST_DIVERGENT * self.draws
 
 
-def diagnose(quantities: Iterable[NDArray]) -> Diagnostics:
-    """The worst R-hat and ESS over arrays of shape (chain, draw, ...).
+def diagnose(
+    quantities: Iterable[NDArray], headline: Iterable[NDArray] = (), diverging: NDArray | None = None
+) -> Diagnostics:
+    """The worst values over arrays of shape (chain, draw, ...); `headline` is held to the stricter rule.
 
     An entry that has one value in every draw, or is NaN in every draw, is not being sampled and is skipped.
     """
+    quantities, headline = list(quantities), list(headline)
+    rhat, ess, _ = _worst(quantities + headline, tails=False) or (np.inf, 0.0, 0.0)
+    strict = _worst(headline, tails=True) or (1.0, np.inf, np.inf)
+    divergences = 0 if diverging is None else int(diverging.sum())
+    return Diagnostics(rhat, ess, *strict, divergences, int(np.prod(quantities[0].shape[:2])))
+
+
+def _worst(quantities: list[NDArray], *, tails: bool) -> tuple[float, float, float] | None:
     tables = (np.reshape(x, (*x.shape[:2], -1)) for x in quantities)
     parts = (
         table[..., start : start + _COLUMNS]
         for table in tables
         for start in range(0, table.shape[-1], _COLUMNS)
     )
-    found = [each for part in parts if (each := _diagnose(part.astype(float))) is not None]
-    if not found:
-        return Diagnostics(np.inf, 0.0)
-    return Diagnostics(
-        float(np.max([each.max_rhat for each in found])), float(np.min([each.min_ess for each in found]))
+    found = np.array([each for part in parts if (each := _diagnose(part.astype(float), tails))])
+    return (
+        (float(found[:, 0].max()), float(found[:, 1].min()), float(found[:, 2].min())) if len(found) else None
     )
 
 
-def _diagnose(draws: NDArray) -> Diagnostics | None:
+def _diagnose(draws: NDArray, tails: bool) -> tuple[float, float, float] | None:
     draws = draws[..., ~(np.isnan(draws).all((0, 1)) | (draws == draws[0, 0]).all((0, 1)))]
     if draws.size == 0:
         return None
     if not np.isfinite(draws).all():
-        return Diagnostics(np.inf, 0.0)
+        return np.inf, 0.0, 0.0
     half = draws.shape[1] // 2
     halves = np.ascontiguousarray(np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1))
     bulk = _normal_scores(halves)
-    tails = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    ends = np.quantile(halves, [0.05, 0.95], axis=(1, 2), keepdims=True) if tails else ()
     with np.errstate(divide="ignore", invalid="ignore"):
-        return Diagnostics(float(np.fmax(_rhat(bulk), _rhat(tails)).max()), float(_ess(bulk).min()))
+        tail = min((np.nan_to_num(_ess(1.0 * (halves <= end))).min() for end in ends), default=np.inf)
+        return np.fmax(_rhat(bulk), _rhat(folded)).max(), _ess(bulk).min(), tail
 
 
 @lru_cache(maxsize=8)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jaxtyping import Array, ArrayLike, Float
 
 from .trend_filter import Trend, gaussian_trend_filter
@@ -35,6 +34,28 @@ def proximal_gradient(
     taken in the same metric. For a loss that splits by day that is proximal Newton; for others, Nesterov
     momentum makes up for the cruder metric. A step that raises the objective is retried at half the rate.
     """
+
+    def nearest(target: Array, weight: Array) -> tuple[Trend, Array]:
+        trend = gaussian_trend_filter(target, weight, penalty, degree=degree)
+        return trend, jnp.sum(penalty * jnp.abs(trend.differences))
+
+    return descend(
+        loss, nearest, start, tolerance=tolerance, curvature=curvature, max_iterations=max_iterations
+    )
+
+
+def descend(
+    loss: Callable[[Array], Array],
+    nearest: Callable[[Array, Array], tuple[Trend, Array]],
+    start: Array,
+    *,
+    tolerance: ArrayLike,
+    curvature: Callable[[Array], Array] | None = None,
+    max_iterations: int = 3000,
+) -> Trend:
+    """The same for any penalty, whose proximal step `nearest(target, weight)` gives a trend and its penalty."""
+    import optax  # slow to import, and the default fits do without it
+
     gradient = jax.grad(loss)
 
     def row_sums(path: Array) -> Array:
@@ -48,8 +69,8 @@ def proximal_gradient(
         scaled = gradient(ahead) / jnp.where(metric > 0, metric, 1)
         updates, _ = optimiser.update(scaled, optimiser.init(ahead))
         target = jnp.asarray(optax.apply_updates(ahead, updates))
-        new = gaussian_trend_filter(target, metric / state.rate, penalty, degree=degree)
-        objective = loss(new.path) + penalty * jnp.abs(new.differences).sum()
+        new, penalty = nearest(target, metric / state.rate)
+        objective = loss(new.path) + penalty
         settled = new.converged & (metric @ (new.path - ahead) ** 2 < tolerance * state.rate**2)
         counted = {"converged": settled, "iterations": state.trend.iterations + 1}
         forward = _State(

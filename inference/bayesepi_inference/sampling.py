@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from numpy.typing import NDArray
-from numpyro.infer import MCMC
+from numpyro.infer import MCMC, Predictive
 from numpyro.infer.mcmc import MCMCKernel
 
 from . import progress
-from .diagnostics import Diagnostics, diagnose
-from .programs import Program, Settings, random_keys, stack
+from .diagnostics import HEADLINE_ESS, Diagnostics, diagnose
+from .programs import Program, Settings, execute, random_keys, stack
 
 Draws = dict[str, NDArray]
 BLOCK = 250  # draws a compiled call; warm-up and sampling share the one program
 GROWTH = 1.5  # how much longer the chains get after a failed check
-LIMIT = 12  # by default, chains grow to at most this many times `draws`
+LIMIT = 24  # by default, chains grow to at most this many times `draws`
 
 
 class Chains(NamedTuple):
@@ -30,6 +30,7 @@ def run_chains(
     data: Any,
     *,
     watch: Callable[[Draws], Iterable[NDArray]],
+    headline: Callable[[Draws], Iterable[NDArray]] | None = None,
     seed: int,
     chains: int,
     draws: int,
@@ -42,8 +43,9 @@ def run_chains(
     """Sample with `make_kernel(**options)`, whose model takes the pytree `data` as its one argument.
 
     `make_kernel` is a class or a module-level function and `options` are hashable, since they key the
-    compiled program. The kernel's state has a field `rng_key`. While the arrays that `watch` picks have not
-    converged the chains go on, up to `max_draws` each, and are thinned evenly back to `draws`.
+    compiled program. The kernel's state has a field `rng_key`. While the arrays that `watch` picks, and by a
+    stricter rule those of `headline`, have not converged, the chains go on up to `max_draws` each, and are
+    thinned evenly back to `draws`.
     """
     limit = LIMIT * draws if max_draws is None else max_draws
     warm_blocks = -(-warmup // (BLOCK * thinning))
@@ -64,13 +66,26 @@ def run_chains(
             if done > warm_blocks:
                 blocks.append(_every(stride, stack([block for _, block in results])))
         kept = _evenly(blocks, draws, length)
-        diagnostics = diagnose(watch(kept))
-        if diagnostics.converged or length >= limit:
+        diagnostics = diagnose(watch(kept), headline(kept) if headline else (), kept.get("diverging"))
+        # Longer chains mend neither divergences nor too few kept draws.
+        if (diagnostics.mixed and (diagnostics.precise or chains * draws < HEADLINE_ESS)) or length >= limit:
             progress.report("Sampling", done, done)
             return Chains(kept, diagnostics, length)
         length = min(limit, BLOCK * int(np.ceil(GROWTH * length / BLOCK)))
         if length >= 2 * stride * draws:  # so that memory does not grow with the chains
             blocks, stride = [_every(2, block) for block in blocks], 2 * stride
+
+
+def check_start(kernel: str, rng_key: jax.Array) -> None:
+    """For the kernels that users run themselves."""
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise RuntimeError(f"{kernel} needs float64: run it inside `with jax.enable_x64(True):`.")
+    if rng_key.ndim > (rng_key.dtype == np.uint32):
+        raise ValueError(f"{kernel} takes chain_method='sequential' or 'parallel'.")
+
+
+def prior_draws(model: Callable[[], Any], count: int, seed: int) -> Draws:
+    return execute(jax.jit(Predictive(model, num_samples=count)), (random_keys(seed, 1)[0],))
 
 
 def _every(stride: int, block: Draws) -> Draws:

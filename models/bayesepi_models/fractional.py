@@ -23,6 +23,7 @@ from .loops import scan
 
 MAX_D = 2.5
 LOG_Q_RANGE = (-16.0, 10.0)  # from a path too calm to see, to noise too small to see
+_WIDE = 1000.0
 
 
 class Series(NamedTuple):
@@ -161,18 +162,52 @@ def draw_path(key: Array, d: ArrayLike, shock_sd: Array, noise_sd: Array, series
     return rest._replace(path=path + rest.path)
 
 
-def fractional_model(evidence_at: Callable[[Array, Array], Array], scale: ArrayLike) -> None:
-    """The NumPyro model. `evidence_at(d, q)` is `evidence` for the data, and `scale` their daily change.
+def parameter_priors(scale: ArrayLike) -> tuple[Array, Array, Array]:
+    """d, and the standard deviations of the shocks and the noise. `scale` is the data's daily change.
 
-    The two standard deviations are sampled in polar form, since the data fix their length far better than
-    their ratio. A uniform angle is what independent half-normal priors of one scale would give.
+    The last two are sampled in polar form, since the data fix their length far better than their ratio. A
+    uniform angle is what independent half-normal priors of one scale would give.
     """
     d = numpyro.sample("d", dist.Uniform(0, MAX_D))
     angle = numpyro.sample("angle", dist.Uniform(*jnp.arctan(jnp.exp(jnp.array(LOG_Q_RANGE) / 2))))
     length = scale * numpyro.sample("length", dist.HalfNormal(1))
-    numpyro.deterministic("shock_sd", length * jnp.sin(angle))
-    noise_sd = numpyro.deterministic("noise_sd", length * jnp.cos(angle))
-    numpyro.factor("series", log_likelihood(evidence_at(d, jnp.tan(angle) ** 2), noise_sd**2))
+    shock_sd = numpyro.deterministic("shock_sd", length * jnp.sin(angle))
+    return d, shock_sd, numpyro.deterministic("noise_sd", length * jnp.cos(angle))
+
+
+def prior_scale(values: np.ndarray) -> float:
+    """The root mean square of the daily changes, where missing days (NaN) lie on a line."""
+    seen = np.flatnonzero(~np.isnan(values))
+    return float(
+        np.sqrt(np.mean(np.diff(np.interp(np.arange(seen[0], seen[-1] + 1), seen, values[seen])) ** 2))
+    )
+
+
+def fractional_model(series: Series, scale: float) -> None:
+    """The NumPyro model of an unpadded series, with the path integrated out by dense algebra.
+
+    The flat priors of the mean and the weekday effects are wide normals here, so that they can be drawn from.
+    """
+    d, shock_sd, noise_sd = parameter_priors(scale)
+    days = np.arange(len(series.values))
+    seen = np.setdiff1d(days, series.missing)
+    mean = numpyro.sample("mean", dist.Normal(series.values[0], _WIDE * scale))
+    if (weekdays := np.asarray(series.weekly)[:, 1:][:, np.any(series.weekly, axis=0)[1:]]).size:
+        contrasts = numpyro.sample(
+            "weekday_contrasts", dist.Normal(0, _WIDE * scale).expand(weekdays.shape[1:])
+        )
+        mean = mean + (weekdays @ contrasts)[seen % 7]
+    memory, lags = jnp.cumprod(jnp.append(1, (days[:-1] + d) / days[1:])), seen[:, None] - days
+    causes = jnp.hstack([shock_sd * jnp.where(lags >= 0, memory[lags], 0), noise_sd * jnp.eye(len(seen))])
+    root = jnp.linalg.qr(causes.T)[1].T  # unlike a Cholesky factor of the product, this keeps its digits
+    law = dist.MultivariateNormal(mean, scale_tril=root * jnp.sign(jnp.diag(root)), validate_args=False)
+    numpyro.sample("y", law, obs=series.values[seen])
+
+
+def evidence_model(evidence_at: Callable[[Array, Array], Array], scale: ArrayLike) -> None:
+    """The same posterior of d and the variances, where `evidence_at(d, q)` is `evidence` for the data."""
+    d, shock_sd, noise_sd = parameter_priors(scale)
+    numpyro.factor("series", log_likelihood(evidence_at(d, (shock_sd / noise_sd) ** 2), noise_sd**2))
 
 
 def _convolve(first: Array, second: Array) -> Array:

@@ -6,21 +6,21 @@ from typing import Any
 
 import jax
 
-try:
-    from jax.experimental.xla_metadata import set_xla_metadata
-except ImportError:
-    set_xla_metadata = None  # type: ignore[assignment]
+# On only while our own programs are traced: the hint needs their compiler options, and could abort a user's.
+hinting = jax.make_user_context(default_value=False)
 
 
 def fused(function: Callable[..., Any], *arrays: Any) -> Any:
-    """`function(*arrays)`, compiled for a CPU as one kernel.
+    """`function(*arrays)`; while `hinting`, compiled for a CPU as one kernel.
 
     Without this experimental hint, XLA launches each operation on its own, and for a loop over days that is
     about 19 times slower in JAX 0.10. Other devices ignore it. Keep LAPACK calls, sorts, scatters and FFTs
-    out of the function. Operations on thousands of elements compile only inside a `Program`.
+    out of the function.
     """
-    if set_xla_metadata is None:
+    if not hinting.value:
         return function(*arrays)
+    from jax.experimental.xla_metadata import set_xla_metadata
+
     # XLA aborts if it folds a constant into the kernel and so leaves an argument unused.
     arrays = jax.lax.optimization_barrier(arrays)
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):

@@ -10,11 +10,24 @@ phases are both this model.
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from numpy.typing import NDArray
 
 SPREAD = 1.5  # prior sd of the logarithms of `noise` and `size`, whose medians are 1
 LEAST_LOG_NOISE = -7.0  # keeps the posterior proper for a series without noise
+DAYS_A_CHANGE = 30  # on average, under the default prior
+LARGEST_SHOCK = 5.0  # in a forecast, in units of its scale: the exponential of Student's t has no mean
+
+
+class Scales(NamedTuple):
+    """The parts of a `Series` that each method works out from its data."""
+
+    scale: NDArray
+    change_scale: NDArray
+    regressors: NDArray
+    concentration: NDArray
 
 
 class Series(NamedTuple):
@@ -46,6 +59,51 @@ class Whitened(NamedTuple):
     def filtered(self, values: Array) -> Array:
         """Apply the autoregressive filter along the last axis."""
         return values - self.carry * jnp.roll(values, 1, axis=-1)
+
+
+def plain_scales(y: NDArray) -> Scales:
+    """For a series in unknown units: constant scales that grow with it, and no regressors."""
+    seen = y[~np.isnan(y)]
+    noise = max(np.abs(np.diff(seen, 2)).mean() / 2, 1e-3 * seen.std()) or 1e-6 * max(abs(seen[0]), 1)
+    change = max(4 * seen.std() / len(y), noise / 10)
+    return Scales(np.full(len(y), noise), np.full(len(y), change), np.zeros((len(y), 0)), np.array(1.0))
+
+
+def local_mean(values: NDArray, window: int) -> NDArray:
+    """A centred running mean of absolute values, carried across those that are missing."""
+    seen = np.flatnonzero(~np.isnan(values))
+    totals, sizes = (np.convolve(x, np.ones(window)) for x in (np.abs(values[seen]), np.ones(len(seen))))
+    return np.interp(np.arange(len(values)), seen, (totals / sizes)[(window - 1) // 2 :][: len(seen)])
+
+
+def weekday_contrasts(days: int) -> NDArray:
+    return np.eye(7)[np.arange(days) % 7] - 1 / 7
+
+
+def kinds_of_change(kinds: NDArray, prior: str, rate: float) -> tuple[NDArray, NDArray]:
+    """The kinds and their log prior. A day has a change at `rate` if that is "sparse", and otherwise a kink."""
+    if prior != "sparse":
+        return kinds[1:2], np.zeros(1)
+    return kinds, np.log([1 - rate, *[rate / (len(kinds) - 1)] * (len(kinds) - 1)])
+
+
+def series_of(y: NDArray, scales: Scales, kinds: NDArray, log_prior: NDArray) -> Series:
+    """`y` is NaN on missing days, and its last value is near zero."""
+    (scale, change, regressors, concentration), seen = scales, ~np.isnan(y)
+    widest = [10 * (np.ptp(y[seen]) + scale.max()), 10 * change.max() + np.abs(np.diff(y[seen])).mean()]
+    change = np.r_[0, change[1:-1], 0]  # the data cannot show a kink on the first or last day
+    fields = (
+        np.nan_to_num(y),
+        seen,
+        regressors,
+        scale,
+        change,
+        kinds,
+        log_prior,
+        np.square(widest),
+        concentration,
+    )
+    return Series._make(fields)
 
 
 def constrain(free: Float[Array, " 3"]) -> Parameters:

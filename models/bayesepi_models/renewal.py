@@ -18,7 +18,18 @@ _JUMP_SDS, _KINK_SDS = (0.2, 0.5, 1.25), (0.013, 0.03, 0.07)
 EVENT_VARIANCES = np.square([(jump, kink) for jump in (0, *_JUMP_SDS) for kink in (0, *_KINK_SDS)])
 START_VARIANCE = np.square([1.0, 0.05])  # of the first level and slope
 
+CORI_SHAPE, CORI_RATE = 1.0, 0.2  # EpiEstim's prior on Rt: a gamma with mean 5 and sd 5
+
+# The forecast's own dynamics, chosen on half of the countries of the forecast benchmark.
+DAMPING = 0.91  # of the growth rate, a day
+LEVEL_SD, GROWTH_SD = 0.025, 0.02  # of the daily changes in the log of the cases, and in their growth
+NOISE_TAIL, FUTURE_TAIL = 2.0, 4.0  # degrees of freedom
+FUTURE_SPREAD = 0.8  # scales the future's shocks, which have heavier tails than the filter's
+POSTERIOR_WEIGHTS = 0.5, 0.7  # against the filter, in the level and the growth from which the future starts
+
+UNSEEN_NOISE = 0.4  # the error of a guess at the infectiousness from before the series
 OUTLIER_RATE = 0.01
+LEAST_DISPERSION = 0.01  # no model is exact, and without this millions of cases would take it for so
 # An orthonormal basis of the seven weekday effects that sum to zero.
 WEEKDAY_BASIS = np.linalg.svd(np.ones((1, 7)))[2][1:].T
 
@@ -100,7 +111,7 @@ def weekday_factors(contrasts: Float[Array, " 6"]) -> Float[Array, " 7"]:
 def report_distribution(
     mean: Array, dispersion: ArrayLike, reports: Reports, settings: Settings
 ) -> ReportedCount:
-    variation = (dispersion * reports.noise) ** 2 if settings.overdispersed else None
+    variation = (dispersion**2 + LEAST_DISPERSION**2) * reports.noise**2 if settings.overdispersed else None
     return ReportedCount(mean, variation, OUTLIER_RATE if settings.robust else None)
 
 
@@ -118,7 +129,8 @@ def log_rt_prior(days: int, settings: Settings = Settings()) -> Float[Array, " d
         log_rt = numpyro.sample("log_rt", dist.ImproperUniform(dist.constraints.real, (), (days,)))
         numpyro.factor("smoothness", dist.Laplace(0, scale).log_prob(jnp.diff(log_rt, settings.degree + 1)))
         return log_rt
-    event = numpyro.sample("event", dist.Categorical(event_probabilities()).expand([days]).to_event())
+    with numpyro.plate("days", days):
+        event = numpyro.sample("event", dist.Categorical(event_probabilities()))
     start = numpyro.sample("start", dist.Normal(0, np.sqrt(START_VARIANCE)).to_event())
     steps = numpyro.sample("steps", dist.Normal().expand([days, 2]).to_event())
     jump_variance, kink_variance = jnp.asarray(EVENT_VARIANCES)[event].T
@@ -127,22 +139,33 @@ def log_rt_prior(days: int, settings: Settings = Settings()) -> Float[Array, " d
     return numpyro.deterministic("log_rt", level)
 
 
+def parameter_priors(settings: Settings) -> None:
+    """The sites of the model but for the path, whose prior may be improper."""
+    numpyro.sample("scale", scale_prior(settings))
+    _reporting_prior(settings)
+
+
+def _reporting_prior(settings: Settings) -> tuple[Array | None, ArrayLike]:
+    weekday = None
+    if settings.weekday:
+        spread = numpyro.sample("weekday_spread", weekday_spread_prior())
+        contrasts = spread * numpyro.sample("weekday_contrasts", dist.Normal().expand([6]).to_event())
+        weekday = numpyro.deterministic("weekday", weekday_factors(contrasts))
+    return weekday, numpyro.sample("dispersion", dispersion_prior()) if settings.overdispersed else 0.0
+
+
 def observe_reports(
     log_rt: Float[Array, " days"],
     reports: Reports,
     settings: Settings = Settings(),  # noqa: B008
 ) -> None:
     """Sample the observed site `cases`, with its dispersion and weekday effects, inside a NumPyro model."""
-    mean = expected_counts(log_rt, reports)
-    if settings.weekday:
-        spread = numpyro.sample("weekday_spread", weekday_spread_prior())
-        contrasts = spread * numpyro.sample("weekday_contrasts", dist.Normal().expand([6]).to_event())
-        mean *= reports.weekdays @ numpyro.deterministic("weekday", weekday_factors(contrasts))
-    dispersion = numpyro.sample("dispersion", dispersion_prior()) if settings.overdispersed else 0.0
+    weekday, dispersion = _reporting_prior(settings)
+    mean = expected_counts(log_rt, reports) * (1 if weekday is None else reports.weekdays @ weekday)
     counts = report_distribution(mean, dispersion, reports, settings)
     numpyro.sample("cases", counts.mask(reports.observed), obs=reports.counts)
 
 
 def renewal_model(reports: Reports, settings: Settings = Settings()) -> None:  # noqa: B008
-    """The NumPyro model behind `Renewal.sample`."""
+    """The NumPyro model that takes the cases for the infections, as `Renewal.sample(prior="laplace")` does."""
     observe_reports(log_rt_prior(len(reports.counts), settings), reports, settings)

@@ -9,7 +9,7 @@ may fall on any day of its own window. The windows are far enough apart that the
 the rest, so they are summed out exactly.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,14 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float, Int
+
+COPIED_NOISE = 0.1  # added to the guess of a flow's relative noise, which totals of several days hide
+MAX_SHIFT = 10  # days that a change may move either way
+# The paper's values of a, for each form of under-reporting.
+REPORTING_GRIDS = {
+    "quadratic": (0.1, 0.15, 0.2, 0.25, 0.3),
+    "exponential": (0.005, 0.01, 0.05, 0.1, 0.5, 1.0),
+}
 
 
 class Flows(NamedTuple):
@@ -47,6 +55,14 @@ class Parameters(NamedTuple):
     power: Float[Array, " 2"]
     coefficients: Float[Array, "lags 2 2"]
     shock_root: Float[Array, "2 2"]  # the lower Cholesky factor of the covariance of the VAR's shocks
+
+
+def reported_share(form: str, a: float, days: int, *, b: float, complete: int) -> np.ndarray:
+    """1 - u(t) for t = 1 to `days`. The quadratic form reaches 1 on day `complete`."""
+    t = np.arange(1, days + 1)
+    if form == "exponential":
+        return 1 / (1 + b * np.exp(-a * (t - 1)))
+    return np.minimum((t + a * complete) / ((1 + a) * complete), 1) ** 2
 
 
 def noise_sd(noise: Any, power: Any, infected: Any, typical: Any) -> Any:
@@ -120,28 +136,82 @@ def log_likelihood(
     return density[0].sum() + jax.nn.logsumexp(by_date, axis=1).sum(), jax.nn.softmax(by_date, axis=1)
 
 
-def sir_model(data: tuple[Flows, Windows, Guess, Bool[Array, " lags"]]) -> None:
-    """The NumPyro model. The last of `data` says which lags of the VAR are in use."""
-    flows, windows, guess, in_use = data
-    # The rates' prior is Exponential(1). A softplus is linear away from zero, and so keeps their shape.
-    free = numpyro.sample("free_rates", dist.Normal(0, 1).expand(guess.rates.shape).mask(False))
-    place = free + guess.rates / guess.rate_sd
-    rates = guess.rate_sd * jax.nn.softplus(place)
-    numpyro.factor("rate_prior", jnp.sum(jax.nn.log_sigmoid(place) - rates))
-    effect = numpyro.sample("effect", dist.Normal(0, 1))
-    noise = guess.noise * jnp.exp(numpyro.sample("log_noise", dist.Normal(0, 1).expand(guess.noise.shape)))
+class Design(NamedTuple):
+    """The argument of `sir_model`."""
+
+    flows: Flows
+    windows: Windows
+    guess: Guess
+    in_use: Bool[Array | np.ndarray, " lags"]  # of the VAR
+    reported: Bool[
+        Array | np.ndarray, ""
+    ]  # if not, removals only echo earlier infections, and are not in the VAR
+
+
+class DailyFlows(dist.Distribution):
+    """All the days' flows, given each day's exposure, with the dates summed out."""
+
+    arg_constraints: ClassVar[dict[str, Any]] = {}
+    support = dist.constraints.real_matrix
+    pytree_data_fields = ("parameters", "design")
+
+    def __init__(self, parameters: Parameters, design: Design) -> None:
+        self.parameters, self.design = parameters, design
+        super().__init__((), np.shape(design.flows.observed), validate_args=False)
+
+    def log_prob_and_dates(self, value: Any) -> tuple[Array, Array]:
+        flows, windows, guess, *_ = self.design
+        return log_likelihood(
+            self.parameters, flows._replace(observed=value), windows, jnp.asarray(guess.infected)
+        )
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        return self.log_prob_and_dates(value)[0]
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        drawn = jax.vmap(self._draw)(jax.random.split(key, int(np.prod(sample_shape))))
+        return drawn.reshape(*sample_shape, *self.event_shape)
+
+    def _draw(self, key: Array) -> Array:
+        (flows, windows, guess, *_), now, keys = self.design, self.parameters, jax.random.split(key)
+        dates = windows.earliest + jax.random.categorical(keys[0], jnp.log(1.0 * windows.allowed))
+        segment = jnp.sum(jnp.arange(len(flows.known))[:, None] >= dates, axis=1)
+
+        def step(recent: Array, day: tuple) -> tuple[Array, Array]:
+            error = day[0] * (jnp.einsum("lij,lj->i", now.coefficients, recent) + day[1])
+            return jnp.vstack([error, recent[:-1]]), error
+
+        shocks = jax.random.normal(keys[1], self.event_shape) @ now.shock_root.T
+        errors = jax.lax.scan(step, jnp.zeros((len(now.coefficients), 2)), (flows.known, shocks))[1]
+        sd = noise_sd(
+            now.noise[segment], now.power, flows.exposure[:, 1:], jnp.asarray(guess.infected)[segment, None]
+        )
+        return now.rates[segment] * flows.exposure + now.effect * flows.spatial + sd * errors
+
+
+def parameter_priors(noise_guess: Any) -> tuple[Array, Array, Array, Array]:
+    """Each segment's rates, the neighbours' effect, each segment's noise and the power of the infected in it."""
+    rates = numpyro.sample("rates", dist.Exponential(1).expand(noise_guess.shape))
+    numpyro.deterministic("transmission_rates", rates[:, 0])
+    numpyro.deterministic("recovery_rates", rates[:, 1])
+    effect = numpyro.sample("neighbour_effect", dist.Normal(0, 1))
+    noise = noise_guess * jnp.exp(numpyro.sample("log_noise", dist.Normal(0, 1).expand(noise_guess.shape)))
     power = 1.5 * numpyro.sample("power_share", dist.Beta(2, 2).expand([2]))
+    return rates, effect, numpyro.deterministic("noise", noise), numpyro.deterministic("noise_power", power)
+
+
+def sir_model(design: Design) -> None:
+    """The NumPyro model."""
+    priors, lags = parameter_priors(design.guess.noise), len(design.in_use)
     correlation = 2 * numpyro.sample("correlation_share", dist.Beta(2, 2)) - 1
-    spread = jnp.where(jnp.arange(len(in_use)) == 0, 1, 0.3)[:, None, None]
-    partial = numpyro.sample("partial", dist.Normal(0, spread).expand([len(in_use), 2, 2]))
-    parameters = Parameters(
-        rates, effect, noise, power, *stationary_var(partial * in_use[:, None, None], correlation)
-    )
-    total, date_probability = log_likelihood(parameters, flows, windows, guess.infected)
-    numpyro.factor("flows", total)
-    for name in ("rates", "noise", "power", "coefficients", "shock_root"):
-        numpyro.deterministic(name, getattr(parameters, name))
-    numpyro.deterministic("date_probability", date_probability)
+    spread = jnp.where(jnp.arange(lags) == 0, 1, 0.3)[:, None, None]
+    partial = numpyro.sample("partial", dist.Normal(0, spread).expand([lags, 2, 2]))
+    used = design.in_use[:, None, None] * (design.reported | np.array([[True, False], [False, False]]))
+    coefficients, root = stationary_var(partial * used, correlation * design.reported)
+    var = numpyro.deterministic("coefficients", coefficients), numpyro.deterministic("shock_root", root)
+    law = DailyFlows(Parameters(*priors, *var), design)
+    flows = numpyro.sample("flows", law, obs=design.flows.observed)
+    numpyro.deterministic("date_probability", law.log_prob_and_dates(flows)[1])
 
 
 # Matrices of 2 by 2 are far quicker in plain arithmetic than through LAPACK.

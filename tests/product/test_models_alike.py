@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 import bayesepi as be
 from bayesepi_inference import programs
 
+pytestmark = pytest.mark.slow
 COUNTS = be.datasets.simulated()
 ARGUMENTS = {
     "Renewal": {"interval": be.GenerationInterval.gamma(4.8, 2.3)},
@@ -33,7 +34,7 @@ class Recording:
 
     def __init__(self):
         self.inner, self.calls = programs._Immediately(), {}
-        self.on_host = self.inner.on_host
+        self.on_host, self.device = self.inner.on_host, self.inner.device
 
     def compiled(self, program, settings, calls):
         self.calls[program, settings] = calls[0]
@@ -134,12 +135,18 @@ def test_a_saved_result_opens_whole(name, point, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "file", sorted((Path(__file__).parent / "saved").glob("*/*.nc")), ids=lambda file: file.stem
+    "file",
+    sorted((Path(__file__).parent / "saved").glob("*/*.nc")),
+    ids=lambda file: f"{file.parent.name}-{file.stem}",
 )
 def test_results_saved_in_each_released_format_still_open(file):
     loaded, expected = be.load(file), json.loads((file.parent / "expected.json").read_text())[file.stem]
+    assert loaded.summary() and loaded.plot() is not None
+    if file.stem == "Nowcast":
+        assert loaded.to_frame().sum().to_dict() == pytest.approx(expected) and loaded.strata
+        return
     assert {name: loaded.to_frame(name)["estimate"].sum() for name in expected} == pytest.approx(expected)
-    assert np.isfinite(loaded.forecast(7).to_frame()["estimate"]).all() and loaded.summary()
+    assert np.isfinite(loaded.forecast(7).to_frame()["estimate"]).all()
 
 
 @each_model
@@ -151,6 +158,22 @@ def test_arviz_data_is_dated_and_complete(name):
     assert all(np.isfinite(values).all() for values in data["log_likelihood"].data_vars.values())
     last = data["posterior"][posterior.quantities[0]].isel(time=-1).to_numpy()
     assert float(az.rhat(last)) < 1.05
+
+
+@pytest.mark.filterwarnings("ignore")  # of Pareto's k, and of too many panels
+@each_model
+def test_arviz_needs_no_arguments(name):
+    data, old = alone(name, False).to_arviz(), az.__version__.startswith("0.")
+    assert len(az.summary(data)) > 100 and np.isfinite(az.loo(data).se)
+    assert len(az.compare({"one": data, "other": data})) == 2
+    assert data["prior"].data_vars and set(data["prior"].data_vars) <= set(data["posterior"].data_vars)
+    assert ("diverging" in getattr(data, "sample_stats", ())) == (alone(name, False).method == "nuts")
+    few = (
+        data.isel(draw=slice(20), time=slice(10))
+        if old
+        else data.isel(draw=slice(20), time=slice(10), missing_dims="ignore")
+    )
+    assert az.plot_trace(few) is not None and (az.plot_ppc if old else az.plot_ppc_dist)(few) is not None
 
 
 @each_kind
@@ -181,7 +204,7 @@ def test_a_backtest_sees_nothing_after_its_origin(name, point):
 
 @each_kind
 @each_model
-@pytest.mark.parametrize("lanes", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("lanes", [1, 2])
 def test_a_batch_agrees_with_a_single_fit(name, point, lanes):
     regions = {"other": COUNTS + 1, "ours": COUNTS}
     batch = be.fit_many(
@@ -196,13 +219,12 @@ def test_a_batch_agrees_with_a_single_fit(name, point, lanes):
         ).any()
 
 
-@pytest.mark.slow
 @each_kind
 @each_model
 def test_every_batched_program_exports_for_cuda_without_host_calls(name, point, x64):
     for (program, settings), call in recorded(name, point)[1].items():
-        batched = program.jitted(settings, batched=True)
-        exported = jax.export.export(batched, platforms=["cuda"])(*programs.stack([call, call]))
+        stacked = program.jitted(settings, stacked=True)
+        exported = jax.export.export(stacked, platforms=["cuda"])(*programs.stack([call, call]))
         assert not any(
             word in exported.mlir_module() for word in ("python_gpu_callback", "infeed", "outfeed", "lapack_")
         )

@@ -8,16 +8,17 @@ import typer
 
 import bayesepi as be
 from bayesepi._cli import application
-from bayesepi._fractional.monitoring import Monitoring
-from bayesepi._phases.model import ChangeTest
-from bayesepi._reading.dataset import Dataset
-from bayesepi._reading.options import Options
+from bayesepi._data.reading.dataset import Dataset
+from bayesepi._data.reading.options import Options
+from bayesepi._methods.fractional.monitoring import Monitoring
+from bayesepi._methods.phases.model import ChangeTest
 
 PROMISED = Path(__file__).with_name("promised.txt")
 MODELS = {"ContactTrend", "FractionalUC", "GrowthPhases", "HybridSIR", "Renewal"}
 CONSTRUCTED = MODELS | {
     "models.Reports",
     "models.Settings",
+    "inference.HiddenKernel",
     "inference.RenewalKernel",
 }
 

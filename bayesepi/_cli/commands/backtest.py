@@ -1,13 +1,13 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 import bayesepi as be
+from bayesepi._base.files import check_folder, staged
 
-from ..._files import check_folder, staged
-from ..model_choice import Model, call
-from ..options import Method, Out, People
+from ..model_choice import call, read_together, regions_call
+from ..options import Fast, Method, Out, People
 from ..renewal_options import Transmission
 from ..source import Source
 from ..terminal import print_notes, working
@@ -18,7 +18,10 @@ def backtest(
     transmission: Transmission,
     people: People,
     method: Method,
-    model: Model = "rt",
+    model: Annotated[
+        str, Option(help="rt, contact, fractional, phases, sir, or regions for all at once.")
+    ] = "rt",
+    fast: Fast = False,
     out: Out = Path("results"),
     origins: Annotated[int, Option(help="How many of the latest weeks to forecast from.")] = 8,
     weeks: Annotated[int, Option(help="The weeks to forecast.")] = 2,
@@ -32,19 +35,28 @@ def backtest(
     Example:
       bayesepi backtest example:simulated --model rt --si-mean 4.8 --si-sd 2.3 --origins 4 --out results
     """
-    arguments, counts = call(model, source, transmission, people, method), source.read()
+    counts: Any
+    if model == "regions":
+        arguments = regions_call(source, transmission, people, method, fast=fast)
+        counts, notes = read_together(source), []
+    else:
+        arguments = call(model, source, transmission, people, method, fast=fast)
+        notes = (counts := source.read()).attrs["notes"]
     check_folder(out)
     with working():
         result = be.backtest(counts=counts, origins=origins, weeks=weeks, history=history, **arguments)
+    groups = [by for by in ("region", "season") if by in result.scores]
     with staged(out) as folder:
         result.scores.to_csv(folder / "scores.csv", index=False)
         result.to_frame().to_csv(folder / "summary.csv")
+        for by in groups:
+            result.to_frame(by=[by, "horizon"]).to_csv(folder / f"by_{by}.csv")
         result.plot().figure.savefig(folder / "plot.png", dpi=130)  # type: ignore[union-attr]
-    print_notes([*counts.attrs["notes"], *result.notes])
+    print_notes([*notes, *result.notes])
     for horizon, row in result.to_frame().iterrows():
         coverage = "" if method.point else f"; the 95% band held {row['coverage_95']:.0%} of the totals"
         print(
             f"Week {horizon} ahead, {row['forecasts']:.0f} forecasts: the error was {row['ratio_log']:.2f} times that of "
             f"assuming no change (log scale){coverage}."
         )
-    print(f"Wrote scores.csv, summary.csv and plot.png to {out}.")
+    print(f"Wrote scores.csv, summary.csv{''.join(f', by_{by}.csv' for by in groups)} and plot.png to {out}.")

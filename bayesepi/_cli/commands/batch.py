@@ -7,11 +7,12 @@ from typing import Annotated, Any
 from typer import Option
 
 import bayesepi as be
+from bayesepi._base.messages import InputError, listing, quietly
 
-from ..._messages import InputError, listing
 from ..model_choice import Model, call
-from ..options import Method, Out, People, Populations
+from ..options import Fast, Method, Out, People, Populations
 from ..renewal_options import Transmission
+from ..signal_options import SignalOptions
 from ..source import Source
 from ..terminal import as_flags, print_notes, working
 
@@ -19,14 +20,16 @@ from ..terminal import as_flags, print_notes, working
 def batch(
     source: Source,
     transmission: Transmission,
+    signals: SignalOptions,
     people: People,
     method: Method,
     model: Model = "rt",
+    fast: Fast = False,
     out: Out = Path("results"),
     populations: Populations = None,
     device: Annotated[str | None, Option(help="cpu, gpu or one such as gpu:1; by default, all.")] = None,
     lanes: Annotated[int | None, Option(help="The chains or fits in one vectorised program.")] = None,
-    memory: Annotated[float, Option(help="The budget in GB for programs and draws.")] = 2.0,
+    memory: Annotated[float, Option(help="The budget in GB for programs, draws and processes.")] = 2.0,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
 ) -> None:
     """Fit every region of a file. Run it again to resume.
@@ -35,24 +38,21 @@ def batch(
     Example:
       bayesepi batch example:regions --model rt --si-mean 4.8 --si-sd 2.3 --out results
     """
-    from ..._reading.by_region import read_by_region
+    from bayesepi._data.reading.by_region import read_by_region
+    from bayesepi._workflows.batch.result import tally
 
-    arguments, regions = call(model, source, transmission, people, method), source.read_all()
+    arguments, regions = call(model, source, transmission, people, method, fast=fast), source.read_all()
     data = regions if source.region is None else {(one := regions[source.region]).attrs["region"]: one}
     sizes = None if populations is None else read_by_region(populations, "population")
-    if sizes is not None and (absent := [name for name in data if name not in sizes]):
-        print_notes(
-            [f"{populations} lacks {listing(absent)}: population= or the file's column is used there."]
-        )
-    with _connected(scheduler) as client, working():
+    arguments["signals"] = signals.by_region(source, list(data)) if signals.signal else None
+    with _connected(scheduler) as client, working(), quietly() as warnings:
         place = {"device": device, "lanes": lanes, "memory": memory, "client": client}
         result = be.fit_many(data=data, populations=sizes, out=out, **place, **arguments)
     status = result.status
-    print(f"{result._tally()}.")
+    print_notes(warnings)
+    print(f"{tally(status)}.")
     for name, reason in status.loc[status["status"] == "failed", "reason"].head(3).items():
         print(f"{name!r} failed: {as_flags(reason)}")
-    if unconverged := result._unconverged():
-        print(f"Not converged: {listing(unconverged)}.")
     if result:
         print(
             "Highest:",

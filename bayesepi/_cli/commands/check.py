@@ -1,6 +1,9 @@
-from ..._messages import InputError, listing
+import shlex
+
+from bayesepi._base.messages import InputError, listing
+
 from ..source import Source
-from ..terminal import as_flags
+from ..terminal import as_flags, flags
 
 _MOST_REGIONS = 20
 
@@ -12,24 +15,31 @@ def check(source: Source) -> None:
     Example:
       bayesepi check example:regions --region North
     """
-    from ..._reading import inspection
+    from bayesepi._data.reading import inspection
+    from bayesepi._data.reading.opening import an_example, is_one_series
+    from bayesepi._workflows.findings import findings
 
-    dataset = source.read_all()
+    dataset = source.read_all(or_the_series=True)
     print(*inspection.understood(dataset), sep="\n")
-    names = [source.region] if source.region or len(dataset) == 1 else list(dataset)
+    names = [source.region] if source.region or is_one_series(dataset) else list(dataset)
     for name in names[:_MOST_REGIONS]:
         try:
             counts = dataset[name]
         except InputError as error:
-            if len(names) == 1:
-                raise
             print(f"\n{name}: cannot be read. {as_flags(str(error))}")
             continue
         print(f"\n{counts.attrs['region'] or 'The series'}: {inspection.extent(counts)}")
-        for line in [
-            *counts.attrs["notes"],
-            *(list(inspection.problems(counts)) or ["Nothing looks wrong."]),
-        ]:
+        for line in findings(counts, **source.repairs()):
             print(f"  {as_flags(line)}")
     if rest := names[_MOST_REGIONS:]:
         print(f"\nNot checked: {listing(rest)}. Choose one with --region.")
+    chosen, example = source.chosen(), flags(an_example(dataset) if len(names) > 1 else {})
+    if reported := inspection.unused_report_dates(dataset):
+        chosen["sum_over"] = [name for name in source.sum_over or () if name != reported]
+        chosen.pop("negatives", None)  # late reports model their corrections
+        chosen["report_date_column"] = reported
+        print("\nFor what the last counts will be once their late reports are in:")
+        print(f"  {shlex.join(['bayesepi', 'nowcast', *source.files, *flags(chosen), *example])}")
+    words = ["bayesepi", "rt", *source.files, *flags(chosen), *example]
+    print("\nNext, with the mean and standard deviation of the generation interval in days:")
+    print(f"  {shlex.join(words)} --si-mean MEAN --si-sd SD")

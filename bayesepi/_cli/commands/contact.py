@@ -24,9 +24,9 @@ def contact(
     max_kinks: Annotated[int | None, Option(help="For --point: the most kinks; chosen by default.")] = None,
     penalty: Annotated[float | None, Option(help="For --point: lambda; chosen by default.")] = None,
     select: Annotated[str | None, Option(help="For --point: how to choose them: auto, loo or bic.")] = None,
-    solver: Annotated[str | None, Option(help="For --point: search or scip.")] = None,
+    solver: Annotated[str | None, Option(help="For --point: search, scip, scip-big-m or optax.")] = None,
     time_limit: Annotated[
-        float | None, Option(help="For --point: the solver's seconds; 20 by default.")
+        float | None, Option(help="For --point: the solver's seconds, in place of a fixed amount of work.")
     ] = None,
     kink: Annotated[str | None, Option(metavar="DATE", help="For --method one-kink: its date.")] = None,
     prior: Annotated[str | None, Option(help="sparse, laplace or gaussian.")] = None,
@@ -38,10 +38,16 @@ def contact(
     Example:
       bayesepi contact example:simulated --population 1000000 --out results
     """
-    if window is not None and not method.point:
-        raise be.InputError("--window can only be used with --point.")
+    method.options(fit=given(window=window))
     settings = given(min_cases=min_cases, window=window) | people.arguments() | source.repairs()
-    model = be.ContactTrend(source.read(), **settings)
+    model = be.ContactTrend(counts := source.read(), **settings)
     choices = given(method=estimator, max_kinks=max_kinks, penalty=penalty, select=select, kink=kink)
     fit = choices | given(solver=solver, time_limit=time_limit)
-    answer(model, method, output, fit=fit, sample=given(prior=prior, expected_changes=expected_changes))
+    answer(
+        model,
+        counts.index,
+        method,
+        output,
+        fit=fit,
+        sample=given(prior=prior, expected_changes=expected_changes),
+    )

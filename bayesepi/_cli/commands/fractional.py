@@ -3,8 +3,8 @@ from typing import Annotated, Any
 from typer import Option
 
 import bayesepi as be
+from bayesepi._base.files import staged
 
-from ..._files import staged
 from ..answer import answer
 from ..options import Method, Output, People, given
 from ..source import Source
@@ -36,14 +36,15 @@ def fractional(
     if threshold is not None and not monitor:
         raise be.InputError("--threshold can only be used with --monitor.")
     model = be.FractionalUC(
-        source.read(), **given(min_cases=min_cases), **people.arguments(), **source.repairs()
+        counts := source.read(), **given(min_cases=min_cases), **people.arguments(), **source.repairs()
     )
+    output.events(counts.index)
     if monitor:
         with working():
             real_time = model.monitor(**given(method=estimator))
             alert = real_time.summary(**given(threshold=threshold))
     fit = given(method=estimator) if method.point or not monitor else {}
-    answer(model, method, output, fit=fit, sample={})
+    answer(model, counts.index, method, output, fit=fit, sample={})
     if monitor:
         with staged(output.out) as folder:
             real_time.to_frame("rt").rename_axis("date").to_csv(folder / "monitoring.csv")

@@ -3,8 +3,8 @@ from typing import Annotated
 from typer import Option
 
 import bayesepi as be
+from bayesepi._base.arguments import one_of
 
-from ..._arguments import one_of
 from ..answer import answer
 from ..options import ExpectedChanges, Method, Output, given
 from ..source import Source
@@ -28,6 +28,7 @@ def phases(
     delta: Annotated[float | None, Option(help="For --point: the same inside the self-normaliser.")] = None,
     trimming: Annotated[str | None, Option(help="For --point: light or printed.")] = None,
     expected_changes: ExpectedChanges = None,
+    solver: Annotated[str | None, Option(help="For --point: direct or optax.")] = None,
 ) -> None:
     """Phases in the growth of the running total, and a forecast.
 
@@ -39,6 +40,12 @@ def phases(
     if one_of("outcome", outcome, ("cases", "deaths")) not in counts:
         raise be.InputError(f"The file has no {outcome}.")
     model = be.GrowthPhases(counts[outcome], **given(min_cases=min_cases, **source.repairs()))
-    fit = given(change_points=change_point or None, curve=curve, threshold=threshold, intervals=intervals)
+    fit = given(
+        change_points=change_point or None,
+        curve=curve,
+        solver=solver,
+        threshold=threshold,
+        intervals=intervals,
+    )
     fit |= given(epsilon=epsilon, delta=delta, trimming=trimming, seed=method.seed if method.point else None)
-    answer(model, method, output, fit=fit, sample=given(expected_changes=expected_changes))
+    answer(model, counts.index, method, output, fit=fit, sample=given(expected_changes=expected_changes))

@@ -1,20 +1,28 @@
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
 import bayesepi as be
+from bayesepi._base.messages import InputError
 
 from ..answer import answer
-from ..options import Method, Output, given
+from ..options import Fast, MaxDelay, Method, Output, ReportDateColumn, given
 from ..renewal_options import Transmission
+from ..signal_options import SignalOptions
 from ..source import Source
 
 
 def rt(
     source: Source,
     transmission: Transmission,
+    signals: SignalOptions,
     method: Method,
     output: Output,
+    report_date_column: ReportDateColumn = None,
+    max_delay: MaxDelay = None,
+    fast: Fast = False,
+    cases: Annotated[bool, Option(help="With --no-cases, only the signals are used.")] = True,
     degree: Annotated[int, Option(help="Of the pieces of log Rt, for --point and the Laplace prior.")] = 1,
     penalty: Annotated[float | None, Option(help="For --point; by default cross-validated.")] = None,
     rule: Annotated[str | None, Option(help="For --point: min or 1se.")] = None,
@@ -23,6 +31,7 @@ def rt(
     noise: Annotated[str | None, Option(help="negative-binomial or poisson.")] = None,
     weekday: Annotated[bool | None, Option(help="Allow for weekday effects.")] = None,
     robust: Annotated[bool | None, Option(help="Let dumps and lapses weigh less.")] = None,
+    population: Annotated[float | None, Option(help="Let the forecast use up this many people.")] = None,
 ) -> None:
     """The reproduction number Rt, its changes and a forecast.
 
@@ -30,9 +39,14 @@ def rt(
     Example:
       bayesepi rt example:baltimore --si-mean 2.6 --si-sd 1.5 --out results
     """
-    arguments = transmission.arguments() | source.repairs()
-    model = be.Renewal(source.read(), degree=degree, **arguments)
-    fit = given(penalty=penalty, rule=rule, method=estimator, weekday=weekday)
-    answer(
-        model, method, output, fit=fit, sample=given(prior=prior, noise=noise, weekday=weekday, robust=robust)
+    arguments = (
+        transmission.arguments() | source.repairs() | given(population=population, max_delay=max_delay)
     )
+    if not (cases or signals.signal):
+        raise InputError("--no-cases needs at least one --signal.")
+    read = source.read if report_date_column is None else partial(source.read_triangle, report_date_column)
+    counts = read() if cases else None
+    model = be.Renewal(counts, degree=degree, signals=signals.read(source), **arguments)
+    fit = given(penalty=penalty, rule=rule, method=estimator, weekday=weekday)
+    sample = given(prior=prior, noise=noise, weekday=weekday, robust=robust)
+    answer(model, getattr(counts, "index", None), method, output, fit=fit, sample=sample, fast=fast)

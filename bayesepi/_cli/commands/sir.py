@@ -4,8 +4,8 @@ from typing import Annotated
 from typer import Option
 
 import bayesepi as be
+from bayesepi._base.messages import InputError
 
-from ..._messages import InputError
 from ..answer import answer
 from ..options import Method, Output, People, Populations, given
 from ..source import Source
@@ -47,6 +47,7 @@ def sir(
     weighted: Annotated[bool | None, Option(help="Let small waves count as much as large ones.")] = None,
     var_order: Annotated[int | None, Option(help="The VAR's order, 0 to 7; by default, by BIC.")] = None,
     var_start: Annotated[str | None, Option(metavar="DATE", help="For --point: the VAR's first day.")] = None,
+    solver: Annotated[str | None, Option(help="For --point: direct or optax.")] = None,
 ) -> None:
     """Transmission and recovery rates that change on dates found from the data, with neighbours' effects.
 
@@ -54,7 +55,7 @@ def sir(
     Example:
       bayesepi sir example:regions --region North --neighbour all --out results
     """
-    from ..._reading.by_region import read_by_region
+    from bayesepi._data.reading.by_region import read_by_region
 
     regions = source.read_all()
     counts, sizes = (
@@ -93,5 +94,10 @@ def sir(
         counts, **given(population=sizes.get(counts.attrs["region"])) | people.arguments(), **options
     )
     answer(
-        model, method, output, fit=both | given(var_start=var_start), sample=both | given(max_shift=max_shift)
+        model,
+        counts.index,
+        method,
+        output,
+        fit=both | given(var_start=var_start, solver=solver),
+        sample=both | given(max_shift=max_shift),
     )

@@ -1,6 +1,7 @@
 """The HP, l1 and square-root l1 trend filters (Lee et al. 2021, equations 3.1 to 3.3)."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,9 +10,13 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from bayesepi_models.piecewise_model import filter_model
+
+from ..modes import misfit
 from ..programs import Program, pad, padded_length
+from ..proximal import descend
 from ..statespace import factorise, solve
-from ..trend_filter import gaussian_trend_filter
+from ..trend_filter import Trend, gaussian_trend_filter
 from .problem import Problem
 
 FILTERS = ("l1", "sqrt-l1", "hp")
@@ -27,19 +32,21 @@ class Filtered(NamedTuple):
     converged: bool
 
 
-def convex_filter(problem: Problem, method: str) -> Filtered:
+def convex_filter(problem: Problem, method: str, solver: str = "direct") -> Filtered:
     """Filter the problem's series at its penalty. The limits on the trend belong to sparse HP alone."""
     if method != "sqrt-l1":
-        return _filter(problem, method, problem.penalty)
+        return _filter(problem, method, problem.penalty, solver)
     # Its solution is that of l1 at the penalty which equals twice its own times the norm of the residuals.
-    fit = _where_zero(problem, "l1", lambda fit: _as_square_root(problem, fit).penalty - problem.penalty)
+    fit = _where_zero(
+        problem, "l1", solver, lambda fit: _as_square_root(problem, fit).penalty - problem.penalty
+    )
     return _as_square_root(problem, fit, problem.penalty)
 
 
-def matched_filter(problem: Problem, method: str, fidelity: float) -> Filtered:
+def matched_filter(problem: Problem, method: str, fidelity: float, solver: str = "direct") -> Filtered:
     """The filter at the penalty that brings its sum of squared residuals nearest to `fidelity`."""
     solved = "hp" if method == "hp" else "l1"
-    fit = _where_zero(problem, solved, lambda fit: problem.fidelity(fit.trend) - fidelity)
+    fit = _where_zero(problem, solved, solver, lambda fit: problem.fidelity(fit.trend) - fidelity)
     return _as_square_root(problem, fit) if method == "sqrt-l1" else fit
 
 
@@ -49,11 +56,11 @@ def _as_square_root(problem: Problem, l1: Filtered, penalty: float | None = None
     return l1._replace(penalty=penalty, objective=float(norm + penalty * np.abs(np.diff(l1.trend, 2)).sum()))
 
 
-def _where_zero(problem: Problem, method: str, excess: Callable[[Filtered], float]) -> Filtered:
+def _where_zero(problem: Problem, method: str, solver: str, excess: Callable[[Filtered], float]) -> Filtered:
     """The fit at which `excess`, which rises with the penalty, is zero; or the nearer end of the span."""
 
     def fit(log_penalty: float) -> Filtered:
-        return _filter(problem, method, float(np.exp(log_penalty)))
+        return _filter(problem, method, float(np.exp(log_penalty)), solver)
 
     low, high = np.log(_SPAN[method]) + (np.log(_unit(problem)) if method == "l1" else 0)
     if excess(roughest := fit(low)) >= 0:
@@ -63,10 +70,12 @@ def _where_zero(problem: Problem, method: str, excess: Callable[[Filtered], floa
     return fit(brentq(lambda x: excess(fit(x)), low, high, xtol=1e-9))
 
 
-def _filter(problem: Problem, method: str, penalty: float) -> Filtered:
+def _filter(problem: Problem, method: str, penalty: float, solver: str) -> Filtered:
     days, unit, centre = len(problem.y), _unit(problem), problem.y.mean()
     y, weight = (pad(x, padded_length(days)) for x in ((problem.y - centre) / unit, problem.weight))
-    path, converged = _hp(y, weight, penalty) if method == "hp" else _l1(y, weight, penalty / unit)
+    path, converged = _solve(
+        y, weight, penalty if method == "hp" else penalty / unit, method=method, solver=solver
+    )
     trend = centre + unit * path[:days]
     sizes = np.abs(np.diff(trend, 2))
     kinks = () if method == "hp" else tuple((1 + np.flatnonzero(sizes > _SMALLEST_KINK * unit)).tolist())
@@ -79,12 +88,25 @@ def _unit(problem: Problem) -> float:
 
 
 @Program
-def _hp(y: Array, weight: Array, penalty: Array) -> tuple[Array, Array]:
-    path = solve(factorise(weight, jnp.full((len(y), 1), 1 / penalty), degree=1), weight * y).path
-    return path, jnp.isfinite(path).all()
+def _solve(y: Array, weight: Array, penalty: Array, *, method: str, solver: str) -> tuple[Array, Array]:
+    def nearest(target: Array, weight: Array) -> tuple[Trend, Array]:
+        """Minimise sum weight (path - target)^2 / 2 plus the penalty, which is also returned."""
+        if method == "l1":
+            trend = gaussian_trend_filter(target, weight, penalty, degree=1)
+            return trend, penalty * jnp.abs(trend.differences).sum()
+        found = solve(factorise(weight, jnp.full((len(y), 1), 0.5 / penalty), degree=1), weight * target)
+        bends, converged = found.innovations[:, 0], jnp.isfinite(found.path).all()
+        return Trend(
+            found.path, converged, jnp.array(0), bends, 0 * bends, bends != 0
+        ), penalty * bends @ bends
 
-
-@Program
-def _l1(y: Array, weight: Array, penalty: Array) -> tuple[Array, Array]:
-    trend = gaussian_trend_filter(y, weight, penalty / 2, degree=1)
+    if solver == "optax":
+        model = partial(
+            filter_model, y, weight > 0, penalty, prior="laplace" if method == "l1" else "gaussian"
+        )
+        trend = descend(
+            lambda path: misfit(model, {"trend": path}), nearest, jnp.zeros_like(y), tolerance=1e-9
+        )
+    else:
+        trend = nearest(y, 2 * weight)[0]
     return trend.path, trend.converged

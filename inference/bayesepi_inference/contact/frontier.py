@@ -18,11 +18,24 @@ from .problem import Problem
 _TINY = 1e-9  # stands in for the curvature of a line that the data do not determine
 _CHUNK = 1 << 14  # extensions priced at once, which stay in the processor's cache
 _MAX_NODES = 3_000_000  # about 1 GB
+_OVERHEAD, _COMPARISON = 4000, 8  # of each step, and of comparing two nodes, in extensions priced
 _FEW_NODES = 3000  # fewer are quicker to extend than to compare
 
 
 class OutOfBudget(Exception):
-    """The sweep has run out of time or memory."""
+    """The sweep has run out of work, time or memory."""
+
+
+class Budget:
+    """Work is counted in extensions priced, so that it runs out at the same step on every machine."""
+
+    def __init__(self, work: float = np.inf, seconds: float = np.inf) -> None:
+        self.work, self.deadline = work, time.thread_time() + seconds
+
+    def spend(self, work: float) -> None:
+        self.work -= work + _OVERHEAD
+        if self.work < 0 or time.thread_time() >= self.deadline:
+            raise OutOfBudget
 
 
 class Frontier(NamedTuple):
@@ -46,10 +59,10 @@ _ROOT = Frontier(
 class Sweep:
     """One pass over the days, from the first or (`backward`) from the last."""
 
-    def __init__(self, problem: Problem, *, backward: bool = False, deadline: float = np.inf) -> None:
+    def __init__(self, problem: Problem, *, backward: bool = False, budget: Budget | None = None) -> None:
         step = -1 if backward else 1
         weight, y = problem.weight[::step], problem.y[::step] - problem.y.mean()
-        self.days, self.penalty, self.deadline = len(y), problem.penalty, deadline
+        self.days, self.penalty, self.budget = len(y), problem.penalty, budget or Budget()
         self.backward = backward
         self.time = t = np.arange(self.days) - self.days // 2
         terms = weight * np.array([t**0, t, t * t, y, t * y, y * y])
@@ -112,13 +125,15 @@ class Sweep:
         best, found, count = np.full(self.days, np.inf), [(days[:0], days[:0], room[:0])], 0
         size = max(_CHUNK // max(len(days), 1), 64)
         for start in reversed(range(0, len(frontier.day), size)):
-            self.check_budget(count)
+            if count > _MAX_NODES:
+                raise OutOfBudget
             part = slice(start, start + size)
             ends, latest = days[days > frontier.day[start]], frontier.day[part][-1]
             if latest:  # skip the days that even a free line from the chunk's cheapest node cannot afford
                 line = np.where(ends > latest, _least(self.sums[:, ends] - self.sums[:, [latest]]), 0)
                 ends = ends[frontier.cost[part].min() + line <= np.minimum(room[ends], best[ends] + reach)]
             cost = _least(frontier.quadratic[:, part, None] + self.sums.take(ends, 1)[:, None])
+            self.budget.spend(cost.size)
             cost[frontier.day[part, None] >= ends] = np.inf
             best[ends] = np.minimum(best[ends], cost.min(0))
             rows, columns = np.nonzero((cost <= best[ends] + reach) & (cost < room[ends]))
@@ -150,7 +165,7 @@ class Sweep:
         quadratic, cost, day = nodes[:3]
         left, kept = np.arange(len(day)), [day[:0]]
         while len(left) > _FEW_NODES / 10:
-            self.check_budget()
+            self.budget.spend(_COMPARISON * len(left))
             first = _first_of_each(day[left])
             if len(kept) > width:
                 ceiling[day[left[first]]], left = cost[left[first]], left[:0]
@@ -166,10 +181,6 @@ class Sweep:
             if width == np.inf and len(left) > 0.99 * before - len(first):
                 break  # comparing no longer pays
         return nodes.take(np.sort(np.concatenate([*kept, left])))
-
-    def check_budget(self, nodes: int = 0) -> None:
-        if nodes > _MAX_NODES or time.thread_time() > self.deadline:
-            raise OutOfBudget
 
 
 def _first_of_each(day: NDArray) -> NDArray:

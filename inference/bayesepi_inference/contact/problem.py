@@ -57,6 +57,11 @@ class Problem(NamedTuple):
     def fidelity(self, trend: NDArray) -> float:
         return float(self.weight @ (self.y - trend) ** 2)
 
+    def real_kinks(self, found: Candidate) -> list[int]:
+        """Those that are larger than rounding."""
+        smallest = 1e-9 * (self.highest - self.lowest + np.abs(self.y).max())
+        return [day for day in found.kinks if abs(np.diff(found.trend, 2)[day - 1]) > smallest]
+
     def solve(self, kinks: Iterable[int]) -> Candidate:
         """The best trend that bends only on `kinks`: a ridge regression for its values at the knots."""
         kinks = tuple(map(int, kinks))

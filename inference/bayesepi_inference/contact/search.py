@@ -6,12 +6,10 @@ is known. If that breaks the limits, they are priced into the data and the sweep
 lists every kink set that could still win.
 """
 
-import time
-
 import numpy as np
 from numpy.typing import NDArray
 
-from .frontier import Frontier, OutOfBudget, Sweep
+from .frontier import Budget, Frontier, OutOfBudget, Sweep
 from .problem import Candidate, Problem, Solution
 
 FEW_KINKS = 4  # with no more, listing the kink sets is quicker than tightening the bounds first
@@ -19,6 +17,8 @@ _SHORT = 200  # days; in a longer series even few kinks have too many sets to li
 _FIRST_PRICE = 0.5  # of a jump, as a share of what each saves when they are free
 _FIRST_WIDTH = 15.0  # nodes a day
 _GROWTH = 1.4  # of both, from one sweep to the next
+_WORK = 1e9  # about 20 seconds
+_SOLVING = 200  # the work of trying one kink set, for each day
 _TRIED = 20  # kink sets of a sweep that are solved in case they are better
 
 
@@ -40,9 +40,11 @@ def first_bounds(problem: Problem, max_kinks: int) -> NDArray:
     return rest
 
 
-def search(problem: Problem, max_kinks: int, *, time_limit: float = np.inf) -> Solution:
-    """The best trend with at most `max_kinks` kinks, or the best found in `time_limit` seconds of CPU."""
-    state = _Search(problem, greedy(problem, max_kinks)[-1], time.thread_time() + time_limit)
+def search(problem: Problem, max_kinks: int, *, time_limit: float | None = None) -> Solution:
+    """The best trend with at most `max_kinks` kinks; or the best found with a fixed amount of work, or else in
+    `time_limit` seconds of CPU."""
+    budget = Budget(_WORK) if time_limit is None else Budget(seconds=time_limit)
+    state = _Search(problem, greedy(problem, max_kinks)[-1], budget)
     if max_kinks == 0:
         return Solution(state.best, state.best.objective, True)
     try:
@@ -62,7 +64,7 @@ def search(problem: Problem, max_kinks: int, *, time_limit: float = np.inf) -> S
 
 def improve(problem: Problem, start: Candidate, rest: NDArray) -> Candidate:
     """The optimum for few kinks, from a good `start` and `first_bounds`, which problems can share."""
-    state = _Search(problem, start, np.inf)
+    state = _Search(problem, start, Budget())
     if start.kinks:
         state.list_all(rest[: len(start.kinks)])
     return state.best
@@ -71,8 +73,8 @@ def improve(problem: Problem, start: Candidate, rest: NDArray) -> Candidate:
 class _Search:
     """The best trend so far and a bound below it. Sweeps run on `relaxation`, whose costs lack `offset`."""
 
-    def __init__(self, problem: Problem, best: Candidate, deadline: float) -> None:
-        self.problem, self.best, self.deadline = problem, best, deadline
+    def __init__(self, problem: Problem, best: Candidate, budget: Budget) -> None:
+        self.problem, self.best, self.budget = problem, best, budget
         self.relaxation, self.offset = problem, 0.0
         self.lower_bound, self.margin = 0.0, np.inf
 
@@ -82,9 +84,7 @@ class _Search:
 
     def tighten(self) -> NDArray:
         """Solve the relaxation, and return its bounds on the cost after each day."""
-        forward, backward = (
-            Sweep(self.relaxation, backward=x, deadline=self.deadline) for x in (False, True)
-        )
+        forward, backward = (Sweep(self.relaxation, backward=x, budget=self.budget) for x in (False, True))
         rest = first_bounds(self.relaxation, len(self.best.kinks))
         (_, once) = forward.levels(np.full((1, forward.days), np.inf))
         least = self._bound(once.cost + rest[-1, once.day])
@@ -104,14 +104,14 @@ class _Search:
 
     def list_all(self, rest: NDArray) -> None:
         """Try every kink set whose relaxed cost is below the best objective, cheapest first."""
-        sweep = Sweep(self.relaxation, deadline=self.deadline)
+        sweep = Sweep(self.relaxation, budget=self.budget)
         *_, leaves = sweep.levels(self._room(rest), margin=self.margin)
         costs = sweep.finished(leaves)
         for leaf in np.argsort(costs):
             self._bound(costs[leaf, None])
             if self.proved:
                 break
-            sweep.check_budget()
+            self.budget.spend(_SOLVING * sweep.days)
             self._try(leaves.kinks[:, leaf])
 
     def _room(self, rest: NDArray) -> NDArray:

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import Array
 from numpy.typing import NDArray
 
 from bayesepi_models import fractional as model
 from bayesepi_models.fractional import LOG_Q_RANGE, MAX_D, Series
 
+from ..modes import lbfgs
 from ..programs import Program
 from .design import mean_and_weekdays
 from .whittle import first_step
@@ -89,23 +89,9 @@ def minimise(start: Array, series: Series, *, css: bool) -> Optimum:
     def loss(angles: Array) -> Array:
         return _in_forward_mode(lambda at: _objective(point_at(at), series, css), angles)
 
-    def gradient_size(state: Any) -> Array:
-        return jnp.abs(optax.tree.get(state, "grad")).max()
-
-    def searching(carry: tuple[Array, Any]) -> Array:
-        count = optax.tree.get(carry[1], "count")
-        return (count == 0) | ((count < _MAX_ITERATIONS) & (gradient_size(carry[1]) > 1e-7))
-
-    def step(carry: tuple[Array, Any]) -> tuple[Array, Any]:
-        angles, state = carry
-        value, grad = optax.value_and_grad_from_state(loss)(angles, state=state)
-        updates, state = solver.update(grad, state, angles, value=value, grad=grad, value_fn=loss)
-        return angles + updates, state
-
-    solver = optax.lbfgs(memory_size=5)
     angles = jnp.arcsin(jnp.clip(2 * (start - LOWER) / (UPPER - LOWER) - 1, -0.98, 0.98))
-    angles, state = jax.lax.while_loop(searching, step, (angles, solver.init(angles)))
-    return Optimum(point_at(angles), optax.tree.get(state, "value"), gradient_size(state) < 1e-5)
+    angles, value, steepest = lbfgs(loss, angles, tolerance=1e-7, steps=_MAX_ITERATIONS, memory=5)
+    return Optimum(point_at(angles), value, steepest < 1e-5)
 
 
 def _objective(point: Array, series: Series, css: bool) -> Array:

@@ -39,15 +39,16 @@ class Sampled(NamedTuple):
     table_error: float
 
 
-def sample(series: Series, *, seed: int, chains: int, draws: int, max_draws: int | None) -> Sampled:
-    values = np.asarray(series.values)[series.inside]
-    scale = np.sqrt(np.mean(np.diff(values) ** 2))
-    for nodes in _NODES[len(values) > 512 :]:
+def sample(
+    series: Series, scale: float, *, seed: int, chains: int, draws: int, max_draws: int | None
+) -> Sampled:
+    for nodes in _NODES[int(np.sum(series.inside)) > 512 :]:
         table = _tabulate(series, nodes)
         run = run_chains(
             _kernel,
             (table, scale),
             watch=lambda kept: [kept[name] for name in _PARAMETERS],
+            headline=lambda kept: [kept[name] for name in _PARAMETERS],
             seed=seed,
             chains=chains,
             draws=draws,
@@ -62,7 +63,9 @@ def sample(series: Series, *, seed: int, chains: int, draws: int, max_draws: int
     paths, coefficients = _in_chunks("Drawing paths", _draw_paths, series, keys, flat)
     mean, weekday_effects = mean_and_weekdays(series, coefficients.reshape(chains, draws, -1))
     path = mean[..., None] + paths[:, series.inside].reshape(chains, draws, -1)
-    diagnostics = diagnose([*parameters.values(), path])
+    diagnostics = diagnose(
+        [*parameters.values(), path], [parameters["d"], path[..., -1]], run.draws["diverging"]
+    )
     parameters |= {"mean": mean, "weekday_effects": weekday_effects}
     return Sampled(parameters, path, run.draws["diverging"], diagnostics, error)
 
@@ -85,7 +88,7 @@ def _look_up(table: Array, d: Array, q: Array) -> Array:
 
 def _tabulated_model(data: tuple[Array, Array]) -> None:
     table, scale = data
-    model.fractional_model(lambda d, q: _look_up(table, d, q), scale)
+    model.evidence_model(lambda d, q: _look_up(table, d, q), scale)
 
 
 def _kernel() -> NUTS:

@@ -2,13 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 from numpy.typing import NDArray
 
+from ..modes import lbfgs
 from ..programs import Program, pad, padded_length
 
 CURVES = ("logistic", "linear", "quadratic")
@@ -46,6 +45,22 @@ def fit_curve(y: NDArray, name: str) -> Curve:
     return Curve(name, coefficients.tolist(), span, bool(converged))
 
 
+def bent_slope(steps: NDArray) -> NDArray:
+    """A phase's daily steps as a smooth positive curve, whose logarithm is a parabola; a line if it is short."""
+    steps = steps.clip(0)
+    if len(steps) < 7 or not steps.any():
+        return np.full(len(steps), steps.mean())
+    basis, fitted = (
+        np.vander(np.linspace(-1, 1, len(steps)), 2 + (len(steps) >= 14)),
+        steps + steps.mean() / 4,
+    )
+    for _ in range(25):  # Poisson regression, which takes days without a case
+        working = np.log(fitted) + steps / fitted - 1
+        line = np.linalg.lstsq(basis * np.sqrt(fitted)[:, None], working * np.sqrt(fitted))[0]
+        fitted = np.exp((basis @ line).clip(np.log(steps.max()) - 20, np.log(steps.max()) + 1))
+    return fitted
+
+
 def _curve(xp: Any, coefficients: Any, time: Any) -> Any:
     """L / (1 + exp(-alpha (t - t0))) by its level and relative growth at time 0, and alpha - growth.
 
@@ -63,17 +78,6 @@ def _logistic(y: Array, time: Array, weight: Array, level: Array, slope: Array) 
     def loss(free: Array) -> Array:
         return weight @ (y - _curve(jnp, coefficients(free), time)) ** 2 / spread
 
-    def step(carry: tuple[Array, Any]) -> tuple[Array, Any]:
-        free, state = carry
-        value, gradient = optax.value_and_grad_from_state(loss)(free, state=state)
-        updates, state = optimiser.update(gradient, state, free, value=value, grad=gradient, value_fn=loss)
-        return free + updates, state
-
-    def going(carry: tuple[Array, Any]) -> Array:
-        count, gradient = (optax.tree.get(carry[1], name) for name in ("count", "grad"))
-        return (count == 0) | ((count < _MAX_STEPS) & (jnp.linalg.norm(gradient) > _FLAT))
-
     spread = weight @ (y - weight @ y / weight.sum()) ** 2
-    optimiser, start = optax.lbfgs(), jnp.array([0.0, 0.0, 0.5])
-    free, state = jax.lax.while_loop(going, step, (start, optimiser.init(start)))
-    return coefficients(free), jnp.linalg.norm(optax.tree.get(state, "grad")) <= 100 * _FLAT
+    free, _, steepest = lbfgs(loss, jnp.array([0.0, 0.0, 0.5]), tolerance=_FLAT / 2, steps=_MAX_STEPS)
+    return coefficients(free), steepest <= 100 * _FLAT

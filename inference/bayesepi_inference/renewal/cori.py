@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesepi_models.renewal import CORI_RATE, CORI_SHAPE
+
 from . import transmission
 from .design import Design
-
-_PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2  # a gamma with mean 5 and sd 5
 
 
 def cori_posterior(design: Design, window: int, days_before: int) -> tuple[NDArray, NDArray]:
@@ -15,8 +15,10 @@ def cori_posterior(design: Design, window: int, days_before: int) -> tuple[NDArr
     Windows start on the second day of the series, which began `days_before` days before its first case.
     Infectiousness is not rescaled at the start, so the first estimates run high.
     """
-    days, inside = len(design.cases), design.seen()
+    days, inside = len(design.cases), np.zeros(len(design.cases))
+    for end in np.flatnonzero(design.spans):
+        inside[end + 1 - design.spans[end] : end + 1] = 1
     pressure = transmission.infectiousness(design.cases + design.imported, design.intervals)
     cases, pressure = (np.convolve(x * inside, np.ones(window))[:days] for x in (design.cases, pressure))
     whole = np.arange(days) + days_before >= window
-    return np.where(whole, _PRIOR_SHAPE + cases, np.nan), _PRIOR_RATE + pressure
+    return np.where(whole, CORI_SHAPE + cases, np.nan), CORI_RATE + pressure

@@ -9,16 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from bayesepi_models.renewal import Reports
+from bayesepi_models.renewal import UNSEEN_NOISE, Reports
 
 from ..programs import pad, padded_length
+from ..reporting.cleaning import clean
+from ..reporting.totals import LONGEST
 from . import transmission
-from .batches import LONGEST
-from .cleaning import clean
 from .transmission import Intervals
 
 LEAST_COMPLETE = 0.02  # a day with a smaller share of its reports in says too little
-_UNSEEN_NOISE = 0.4  # the error of a guess at the infectiousness from before the series
 _LAG_SIZES = np.array([1, 4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256])  # so that few shapes are compiled
 
 
@@ -57,11 +56,15 @@ class Design(NamedTuple):
             exposure[day, day], exposure[day, day + 1 :] = exposure[day, day:].sum(), 0
         return exposure[:, : len(exposure)]
 
+    def scored_spans(self) -> NDArray:
+        """Those of the reports that follow from earlier cases and are not too long; 0 for the others."""
+        days, unexplained = np.arange(len(self.counts)), np.r_[0, np.cumsum(self.infectiousness == 0)]
+        explained = unexplained[days + 1] == unexplained[days + 1 - self.spans]
+        return self.spans * (explained & (self.spans <= LONGEST))
+
     def reports(self, *, padded: bool = False) -> Reports:
         daily, days = self.daily_exposure() * self.completeness[:, None], np.arange(len(self.counts))
-        unexplained = np.r_[0, np.cumsum(self.infectiousness == 0)]
-        explained = unexplained[days + 1] == unexplained[days + 1 - self.spans]
-        spans = self.spans * (explained & (self.spans <= LONGEST))
+        spans = self.scored_spans()
         lags = daily.shape[1] + max(spans.max(), 1) - 1
         exposure = np.zeros((len(days), _LAG_SIZES[np.searchsorted(_LAG_SIZES, lags)] if padded else lags))
         weekdays = np.zeros((len(days), 7))
@@ -81,7 +84,7 @@ class Design(NamedTuple):
     def seen(self) -> NDArray:
         """The share of each day's infections whose reports are in the likelihood."""
         inside = np.zeros(len(self.counts))
-        for end in np.flatnonzero(self.reports().observed):
+        for end in np.flatnonzero(self.scored_spans()):
             inside[end + 1 - self.spans[end] : end + 1] = 1
         return np.correlate(np.pad(inside * self.completeness, (0, len(self.delay) - 1)), self.delay, "valid")
 
@@ -100,8 +103,12 @@ def build_design(
     imported: NDArray,
     weekday: str,
     robust: bool,
+    before: NDArray | None = None,
 ) -> Design:
-    """`weekday` is "none", "fixed" (the whole pattern enters the exposure) or "sampled" (only its drift)."""
+    """`weekday` is "none", "fixed" (the whole pattern enters the exposure) or "sampled" (only its drift).
+
+    `before` has the daily cases before the first day, if they are known.
+    """
     days = len(counts)
     spans = spans * (completeness[np.arange(days) + 1 - np.maximum(spans, 1)] >= LEAST_COMPLETE)
     counts = np.where(spans > 0, counts, 0.0)
@@ -111,10 +118,14 @@ def build_design(
     by_report = transmission.lagged(intervals.in_force, round(delay @ np.arange(len(delay))) + 1)[:, -1]
     pressure = transmission.infectiousness(everyone, intervals._replace(in_force=by_report))
     mass = transmission.mass_seen(intervals.pmfs[intervals.in_force[0]], days)
+    if before is not None:
+        pressure += np.convolve(np.pad(before, (0, days)), intervals.pmfs[by_report[0]])[len(before) :][:days]
+        mass = np.ones(days)
     pressure = np.divide(pressure, mass, out=np.zeros(days), where=mass > 1e-12)
     # When testing starts, or a cluster is found, more cases appear than a handful of known ones can have caused.
     bursts = robust & (pressure < 3) & (cleaned.cases > 4 + 6 * pressure)
     explained, introductions = transmission.chains_of_transmission(everyone, intervals, bursts)
+    explained[0] |= before is not None
     usual = np.ones(7)
     if weekday == "sampled":
         usual = np.array([cleaned.pattern[day::7].mean() for day in range(7)])
@@ -130,7 +141,7 @@ def build_design(
         infectiousness=pressure * explained,
         drift=cleaned.pattern / np.resize(usual, days),
         last_drift=cleaned.last_pattern / usual,
-        noise=cleaned.noise * np.hypot(1, robust * _UNSEEN_NOISE * (1 - mass) / cleaned.variation),
+        noise=cleaned.noise * np.hypot(1, robust * UNSEEN_NOISE * (1 - mass) / cleaned.variation),
         outliers=cleaned.outliers,
         introductions=introductions,
     )

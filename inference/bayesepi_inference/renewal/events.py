@@ -14,48 +14,49 @@ from jaxtyping import Array, Int
 
 from bayesepi_models.renewal import EVENT_VARIANCES, event_probabilities
 
-from ..statespace import Moments
-
 WINDOW = 32
+ODDS = event_probabilities()[1:] / event_probabilities()[0]  # of each kind of event, against none
 _KEEP_ALL = 0.5  # the weight of freeing no event of a stretch, against 1 for each of its events
 
 
 def propose_events(
-    key: Array, events: Int[Array, " days"], smooth: Callable[[Array], Moments]
+    uniforms: Callable[[int], Array],
+    events: Int[Array, " days"],
+    price: Callable[[Array, Array], tuple[Array, Array, Array]],
+    window: int = WINDOW,
 ) -> tuple[Array, Array]:
-    """New events, and the log ratio of prior times proposal that goes with them in a Metropolis test."""
+    """New events, and the log ratio of prior times proposal that goes with them in a Metropolis test.
+
+    `uniforms(count)` gives random numbers. `price(events, places)` gives the two parts of `bayes_factors` at those
+    places, and the prior odds.
+    """
     days = len(events)
-    stretches = -(-(days + WINDOW) // (2 * WINDOW))
-    uniform = jax.random.uniform(key, (2 * stretches + 1,))
-    offset = (uniform[0] * 2 * WINDOW).astype(int) - WINDOW
-    places = offset + 2 * WINDOW * np.arange(stretches)[:, None] + np.arange(WINDOW)
+    stretches = -(-(days + window) // (2 * window))
+    uniform = uniforms(2 * stretches + 1)
+    offset = (uniform[0] * 2 * window).astype(int) - window
+    places = offset + 2 * window * np.arange(stretches)[:, None] + np.arange(window)
     inside = (places >= 0) & (places < days)
     places = places.clip(0, days - 1)
-    stretch, within = jnp.divmod(np.arange(days) - offset, 2 * WINDOW)
+    stretch, within = jnp.divmod(np.arange(days) - offset, 2 * window)
 
     def put_back(values: Array) -> Array:
-        changed = (stretch >= 0) & (within < WINDOW)
-        return jnp.where(changed, values[stretch.clip(0), within % WINDOW], events).astype(events.dtype)
+        changed = (stretch >= 0) & (within < window)
+        return jnp.where(changed, values[stretch.clip(0), within % window], events).astype(events.dtype)
 
     present = jnp.where(inside, events[places], 0)
     counted = jnp.cumsum(present > 0, axis=1)
     choice = jnp.floor(uniform[1::2, None] * (counted[:, -1:] + _KEEP_ALL)) + 1
     freed = jnp.where(counted == choice, present, 0)
     kept = present - freed
-    moments = smooth(put_back(kept))
-
-    quadratic, root = _bayes_factors(moments.score[places], moments.information[places])
-    open_days, odds = (
-        inside & (kept == 0),
-        (event_probabilities()[1:] / event_probabilities()[0])[:, None, None],
-    )
+    quadratic, root, odds = price(put_back(kept), places)
+    open_days = inside & (kept == 0)
     peak = jnp.where(open_days, quadratic.max(0), 0).max(1, keepdims=True).clip(0)
     weights = jnp.where(open_days, jnp.exp(quadratic - peak) * root * odds, 0)
     # Each outcome is weighted by the chance that a move from it would have left just these events.
     others = (kept > 0).sum(1, keepdims=True) + _KEEP_ALL
     by_day = jnp.cumsum(weights.sum(0), axis=1)
     point = uniform[2::2, None] * (by_day[:, -1:] + jnp.exp(-peak) * _KEEP_ALL * (others + 1) / others)
-    chosen = np.arange(WINDOW) == (by_day <= point).sum(1, keepdims=True)  # past the last day: no event
+    chosen = np.arange(window) == (by_day <= point).sum(1, keepdims=True)  # past the last day: no event
     by_kind = jnp.cumsum(jnp.sum(weights * chosen, axis=2, keepdims=True), axis=0)
     beyond = jnp.sum(by_day * chosen, axis=1, keepdims=True) - point
     born = chosen * jnp.minimum((by_kind < beyond).sum(0) + 1, len(odds))
@@ -68,7 +69,7 @@ def propose_events(
     return put_back(kept + born), log_factor(freed) - log_factor(born)
 
 
-def _bayes_factors(score: Array, information: Array) -> tuple[Array, Array]:
+def bayes_factors(score: Array, information: Array) -> tuple[Array, Array]:
     """Each kind of event, along a new first axis, multiplies the evidence by exp(first result) x second."""
     jump, kink = EVENT_VARIANCES[1:].T[..., None, None]
     # The barrier keeps the gathers out of the loop over kinds, which can then be vectorised.

@@ -16,6 +16,7 @@ from .. import progress, statespace
 from ..programs import Program
 from ..proximal import proximal_gradient
 from ..trend_filter import Expansion, Trend, trend_filter
+from .design import Design
 
 FOLDS, PENALTIES, PATH_RATIO = 10, 50, 1e-5
 # Objective gaps at which to stop: an absolute part, and a part for each case, as rounding grows with those.
@@ -41,6 +42,34 @@ class Validation(NamedTuple):
         return int(np.argmax(self.deviance <= self.deviance[best] + self.standard_error[best]))
 
 
+class Fitted(NamedTuple):
+    rt: NDArray
+    knots: NDArray
+    standard_error: NDArray
+    residual_df: int
+    objective: float
+    converged: bool
+
+
+def fit(design: Design, reports: Reports, penalty: float, *, degree: int, solver: str) -> Fitted:
+    """`estimate`, without the padding of the design's `reports`."""
+    (trend, objective, variance), days = (
+        estimate(reports, penalty, degree=degree, solver=solver),
+        len(design.counts),
+    )
+    knots = np.flatnonzero(trend.is_knot[: days - degree]) + degree // 2
+    error = np.sqrt(variance[:days]) / np.maximum(design.source, 1e-12)
+    freedom = int(reports.observed.sum()) - len(knots) - degree - 1
+    return Fitted(
+        np.exp(trend.path[:days].clip(-200, 200)),
+        knots,
+        error,
+        freedom,
+        float(objective),
+        bool(trend.converged),
+    )
+
+
 @Program
 def estimate(reports: Reports, penalty: Array, *, degree: int, solver: str) -> Estimate:
     trend = (_newton if solver == "newton" else _optax)(reports, penalty, degree, _EXACT)
@@ -51,6 +80,15 @@ def estimate(reports: Reports, penalty: Array, *, degree: int, solver: str) -> E
         weight, jnp.full((len(mean), 1), 1 / penalty), degree=degree, loading=loading
     )
     return Estimate(trend, objective, statespace.moments(factor, jnp.zeros_like(mean)).variance)
+
+
+def penalty_path(design: Design, penalties: NDArray, degree: int) -> NDArray:
+    """(penalty, day): Rt at each."""
+    calls = [(design.reports(padded=True), penalty) for penalty in penalties]
+    paths = [
+        each.trend.path[: len(design.counts)] for each in estimate.each(calls, degree=degree, solver="newton")
+    ]
+    return np.exp(np.clip(paths, -200, 200))
 
 
 def largest_penalty(reports: Reports, degree: int) -> float:

@@ -11,6 +11,7 @@ from bayesepi_models import renewal
 from bayesepi_models.loops import fused
 from bayesepi_models.renewal import Reports, Settings
 
+from ..sampling import check_start
 from ..statespace import Noise
 from .surrogate import Anchor, Surrogate
 from .sweep import FINDING, Position, Sweep
@@ -39,9 +40,8 @@ class RenewalKernel(MCMCKernel):
         mcmc.run(key, reports)
     """
 
-    def __init__(self, settings: Settings = Settings(), *, _fuse: bool = False) -> None:  # noqa: B008
-        # Fusing a whole sweep doubles its speed, but needs the compiler options that a `Program` sets.
-        self.settings, self._fuse = settings, _fuse
+    def __init__(self, settings: Settings = Settings()) -> None:  # noqa: B008
+        self.settings = settings
 
     @property
     def sample_field(self) -> str:
@@ -50,10 +50,7 @@ class RenewalKernel(MCMCKernel):
     def init(
         self, rng_key: Array, num_warmup: int, init_params: Any, model_args: tuple, model_kwargs: Any
     ) -> State:
-        if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
-            raise RuntimeError("RenewalKernel needs float64: run it inside `with jax.enable_x64(True):`.")
-        if rng_key.ndim > (rng_key.dtype == jnp.uint32):
-            raise ValueError("RenewalKernel takes chain_method='sequential' or 'parallel'.")
+        check_start("RenewalKernel", rng_key)
         reports, settings, laplace = model_args[0], self.settings, self.settings.prior == "laplace"
         days, (rng_key, key) = len(reports.counts), jax.random.split(rng_key)
         scatter = jnp.exp(0.4 * jax.random.normal(key, (2,)))
@@ -89,9 +86,7 @@ class RenewalKernel(MCMCKernel):
         if self.settings.weekday:  # outside the fused sweep, which cannot call LAPACK
             anchor = jax.lax.cond(state.i < state.warmup, with_weekday_axes, lambda same: same, state.anchor)
             state = state._replace(anchor=anchor)
-        return (
-            fused(self._sweep, state._replace(z={}), reports) if self._fuse else self._sweep(state, reports)
-        )
+        return fused(self._sweep, state._replace(z={}), reports)
 
     def _sweep(self, state: State, reports: Reports) -> State:
         settings, (rng_key, key) = self.settings, jax.random.split(state.rng_key)

@@ -30,14 +30,16 @@ def expected_reports(rt: NDArray, weekday: NDArray, design: Design) -> NDArray:
     return daily * weekday[:, np.arange(rt.shape[1]) % 7]
 
 
-def nowcast(expected: NDArray, dispersion: NDArray, design: Design, rng: np.random.Generator) -> NDArray:
+def nowcast(
+    expected: NDArray, completeness: NDArray, dispersion: NDArray, design: Design, rng: np.random.Generator
+) -> NDArray:
     """(draw, day): each report plus a draw of what is still to come for its days."""
     counts = np.broadcast_to(design.counts, expected.shape).copy()
     ends = np.flatnonzero(design.spans)
     last = ends[-1]
     for end in [*ends[design.completeness[ends] < 1], *range(last + 1, len(design.counts))]:
         days = slice(end + 1 - max(design.spans[end], 1), end + 1)
-        arrived = expected[:, days] @ design.completeness[days] * (end <= last)
+        arrived = np.sum(expected[:, days] * completeness[:, days], axis=1) * (end <= last)
         size = 1 / ((dispersion * design.noise[end]) ** 2 + 1e-9)
         luck = rng.gamma(size + design.counts[end], 1 / (size + arrived))
         counts[:, end] += rng.poisson(np.minimum(luck * (expected[:, days].sum(1) - arrived).clip(0), _MOST))
@@ -63,6 +65,22 @@ def project(
         local[:, day] = mean[:, day] if rng is None else rng.poisson(mean[:, day])
     # Reports get their own noise later, so they start from the means.
     return local[:, known:], transmission.lagged(mean, len(design.delay))[:, known:] @ design.delay
+
+
+def deplete(past: NDArray, free: NDArray, left: NDArray, pmf: NDArray) -> tuple[NDArray, NDArray]:
+    """The future infections if the `free` ones use up the `left` susceptibles, and the share still left.
+
+    Each day keeps the transmission that `free` implies, on fewer infectors and fewer susceptibles.
+    """
+    known, start = past.shape[1], np.maximum(left, 1e-9)
+    unchecked, slowed = np.column_stack([past, free]), np.column_stack([past, free])
+    shares, left = np.empty_like(free), start.copy()
+    for day in range(known, unchecked.shape[1]):
+        infectors = (_pressure(slowed[:, :day], pmf) + 1e-9) / (_pressure(unchecked[:, :day], pmf) + 1e-9)
+        shares[:, day - known] = left / start
+        slowed[:, day] = -left * np.expm1(-unchecked[:, day] * infectors / start)
+        left -= slowed[:, day]
+    return slowed[:, known:], shares
 
 
 def publish(

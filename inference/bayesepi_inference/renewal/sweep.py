@@ -12,7 +12,7 @@ from bayesepi_models import renewal
 
 from .. import statespace
 from ..statespace import Noise
-from .events import propose_events
+from .events import ODDS, bayes_factors, propose_events
 from .surrogate import Evaluation, Gaussian, Quadratic, Surrogate
 
 FINDING = 15  # the first sweeps only move the anchor to the data, by damped Newton steps
@@ -45,11 +45,14 @@ class Sweep:
         self.accepted: dict[str, Array] = {}
 
     def move_events(self) -> None:
-        def smooth(events: Array) -> statespace.Moments:
+        def price(events: Array, places: Array) -> tuple[Array, Array, Any]:
             factor = self.surrogate.factor(self.quadratic, self.position.scale, events)
-            return statespace.moments(factor, self.quadratic.linear)
+            moments = statespace.moments(factor, self.quadratic.linear)
+            return *bayes_factors(moments.score[places], moments.information[places]), ODDS[:, None, None]
 
-        events, log_ratio = propose_events(self.keys.pop(), self.position.latent, smooth)
+        events, log_ratio = propose_events(
+            lambda count: jax.random.uniform(self.keys.pop(), (count,)), self.position.latent, price
+        )
         self._try("events", self.position._replace(latent=events), self.quadratic, log_ratio)
 
     def move_scale(self) -> None:

@@ -1,5 +1,6 @@
 """The renewal equation's arithmetic: infectiousness, delays, growth rates and infections."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def chains_of_transmission(cases: NDArray, intervals: Intervals, bursts: NDArray
 
 def lagged(values: NDArray, lags: int) -> NDArray:
     """values[t - l] along a new last axis, with the first value standing for those before it."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(lags - 1, 0)], mode="edge")
+    padded = np.concatenate([np.repeat(values[..., :1], lags - 1, -1), values], -1)
     return sliding_window_view(padded, lags, axis=-1)[..., ::-1]
 
 
@@ -84,11 +85,16 @@ def growth_rate(rt: NDArray, intervals: Intervals) -> NDArray:
     """The daily growth rate that each Rt sustains, by the Euler-Lotka equation 1 / R = sum pmf exp(-r l)."""
     rates = np.empty_like(rt)
     for i, pmf in enumerate(intervals.pmfs):
-        lags, days = np.flatnonzero(pmf), intervals.in_force == i
-        log_rt = -logsumexp(np.log(pmf[lags]) - _GROWTH_GRID[:, None] * lags, axis=1)
+        days = intervals.in_force == i
         with np.errstate(divide="ignore"):
-            rates[..., days] = np.interp(np.log(rt[..., days]), log_rt, _GROWTH_GRID)
+            rates[..., days] = np.interp(np.log(rt[..., days]), _log_rt_on_grid(tuple(pmf)), _GROWTH_GRID)
     return rates
+
+
+@lru_cache(maxsize=16)  # the regions of a batch share an interval
+def _log_rt_on_grid(pmf: tuple[float, ...]) -> NDArray:
+    lags = np.flatnonzero(pmf)
+    return -logsumexp(np.log(np.take(pmf, lags)) - _GROWTH_GRID[:, None] * lags, axis=1)
 
 
 def for_other_intervals(rt: NDArray, central: Intervals, others: NDArray) -> NDArray:

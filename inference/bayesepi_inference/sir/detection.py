@@ -10,10 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from bayesepi_models.sir_regression import Regression
+
+from ..programs import on_host
+from ..reporting.cleaning import clean
 from .clustering import gap_clusters, k_means
-from .lasso import Lasso, block_fused_lasso
-from .regression import segment_of
-from .system import System
+from .lasso import Lasso, block_fused_lasso, lasso_path
+from .regression import as_rows, segment_of
+from .splitting import PRESENT, split
+from .system import System, as_flows
 
 Criterion = Callable[[Sequence[int]], float]
 _PENALTIES = np.logspace(-1, -6, 11)  # as shares of the least penalty that makes every rate zero
@@ -27,38 +32,58 @@ class Detection(NamedTuple):
 
 
 def detect(
-    system: System, *, block: int, penalty: float | None, strictness: float, weighted: bool | None
+    system: System,
+    *,
+    block: int,
+    penalty: float | None,
+    strictness: float,
+    weighted: bool | None,
+    removals: bool,
+    corrected: bool,
+    solver: str = "direct",
 ) -> Detection:
     """`block` is the rows in a block, and `strictness` scales the price of a change in the BIC.
 
     Unweighted, as in the paper, a large wave hides the changes in all smaller ones. With `weighted=None`,
-    days are weighted if the errors grow with the counts.
+    days are weighted if the errors grow with the counts. Unless `weighted` is False, weekdays are taken out
+    first and the segments are split further afterwards, by the `removals` too if those are reported. Counts
+    that are `corrected` for under-reporting are split only at the end, as further changes would absorb a wrong
+    correction.
     """
     starts = block * np.arange(len(system.known) // block)  # the last block takes the remainder
-    days = float(system.known.sum())
+    days, own = float(system.known.sum()), weighted is not False
+    flows, noise = _without_weekdays(system)
+    exposure = np.diagonal(system.design, axis1=1, axis2=2)
     if weighted is None:
         weighted = _noise_grows(system, starts)
     if weighted:
-        if in_batches(system):
-            system, days = _weekly_means(system), days / 7
-        system = _weighted(system)
+        system = _weighted(system if corrected else system._replace(response=flows @ [[1, 0], [-1, 1]]))
     system = standardised(system)
     if penalty is None:
-        penalty, lasso = _validated(system, starts)
+        penalty, lasso = _validated(system, starts, solver)
     else:
-        lasso = block_fused_lasso(*block_moments(system, starts), penalty)
-    squares, price = _squares(system), 4 * strictness * np.log(2 * len(starts))
+        lasso = block_fused_lasso(*block_moments(system, starts), penalty, _daily(system, starts, solver))
+    changes = on_host(_changes, system, lasso.rates, block, days, strictness)
+    if own:
+        finer = split(flows * [1, removals], exposure, noise, changes, shortest=block, strictness=strictness)
+        changes = [day for day in finer if not corrected or day in changes or day >= len(flows) - 2 * PRESENT]
+    return Detection(changes, float(penalty), weighted, lasso.converged)
+
+
+def _changes(system: System, rates: NDArray, block: int, days: float, strictness: float) -> list[int]:
+    squares, price = _squares(system), 4 * strictness * np.log(2 * len(rates))
 
     def criterion(changes: Sequence[int]) -> float:
         return 2 * days * np.log(squares(changes)) + price * len(changes)
 
-    candidates = _threshold(lasso.rates, block, criterion)
-    changes = (
-        local_search(system, lasso.rates, _cluster(candidates, len(starts)), block) if candidates else []
-    )
-    return Detection(
-        _settle(changes, criterion, block, len(system.known)), float(penalty), weighted, lasso.converged
-    )
+    candidates = _threshold(rates, block, criterion)
+    changes = local_search(system, rates, _cluster(candidates, len(rates)), block) if candidates else []
+    return _settle(changes, criterion, block, len(system.known))
+
+
+def _daily(system: System, starts: NDArray, solver: str) -> Regression | None:
+    """For optax: the rows of the NumPyro model, scaled so that its loss is that of `block_moments`."""
+    return as_rows(system, starts[1:], np.sqrt(len(system.known))) if solver == "optax" else None
 
 
 def standardised(system: System) -> System:
@@ -101,30 +126,27 @@ def _noise_grows(system: System, starts: NDArray) -> bool:
     return bool(together > spread / 4)
 
 
-def in_batches(system: System) -> bool:
-    """Whether days often report nothing although many are infected."""
-    busy = system.design[:, 1, 1] >= 50
-    return bool(np.sum(busy & (system.response.sum(1) <= 0)) > 0.15 * busy.sum())
+def _without_weekdays(system: System) -> tuple[NDArray, NDArray]:
+    """New infections and removals less their weekday patterns, and their coefficients of variation."""
+    flows, spans = as_flows(system.response), system.known.astype(int)
+    found = [clean(flow.clip(0), spans, np.ones(len(flow)), weekday=True, robust=True) for flow in flows.T]
+    patterns, noise = (
+        np.transpose([getattr(each, name) for each in found]) for name in ("pattern", "variation")
+    )
+    return flows / patterns, noise
 
 
-def _weekly_means(system: System) -> System:
-    response, design = (ndimage.convolve1d(x, np.full(7, 1 / 7), axis=0) for x in system[:2])
-    return system._replace(response=response, design=design)
-
-
-def _validated(system: System, starts: NDArray) -> tuple[float, Lasso]:
+def _validated(system: System, starts: NDArray, solver: str) -> tuple[float, Lasso]:
     """The penalty with the least relative error on the last day of every fourth block, which is held out."""
     days = np.arange(len(system.known))
     held = np.isin(days, starts[min(4, len(starts) - 1) :: 4] - 1)
     gram, moment = block_moments(system.without(held), starts)
     cases, block = system.response[held].sum(1), np.searchsorted(starts, days[held], "right") - 1
-    fits: list[tuple[float, Lasso]] = []
-    errors = []
-    for penalty in _PENALTIES * np.abs(moment[::-1].cumsum(0)).max():
-        fits.append((penalty, block_fused_lasso(gram, moment, penalty, fits[-1][1].rates if fits else None)))
-        missed = cases - np.einsum("tri,ti->t", system.design[held], fits[-1][1].rates[block])
-        errors.append(np.sum((missed[cases > 0] / cases[cases > 0]) ** 2))
-    return fits[int(np.argmin(errors))]
+    penalties = _PENALTIES * np.abs(moment[::-1].cumsum(0)).max()
+    fits = lasso_path(gram, moment, penalties, _daily(system.without(held), starts, solver))
+    missed = cases - np.array([np.einsum("tri,ti->t", system.design[held], fit.rates[block]) for fit in fits])
+    best = int(np.argmin(np.sum((missed[:, cases > 0] / cases[cases > 0]) ** 2, axis=1)))
+    return penalties[best], fits[best]
 
 
 def _squares(system: System) -> Criterion:

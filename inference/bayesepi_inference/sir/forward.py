@@ -1,6 +1,6 @@
 """The SIR recursion, run forward for forecasts and counterfactuals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +15,16 @@ def run_forward(
     rates: NDArray,
     borrowed: NDArray,
     error: Callable[[int, NDArray], NDArray] | None = None,
+    leaving: Sequence[float] | None = None,
 ) -> NDArray:
     """New infections and removals, (..., day, 2), under constant `rates`, (..., 2).
 
     `borrowed` is what the neighbours add to each flow, and `error(day, infected)` the noise. An error may
-    make a flow negative, as a correction would: cutting it off here would push the epidemic upward.
+    make a flow negative, as a correction would: cutting it off here would push the epidemic upward. With
+    removal by period, `leaving` has the removals of each day of the first period, in place of their rate.
     """
-    state, flows = np.broadcast_to([max(infected, 0.0), removed], rates.shape), []
+    state = np.broadcast_to([max(infected, 0.0), removed], rates.shape)
+    flows: list[NDArray] = []
     for day in range(borrowed.shape[-2]):
         active = state[..., 0].clip(0)
         left = (population - active - (1 - reinfection) * state[..., 1]).clip(0)
@@ -30,6 +33,8 @@ def run_forward(
         )
         flow = flow if error is None else flow + error(day, active)
         new = np.minimum(np.maximum(flow[..., 0], -active), left)
+        if leaving is not None:
+            flow[..., 1] = leaving[day] if day < len(leaving) else flows[day - len(leaving)][..., 0]
         gone = np.minimum(np.maximum(flow[..., 1], -state[..., 1]), active + new)
         state = state + np.stack([new - gone, gone], axis=-1)
         flows.append(np.stack([new, gone], axis=-1))

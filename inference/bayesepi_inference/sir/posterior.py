@@ -1,13 +1,17 @@
 """NUTS on the piecewise SIR model, around a given list of changes."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 from numpy.typing import NDArray
 from numpyro.infer import NUTS, init_to_uniform
+from numpyro.infer.reparam import Reparam
 
-from bayesepi_models.sir import Flows, Guess, Windows, noise_sd, sir_model
+from bayesepi_models.sir import COPIED_NOISE, MAX_SHIFT, Design, Flows, Guess, Windows, noise_sd, sir_model
 
 from ..diagnostics import Diagnostics
 from ..programs import pad, padded_length
@@ -16,53 +20,65 @@ from .regression import segment_of
 from .system import System, as_flows
 from .var import MAX_ORDER, fit_var
 
-MAX_SHIFT = 10  # days that a change may move either way
 _ORDERS = (2, MAX_ORDER)  # the VAR is padded to one of these
 
 
 class Sampled(NamedTuple):
     draws: Draws  # each (chain, draw, ...): the model's `Parameters`, `dates` and `diverging`
-    typical: NDArray  # for each segment, the number infected at which its noise is measured
     change_probability: NDArray  # by row
     diagnostics: Diagnostics
 
 
-def sample(
-    system: System,
-    changes: Sequence[int],
-    *,
-    shift: int,
-    order: int | None,
-    seed: int,
-    chains: int,
-    draws: int,
-    max_draws: int | None,
-) -> Sampled:
-    flows, count = flows_of(system), len(changes)
-    guess, errors = _guess(flows, changes)
-    order = len(fit_var(errors, np.asarray(flows.known))) if order is None else order
-    lags, length = next(size for size in _ORDERS if size >= order), padded_length(len(errors))
-    segments = max(4, 1 << count.bit_length())
-    windows = windows_around(changes, len(errors), shift=shift, order=lags, count=segments - 1, beyond=length)
-    data = (
-        Flows._make(pad(x, length) for x in flows),
-        windows,
-        Guess._make(pad(x, segments, 1) for x in guess),
-        np.arange(lags) < order,
+def design_of(
+    system: System, changes: Sequence[int], *, copies: NDArray, shift: int, order: int | None, removals: bool
+) -> Design:
+    """Rows that are `copies` stay out of the likelihood, where they would pass for errors that never change."""
+    flows, (guess, errors) = flows_of(system.without(copies)), _guess(flows_of(system), changes)
+    if copies.any():
+        least = COPIED_NOISE * guess.rates * guess.infected[:, None]
+        guess = guess._replace(
+            noise=np.hypot(guess.noise, least), rate_sd=np.hypot(guess.rate_sd, COPIED_NOISE * guess.rates)
+        )
+    order = len(fit_var(errors * [1, removals], np.asarray(flows.known))) if order is None else order
+    lags = next(size for size in _ORDERS if size >= order)
+    windows = windows_around(
+        changes, len(errors), shift=shift, order=lags, count=len(changes), beyond=len(errors)
     )
-    sizes = {"rates": count + 1, "noise": count + 1, "coefficients": order, "power": 2, "shock_root": 2}
+    return Design(flows, windows, guess, np.arange(lags) < order, np.array(removals))
+
+
+def sample(design: Design, *, seed: int, chains: int, draws: int, max_draws: int | None) -> Sampled:
+    flows, windows, guess, *_ = design
+    days, count, order = len(flows.known), len(windows.earliest), int(design.in_use.sum())
+    length, segments = padded_length(days), max(4, 1 << count.bit_length())
+    allowed = pad(windows.allowed, segments - 1) | (np.arange(2 * MAX_SHIFT + 1) == 0)
+    data = design._replace(
+        flows=Flows._make(pad(x, length) for x in flows),
+        windows=Windows(pad(windows.earliest, segments - 1, length), allowed),
+        guess=Guess._make(pad(x, segments, 1) for x in guess),
+    )
+    sizes = {"rates": count + 1, "noise": count + 1, "coefficients": order, "noise_power": 2, "shock_root": 2}
 
     def in_use(drawn: Draws) -> Draws:
-        return {name: drawn[name][:, :, :size] for name, size in sizes.items()} | {"effect": drawn["effect"]}
+        return {name: drawn[name][:, :, :size] for name, size in sizes.items()} | {
+            "effect": drawn["neighbour_effect"]
+        }
 
     run = run_chains(
         _kernel,
         data,
         watch=lambda drawn: in_use(drawn).values(),
+        headline=lambda drawn: [
+            last := drawn["rates"][:, :, count],
+            last[..., 0] / last[..., 1],
+            drawn["neighbour_effect"],
+        ],
         seed=seed,
         chains=chains,
         draws=draws,
         max_draws=max_draws,
+        # With few days to a segment its noise is vague, and the posterior a funnel that needs shorter steps.
+        options={"acceptance": 0.8 if np.mean(flows.known[-56:]) > 0.6 else 0.95},
         extra_fields=("diverging",),
     )
     probability, earliest = run.draws["date_probability"][:, :, :count], windows.earliest[:count]
@@ -70,7 +86,7 @@ def sample(
     by_row = np.zeros(length + probability.shape[-1])
     np.add.at(by_row, earliest[:, None] + np.arange(probability.shape[-1]), probability.mean((0, 1)))
     kept = in_use(run.draws) | {"dates": earliest + offsets, "diverging": run.draws["diverging"]}
-    return Sampled(kept, np.asarray(guess.infected), by_row[: len(errors)], run.diagnostics)
+    return Sampled(kept, by_row[:days], run.diagnostics)
 
 
 def flows_of(system: System) -> Flows:
@@ -112,5 +128,25 @@ def _guess(flows: Flows, changes: Sequence[int]) -> tuple[Guess, NDArray]:
     return guess, (rest - effect * borrowed) / noise[segment]
 
 
-def _kernel() -> NUTS:
-    return NUTS(sir_model, init_strategy=init_to_uniform(radius=0.5), max_tree_depth=8)
+class _AboutTheGuess(Reparam):
+    """Coordinates of unit scale. A softplus is linear away from zero, and so keeps the rates' shape."""
+
+    def __init__(self, guess: Guess) -> None:
+        self.guess = guess
+
+    def __call__(self, name: str, fn: dist.Distribution, obs: Any) -> tuple[None, Any]:
+        free = numpyro.sample("free_rates", dist.Normal(0, 1).expand(fn.shape()).mask(False))
+        place = free + self.guess.rates / self.guess.rate_sd
+        rates = self.guess.rate_sd * jax.nn.softplus(place)
+        numpyro.factor("rate_prior", (jax.nn.log_sigmoid(place) + fn.log_prob(rates)).sum())
+        return None, rates
+
+
+def _model(design: Design) -> None:
+    numpyro.handlers.reparam(sir_model, {"rates": _AboutTheGuess(design.guess)})(design)
+
+
+def _kernel(*, acceptance: float) -> NUTS:
+    return NUTS(
+        _model, target_accept_prob=acceptance, init_strategy=init_to_uniform(radius=0.5), max_tree_depth=8
+    )

@@ -1,4 +1,4 @@
-"""The SIR model as a linear regression (7), and the paper's forms of under-reporting."""
+"""The SIR model as a linear regression (7)."""
 
 from typing import NamedTuple
 
@@ -16,14 +16,6 @@ class System(NamedTuple):
 
     def without(self, days: NDArray) -> "System":
         return System(*(np.where(days.reshape(-1, *[1] * (x.ndim - 1)), x.dtype.type(0), x) for x in self))
-
-
-def reported_share(form: str, a: float, days: int, *, b: float, complete: int) -> NDArray:
-    """1 - u(t) for t = 1 to `days`. The quadratic form reaches 1 on day `complete`."""
-    t = np.arange(1, days + 1)
-    if form == "exponential":
-        return 1 / (1 + b * np.exp(-a * (t - 1)))
-    return np.minimum((t + a * complete) / ((1 + a) * complete), 1) ** 2
 
 
 def true_infected(infected: NDArray, share: NDArray) -> NDArray:

@@ -1,0 +1,1 @@
+"""What every layer uses: messages, checks of arguments, files, and the style of words and plots."""

@@ -1,1 +1,0 @@
-"""Many series at once: `jobs` says what to do, `placement` where, and `store` keeps the outcomes."""

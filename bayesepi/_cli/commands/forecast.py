@@ -1,0 +1,98 @@
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bayesepi._base.files import check_folder, staged
+from bayesepi._base.messages import InputError, quietly
+
+from ..model_choice import read_together
+from ..options import Out, given
+from ..renewal_options import Transmission
+from ..source import Source
+from ..terminal import print_notes, working
+
+
+@dataclass(frozen=True)
+class Submission:
+    """The arguments of `to_hubverse`."""
+
+    tasks: Annotated[Path | None, Option(metavar="FILE", help="The hub's tasks.json, to check against.")] = (
+        None
+    )
+    reference_date: Annotated[
+        str | None, Option(metavar="DATE", help="By default, the end of the first week after the data.")
+    ] = None
+    first_horizon: Annotated[
+        int | None, Option(help="That week's horizon, for a hub that does not count from its reference date.")
+    ] = None
+    samples: Annotated[int, Option(help="Trajectories to submit beside the quantiles.")] = 0
+    leave_out: Annotated[
+        list[str] | None, Option(metavar="REGION", help="A region not to submit. Repeatable.")
+    ] = None
+
+
+def forecast(
+    source: Source,
+    submission: Submission,
+    weeks: Annotated[int, Option(help="The weeks to forecast, up to 12.")] = 4,
+    hub_target: Annotated[
+        str | None, Option(metavar="NAME", help="Write forecast.csv for a hub, whose target has this name.")
+    ] = None,
+    total: Annotated[
+        str | None, Option(metavar="NAME", help="Forecast the regions' sum too, so named.")
+    ] = None,
+    ending: Annotated[
+        str | None,
+        Option(
+            metavar="WEEKDAY",
+            help="Ends the weeks of daily counts; by default their last, or Saturday for a hub.",
+        ),
+    ] = None,
+    week_label: Annotated[str | None, Option(help="Whether a weekly row's date is its end or start.")] = None,
+    si_mean: Annotated[float | None, Option(help="The mean generation interval in days, to give Rt.")] = None,
+    si_sd: Annotated[float | None, Option(help="Its standard deviation.")] = None,
+    draws: Annotated[int, Option(help="Joint draws of all regions and weeks.")] = 1000,
+    seed: Annotated[int, Option(help="The seed of every random draw.")] = 0,
+    out: Out = Path("results"),
+) -> None:
+    """Forecast the weekly counts of all regions together, and write a hub's submission.
+
+    \b
+    Example:
+      bayesepi forecast example:regions --weeks 4 --total All --hub-target "wk inc case" --out results
+    """
+    from bayesepi._workflows.regions.forecasting import Settings, forecast_table
+    from bayesepi._workflows.regions.table import Regions
+
+    if hub_target is None and submission != Submission():
+        raise InputError(
+            "--tasks, --reference-date, --first-horizon, --samples and --leave-out need --hub-target."
+        )
+    transmission = Transmission(si_mean=si_mean, si_sd=si_sd)
+    interval = None if transmission == Transmission() else transmission.arguments()["interval"]
+    settings = Settings(interval=interval, weeks=weeks, total=total, draws=draws, seed=seed)
+    check_folder(out := out.expanduser())
+    regions = Regions(read_together(source, hub_target), week_label)
+    if hub_target is not None and not regions.weekly:
+        ending = ending or "Saturday"
+    with working(), quietly() as notes:
+        forecasts = forecast_table(regions, regions.table(ending=ending), settings)
+        if hub_target is None:
+            table = forecasts.to_frame().reset_index()
+        else:
+            table = forecasts.to_hubverse(hub_target, **given(**asdict(submission)))
+    with staged(out) as folder:
+        table.to_csv(folder / "forecast.csv", index=False)
+        forecasts.latest().to_csv(folder / "latest.csv")
+        forecasts.plot()[0].figure.savefig(folder / "regions.png", dpi=110)  # type: ignore[union-attr]
+    print_notes(notes)
+    print(forecasts.summary())
+    print(f"Wrote forecast.csv, latest.csv and regions.png to {out}.")
+    if hub_target is not None:
+        checked = "It meets the rules of" if submission.tasks else "With --tasks it is checked against"
+        dated = next(
+            (table[name].iloc[0] for name in ("reference_date", "origin_date") if name in table), "DATE"
+        )
+        print(f"Submit forecast.csv as {dated}-TEAM-MODEL.csv. {checked} the hub's tasks.json.")

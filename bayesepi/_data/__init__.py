@@ -1,0 +1,1 @@
+"""From files to checked counts, compartments and distributions of delays."""

@@ -1,0 +1,1 @@
+"""The counts that the five papers analyse."""

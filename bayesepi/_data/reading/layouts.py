@@ -1,0 +1,227 @@
+"""From a table of cells, long or wide, to dated values by place."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesepi._base.messages import InputError, listing, plural
+from bayesepi._data.days import date_of
+
+from . import columns, line_lists, roles
+from .cells import Cells, distinct
+from .dates import Dates, looks_like_date, parse_dates
+from .numbers import if_all_digits, mostly_numbers, parse_numbers
+from .options import Options
+from .questions import Question
+from .releases import as_day, release_days
+from .selection import selected
+from .surroundings import TOTAL, data_rows, left_out, refuse_overflow
+from .tables import OVERFLOW, Table
+
+
+@dataclass
+class Records:
+    """One entry for each place and date, and for each stratum and release."""
+
+    layout: str
+    cells: pd.DataFrame  # the table's data rows
+    row: NDArray  # each entry's position in `cells`
+    days: NDArray
+    dates: Dates
+    date_column: str
+    values: dict[str, NDArray]  # by kind of count
+    sources: dict[str, str]  # the column of each kind
+    places: dict[str, Cells]  # from the widest kind to the narrowest; `codes` has one item an entry
+    notes: list[str] = field(default_factory=list)
+    dated_by: list[str] = field(default_factory=list)  # the columns that the dates come from
+    strata: list[str] = field(default_factory=list)  # the columns to sum over
+    release_column: str = ""
+    releases: NDArray | None = None  # when each entry was published
+
+    @property
+    def used(self) -> set[str]:
+        """The columns of dates, releases, strata and counts."""
+        return {*self.dated_by, self.release_column, *self.strata, *self.sources.values()}
+
+
+def to_records(table: Table, options: Options, *, kind: str | None, file_name: str) -> Records:
+    """`kind` is what the file counts, if the user said so."""
+    if table.cells.empty:
+        raise InputError("The table has a header but no rows.")
+    table = selected(table, options.where or {})
+    strata = list(
+        dict.fromkeys(columns.named(list(table.cells), name, "sum_over") for name in options.sum_over or ())
+    )
+    headed = [name for name in table.cells if looks_like_date(name)]
+    if len(headed) >= 3 and options.date_column is None:
+        records = _from_wide(table, headed, strata, options, kind or columns.kind_in(file_name) or "cases")
+    else:
+        records = _from_long(table, strata, options)
+    if kind is not None:
+        own = kind if kind in records.values else next(iter(records.values))
+        records.values, records.sources = {kind: records.values[own]}, {kind: records.sources[own]}
+    if (
+        records.dates.form not in ("dates", "day numbers", options.date_format)
+        and "first" not in records.dates.form
+    ):
+        records.notes.append(f"The dates were read as {records.dates.form}.")
+    if dated := set(strata) & set(records.dated_by):
+        raise InputError(f"sum_over= adds up the rows of each date, so it cannot name {dated.pop()!r}.")
+    if records.layout == "line list":
+        return _as_published(_with_releases(records, strata, options), options)
+    records.strata = strata
+    return _with_releases(records, strata, options)
+
+
+def _with_releases(records: Records, strata: list[str], options: Options) -> Records:
+    names = [name for name in records.cells if name not in records.dated_by]
+    if (name := roles.release_name(records.cells, names, options)) is None:
+        return records
+    if name in strata:
+        raise InputError(
+            f"{name!r} holds releases of the same counts, which cannot be added. Choose with as_of=."
+        )
+    try:
+        records.releases = release_days(records.cells[name], options, records.dates.form)[records.row]
+        records.release_column = name
+    except InputError:
+        if options.as_of is not None or options.release_column or _repeats(records.days, records.places):
+            raise  # otherwise each date has one row, and its release does not matter
+    return records
+
+
+def _as_published(cases: Records, options: Options) -> Records:
+    """A line list without the rows of other releases."""
+    if cases.releases is None:
+        return cases
+    releases, cases.releases = cases.releases, None
+    if not (keep := line_lists.known_cases(cases.days, releases, as_day(options.as_of))).any():
+        raise InputError(f"The first release is of {date_of(releases.min())}. Set a later as_of=.")
+    if not keep.all():
+        cases.notes.append(f"Read as in the release of {date_of(releases[keep].max())}.")
+    places = {name: each._replace(codes=each.codes[keep]) for name, each in cases.places.items()}
+    values = {kind: each[keep] for kind, each in cases.values.items()}
+    return replace(cases, row=cases.row[keep], days=cases.days[keep], values=values, places=places)
+
+
+def _from_wide(table: Table, headed: list[str], strata: list[str], options: Options, kind: str) -> Records:
+    """A row for each place and a column for each date."""
+    labels, header = [name for name in table.cells if name not in headed], distinct(headed)
+    dates, cells = parse_dates(header, "the header", options), table.cells
+    if np.isnan(dates.days).any():
+        raise InputError(f"These columns are not valid dates: {listing(header.texts[np.isnan(dates.days)])}.")
+    flat = distinct(pd.Series(cells[headed].to_numpy(object).ravel(), cells.index.repeat(len(headed))))
+    keep = ~flat.blank[flat.codes].reshape(len(cells), -1).all(1)
+    if labels and keep.sum() > 1 and not options.where and labels[0] not in strata:
+        keep &= ~cells[labels[0]].astype(str).str.fullmatch(TOTAL).to_numpy(bool)
+    notes = [*table.notes, *left_out(cells[~keep])]
+    values = (
+        parse_numbers(flat, "The table", options.decimal, table.separator)
+        .reshape(len(cells), -1)[keep]
+        .ravel()
+    )
+    cells, row = cells[keep], np.repeat(np.arange(keep.sum()), len(headed))
+    refuse_overflow(cells)
+    labels = [name for name in labels if name not in strata and not columns.release_columns([name])]
+    names = (
+        roles.place_names(labels, options)
+        or [name for name in labels if not mostly_numbers(distinct(cells[name]))][:1]
+    )
+    places = {
+        name: (each := roles.place_cells(cells, name))._replace(codes=each.codes[row]) for name in names
+    }
+    days, source = np.tile(dates.days[header.codes], len(cells)), {kind: "a column a date"}
+    return Records(
+        "wide", cells, row, days, dates, "the header", {kind: values}, source, places, notes, headed
+    )
+
+
+def _from_long(table: Table, strata: list[str], options: Options) -> Records:
+    date_column, when, parts = roles.date_cells(table.cells, options)
+    # A year and a week in two columns are how American agencies write theirs.
+    dates = parse_dates(
+        when, date_column, options, likely_weeks="mmwr" if columns.matching(parts, "year") else "iso"
+    )
+    names = [name for name in table.cells if name not in (*parts, *strata, OVERFLOW)]
+    place_names = roles.place_names(names, options)
+    names = [name for name in names if name not in place_names]
+    days = dates.days[when.codes]
+    head = table.cells[~np.isnan(days)].iloc[:2000] if np.isnan(days).any() else table.cells.iloc[:2000]
+    numeric = [
+        name
+        for name in names
+        if columns.could_be_counts(name)
+        and mostly_numbers(column := distinct(head[name]))
+        and not all(map(looks_like_date, column.texts[~column.blank][:20]))
+    ]
+    sources = {} if options.line_list else roles.count_names(names, numeric, options)
+    listed = options.line_list or (options.line_list is None and not sources and not numeric)
+
+    keep, undated = data_rows(table.cells, when, days, list(sources.values()) or numeric, date_column, listed)
+    cells, days = (table.cells, days) if keep.all() else (table.cells[keep], days[keep])
+    refuse_overflow(cells)
+    notes, row = [*table.notes, *left_out(table.cells[~keep & ~undated])], np.arange(len(cells))
+    if not listed and not place_names:
+        place_names = [name for name in columns.other_place_columns(names) if name not in sources.values()]
+        numeric = [name for name in numeric if name not in place_names]
+    places = {name: roles.place_cells(cells, name) for name in place_names}
+    records = Records("long", cells, row, days, dates, date_column, {}, sources, places, notes, parts)
+
+    def numbers(name: str) -> NDArray:
+        if (whole := if_all_digits(cells[name])) is not None:
+            return whole
+        return parse_numbers(distinct(cells[name]), f"The column {name!r}", options.decimal, table.separator)
+
+    if listed and (options.line_list or _repeats(days, places)):
+        line_lists.refuse_counts(cells, days, numeric, options.cases_column)
+        notes.append("Each row was counted as one case (line_list=True).")
+        if undated.any():
+            notes.append(
+                f"Left out for want of a date in {date_column!r}: {undated.sum():,} of "
+                f"{plural(int(undated.sum()) + len(cells), 'case')} (row {listing(table.cells.index[undated])})."
+            )
+        values = {"cases": np.ones(len(cells))}
+        return replace(records, layout="line list", values=values, sources={"cases": "a row a case"})
+    if not sources and options.line_list is None and (not numeric or line_lists.may_be_cases(cells, days)):
+        raise Question(
+            f"No column of counts was recognised among {listing(cells, 20)}. Set line_list=True if each row is one "
+            "case, or name the counts with cases_column=.",
+            line_list=True,
+        )
+    if not sources and len(numeric) > 1 and not places and not _repeats(days, places):
+        across = Cells(
+            pd.Series(numeric, dtype="string"), np.repeat(np.arange(len(numeric)), len(cells)), cells.index
+        )
+        return replace(
+            records,
+            layout="a column a region",
+            row=np.tile(row, len(numeric)),
+            days=np.tile(days, len(numeric)),
+            values={"cases": np.concatenate([numbers(name) for name in numeric])},
+            sources={"cases": "its column"},
+            places={"column": across},
+        )
+    if not sources and len(numeric) == 1:
+        sources = {"cases": numeric[0]}
+        notes.append(f"The only column of numbers, {numeric[0]!r}, was taken as the cases.")
+    if not sources:
+        message = f"No column of counts was recognised among {listing(numeric or cells, 20)}. Name one with cases_column=."
+        if measured := columns.concentration_columns(numeric):
+            raise InputError(
+                f"{message} If {measured[0]!r} is measured in wastewater, it is a signal and not a count: give the rt "
+                f"command --no-cases --signal '{measured[0]} shedding=gamma:MEAN,SD', or use Signal.concentrations."
+            )
+        raise (
+            Question(message, cases_column=roles.likeliest_counts(cells, numeric))
+            if numeric
+            else InputError(message)
+        )
+    return replace(records, values={kind: numbers(name) for kind, name in sources.items()}, sources=sources)
+
+
+def _repeats(days: NDArray, places: dict[str, Cells]) -> bool:
+    return bool(
+        pd.DataFrame({"": days} | {name: each.codes for name, each in places.items()}).duplicated().any()
+    )

@@ -1,0 +1,212 @@
+"""From a file with two dates to a `Triangle`, by way of its `entries`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi._base.arguments import several
+from bayesepi._base.messages import InputError, listing, warn
+from bayesepi._data.calendar import MAX_SPAN_DAYS, on_regular_grid
+from bayesepi._data.days import as_dates, date_of, epoch_day
+from bayesepi._data.triangle import MAX_STRATA, Reports, Triangle
+
+from . import columns, strata
+from .entries import VALUE, checked, counted, refuse_repeats, region_entries, row_listing
+from .options import Options
+from .questions import Question, asking_once
+from .releases import DAY, RELEASE, as_day
+from .tables import Table, read_table
+from .two_dates import Reported, reported
+
+_SO_FAR, _NEW = 0.05, 0.15  # the share of a date's values that is lost by its next report
+_LONG_SILENCE = 14  # days
+_UNUSED = ("deaths_column", "recovered_column", "includes_imported")
+
+
+def read_triangle(
+    source: Any,
+    *,
+    region: str | None = None,
+    by: str | list[str] | None = None,
+    report_date_column: str | None = None,
+    **options: Any,
+) -> Triangle:
+    """Read counts that arrive late, with the day on which each part of them was reported.
+
+    The file may have rows of reference date, report date and count; a row for each case with both dates; every
+    release of a table; or a row for each date with a column for each delay (`d0`, `d1`, ...) or each release.
+
+    Args:
+        source: One file or a DataFrame, as for `read_counts`.
+        region: A name or a code.
+        by: The column of the strata, such as age groups or regions, that are to be nowcast side by side. A row that
+            holds their total is left out. The limit is 200 strata.
+        report_date_column: The dates of report or release. `date_column` names the dates that the counts belong to.
+        **options: As for `read_counts`. `as_of` leaves out every later report. `cumulative` says whether a value is
+            its date's count so far, or only what is new. `absent="zero"` says that releases omit the dates without
+            cases.
+    """
+    return open_triangle(source, Options.checked(options), region, by, report_date_column)
+
+
+def open_triangle(
+    source: Any, options: Options, region: str | None, by: Any, report_date_column: str | None
+) -> Triangle:
+    if unused := [name for name in _UNUSED if getattr(options, name) is not None]:
+        raise InputError(f"{unused[0]}= does not apply to late reports. Name the counts with cases_column=.")
+    if options.absent == "carried":
+        raise InputError("absent='carried' does not apply to late reports, which each have their own date.")
+    table = read_table(source, options)
+    apart = [columns.named(list(table.cells), str(name), "by") for name in several(by or [])]
+    options = replace(options, release_column=report_date_column or options.release_column)
+    reports = asking_once(lambda options, region: _read(table, options, region, apart), options, region)
+    for note in reports.attrs["notes"]:
+        warn(note)
+    return Triangle(reports)
+
+
+def _read(table: Table, options: Options, region: str | None, by: list[str]) -> Reports:
+    summed = [columns.named(list(table.cells), name, "sum_over") for name in options.sum_over or ()]
+    found = reported(table, replace(options, sum_over=list(dict.fromkeys([*summed, *by]))))
+    records, listed = found.records, found.records.layout == "line list"
+    entries, place, notes = region_entries(found, options, region, by)
+    groups = [name for name in entries if name not in (DAY, RELEASE, VALUE)]
+    period = _period(entries, options)
+    starts = period == 7 and columns.opens_week(records.date_column) and not records.dates.weekly
+    if not listed:
+        refuse_repeats(entries, groups, found)
+    entries = checked(entries, found, early=0 if starts else period - 1)
+    if listed:
+        entries = counted(entries, groups)
+    entries = entries.sort_values(RELEASE, kind="stable")
+    so_far, more = _holds_counts_so_far(entries, groups, found, options.cumulative)
+    notes += more
+    omits_zeros = options.absent == "zero" or (options.absent is None and not so_far)
+    if so_far and options.absent is None and entries[VALUE].min() == 1:
+        omits_zeros = True
+        notes.append("No count is 0, so a date that a release omits had no cases yet (absent='zero').")
+    entries, more = _as_changes(entries, groups, so_far=so_far)
+    notes += more
+    for name in [] if listed else groups:
+        entries, more = _without_total(entries, groups, name, options, kept=name in by)
+        notes += more
+    stratum, names = _strata(entries, by)
+    changes = pd.DataFrame(
+        {"stratum": stratum, "date": entries[DAY], "report": np.floor(entries[RELEASE])}, dtype=np.int64
+    ).assign(change=entries[VALUE].to_numpy())
+    end, last = as_day(options.end), int(changes["report"].max())
+    as_of = last if options.as_of is None else int(as_day(options.as_of))
+    if (span := as_of - changes["date"].min()) > MAX_SPAN_DAYS:
+        raise InputError(
+            f"The reports run to {date_of(as_of)}, {span:,} days after the first date; the limit is "
+            f"{MAX_SPAN_DAYS:,}. Is a year mistyped?"
+        )
+    reports = Reports(changes.reset_index(drop=True), as_of, period, names, so_far, omits_zeros, end)
+    reports.attrs.update(region=place, notes=(*records.notes, *notes, *_about_the_end(reports)))
+    if starts:
+        reports.attrs["week_label"] = "start"
+    return reports
+
+
+def _period(entries: pd.DataFrame, options: Options) -> int:
+    dates = pd.DataFrame(index=as_dates(entries[DAY].unique()))
+    return on_regular_grid(dates, {"daily": 1, "weekly": 7, None: None}[options.spacing])[1]
+
+
+def _holds_counts_so_far(
+    entries: pd.DataFrame, groups: list[str], found: Reported, told: bool | None
+) -> tuple[bool, list[str]]:
+    """New reports die away, whereas a count so far hardly ever falls."""
+    if told is not None:
+        return told, []
+    before = entries.groupby([DAY, *groups], observed=True)[VALUE].shift().abs()
+    steps = entries[VALUE] - before
+    lost, rises = -steps[steps < 0].sum() / max(before.sum(), 1), int((steps > 0).sum())
+    if found.records.layout == "line list" and not (lost < _SO_FAR and rises >= 20):
+        return False, []
+    if (
+        found.so_far is not None
+        and found.records.layout != "line list"
+        and not (found.so_far and lost > _NEW)
+    ):
+        return found.so_far, []
+    if found.so_far is None and (lost > _NEW or steps.isna().all() or (entries[VALUE] < 0).any()):
+        return False, []
+    if found.so_far is None and lost < _SO_FAR and rises >= 10:
+        return True, [
+            f"The values in {found.source} were taken as each date's count so far (cumulative=True)."
+        ]
+    raise Question(
+        f"The values in {found.source} may be each date's count so far, or only what was newly reported. Set "
+        "cumulative=True or cumulative=False accordingly.",
+        cumulative=bool(lost < _SO_FAR),
+    )
+
+
+def _as_changes(entries: pd.DataFrame, groups: list[str], *, so_far: bool) -> tuple[pd.DataFrame, list[str]]:
+    dates, notes = entries.groupby([DAY, *groups], observed=True).ngroup().to_numpy(), []
+    counts = entries[VALUE] if so_far else entries[VALUE].groupby(dates).cumsum()
+    if (below := counts < 0).any():
+        notes.append(
+            f"More was taken back than had been reported in {row_listing(entries, below)}. Those counts were taken as 0 for "
+            "as long as they were negative."
+        )
+    counts = counts.clip(lower=0)
+    return entries.assign(**{VALUE: counts - counts.groupby(dates).shift(fill_value=0)}), notes
+
+
+def _without_total(
+    entries: pd.DataFrame, groups: list[str], name: str, options: Options, *, kept: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """Strata that are `kept` apart lose their total, and the others give way to it."""
+    wide = entries.groupby([DAY, *groups], observed=True)[VALUE].sum().unstack(name)
+    wide.columns = wide.columns.astype(object)
+    named = columns.key(name) in map(columns.key, options.where or ())
+    total = strata.total_among(wide)
+    if total is None and kept and not named:
+        total = strata.nearly_total(wide)
+    if reason := strata.why_not_added(wide, name, listed=named or kept):
+        raise InputError(f"The rows of {name!r} cannot be added: {reason}. Keep some with where=.")
+    if total is None:
+        return entries, [] if kept or wide.shape[1] < 2 else [f"Summed over {name!r} ({listing(wide)})."]
+    note = f"In {name!r}, {total!r} is the total of the others"
+    if not kept:
+        return entries[entries[name] == total], [f"{note}: it was used, and not added to them."]
+    share = wide.drop(columns=total).sum().sum() / max(wide[total].sum(), 1)
+    rest = "" if abs(share - 1) < 0.005 else f" They add up to {share:.0%} of it."
+    return entries[entries[name] != total], [f"{note}, and was left out.{rest}"]
+
+
+def _strata(entries: pd.DataFrame, by: list[str]) -> tuple[Any, tuple[str, ...]]:
+    if not by:
+        return 0, ()
+    grouped = entries.groupby(by, observed=True)
+    if grouped.ngroups > MAX_STRATA:
+        raise InputError(
+            f"by= gives {grouped.ngroups:,} strata, more than the limit of {MAX_STRATA}. Keep some with where=."
+        )
+    names = (", ".join(several(key)) or "unknown" for key in grouped.size().index)
+    return grouped.ngroup().to_numpy(), tuple(names)
+
+
+def _about_the_end(reports: Reports) -> list[str]:
+    """Silence is read as no cases, which is wrong if the file merely stops."""
+    changes, notes = reports.changes, []
+    days = np.unique(changes["report"])
+    if reports.as_of - days[-1] > _LONG_SILENCE:
+        notes.append(f"Nothing was reported between {date_of(days[-1])} and {date_of(reports.as_of)}.")
+    elif days[-1] - days[-2] > max(_LONG_SILENCE, 4 * np.diff(days[:-1]).max(initial=0)):
+        notes.append(
+            f"The last day of report, {date_of(days[-1])}, is {days[-1] - days[-2]:,} days after the one before. If "
+            f"it is a slip, correct it or set as_of={date_of(days[-2])!r}."
+        )
+    usual = (changes["report"] - changes["date"])[changes["change"] > 0].median()
+    empty = epoch_day(reports.dates[-1]) - (last := changes["date"].max())
+    if not notes and empty > max(usual, 2 * reports.period):
+        notes.append(
+            f"The dates after {date_of(last)} have no rows, and were taken to have no cases so far. If the file "
+            f"leaves them out, set end={date_of(last)!r}."
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""One folder a method, and the registry that lists them."""

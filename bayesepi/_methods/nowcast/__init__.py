@@ -1,0 +1,1 @@
+"""Nowcasts: what the counts of the last dates will be once their late reports are in."""

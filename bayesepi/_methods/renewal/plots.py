@@ -1,0 +1,53 @@
+"""The renewal model's own parts of a plot."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesepi._base import plotting
+
+from .fields import Rt
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def cases(found: Rt, ax: Axes) -> None:
+    """A report of several days is shown as its daily mean, unless all the rows are weeks."""
+    design, days, period = found.design, found.index[found.first :], found.period
+    reported = pd.Series(design.counts * period / np.maximum(design.spans, 1), days)[design.spans > 0]
+    dated_by_infection = len(design.delay) > 1
+    plotting.draw_points(ax, reported, label="reported")
+    label = "infections" if dated_by_infection else "expected, without weekday effects"
+    plotting.draw_band(ax, period * found.frame("infections").loc[days[0] : reported.index[-1]], label=label)
+    if "nowcast" in found.quantities:
+        nowcast = found.frame("nowcast").iloc[found.first :][design.completeness < 0.99]
+        plotting.draw_band(ax, nowcast[nowcast["estimate"] > 0], label="nowcast", colour=plotting.GREEN)
+    if reported.max() > 100 * max(reported.quantile(0.1), 1):
+        plotting.log_scale(ax, counts=True)
+    ax.set_ylim(bottom=0)
+    plotting.finish(ax, "Cases a week" if period == 7 else "Cases a day")
+
+
+def weak_days(found: Rt, ax: Axes, name: str, frame: pd.DataFrame) -> None:
+    """Shade the flagged days, and keep their wide bands from setting the scale."""
+    if name not in ("rt", "growth_rate"):
+        return
+    weak = (found.flags != "").to_numpy()
+    if found.caveats:
+        plotting.shade(ax, frame.index, np.any(list(found.caveats.values()), axis=0), "weak or no estimate")
+    sound = frame[~weak] if (~weak).sum() > 7 else frame
+    values = np.r_[sound["estimate"], sound["lower"].quantile(0.02), sound["upper"].quantile(0.98)]
+    if name == "rt":
+        low, high = np.clip(np.nanmin(values), 0.1, 0.8) / 1.15, max(np.nanmax(values), 1.25) * 1.15
+        plotting.log_scale(ax)
+        ticks = (
+            [0.5, 0.6, 0.8, 1, 1.2, 1.5, 2, 3] if high < 5 * low else [0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 20, 50]
+        )
+        ax.set_yticks(ticks)
+    else:
+        low, high = max(np.nanmin(values), -1) - 0.02, np.nanmax(values) + 0.02
+    ax.set_ylim(low, high)

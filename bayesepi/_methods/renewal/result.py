@@ -1,0 +1,90 @@
+"""What `Renewal` returns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi._base.arguments import position_of
+from bayesepi._base.messages import InputError, day_name
+from bayesepi._results.bands import summarise
+from bayesepi._results.forecast import Forecast
+from bayesepi._results.result import Fit, Posterior, Result, forecast_of
+from bayesepi._results.story import Story
+
+from . import plots, text
+from .fields import Rt, TrendFilter, probability_of_growth
+from .forecast import forecast
+
+STORY = Story(
+    text.answer,
+    forecast,
+    text.cautions,
+    text.failure,
+    plot_data=plots.cases,
+    decorate=plots.weak_days,
+    lead=text.lead,
+)
+
+
+class _Renewal(Result[Rt]):
+    def forecast(
+        self, days: int = 14, *, seed: int = 0, rt: Any = "drift", signal: str | None = None
+    ) -> Forecast:
+        """Reported cases, with `rt` and `infections`; for weekly rows, weekly totals.
+
+        Args:
+            days: After the last row.
+            seed: Of the simulation.
+            rt: "drift" damps the trend and lets Rt keep changing, and "fixed" holds its last value. A number
+                or one for each day is a what-if.
+            signal: With `signals`, the one to forecast; by default the cases, or else the first.
+        """
+        return forecast_of(self, days, seed, rt=rt, **({} if signal is None else {"signal": signal}))
+
+    def doubling_time(self, date: Any = None, *, level: float = 0.95) -> str:
+        """In words, with its band; by default on the last day that the data inform."""
+        position = self._found.last_informed() if date is None else self._estimated("date", date)
+        return text.doubling_time(self._found, position, level)
+
+    def _estimated(self, name: str, day: Any) -> int:
+        position = position_of(name, day, self.index)
+        if np.isnan(self._found.path("rt")[..., position]).any():
+            raise InputError(
+                f"Rt has no estimate on {day_name(self.index[position])}: {self.flags.iloc[position]}."
+            )
+        return position
+
+
+class RenewalFit(_Renewal, Fit[Rt], model="Renewal", saved_as="renewal.fit", story=STORY):
+    """The trend filter's estimate, with its knots as `change_points`; or Cori's."""
+
+    @property
+    def cross_validation(self) -> pd.DataFrame:
+        """The mean held-out deviance and its standard error, for each penalty from lambda_max down."""
+        if not isinstance(self._found, TrendFilter) or self._found.validation is None:
+            raise InputError("This fit was not cross-validated.")
+        columns = ["penalty", "deviance", "standard_error"]
+        return pd.DataFrame(self._found.validation.T, columns=columns).set_index("penalty")
+
+    def penalty_path(self) -> pd.DataFrame:
+        """Rt by day (rows) at each penalty that cross-validation tried (columns), as in the paper's figures 7 and 9."""
+        penalties = self.cross_validation.index
+        assert isinstance(self._found, TrendFilter)
+        return self._found.at_penalties(penalties)
+
+
+class RenewalPosterior(_Renewal, Posterior[Rt], model="Renewal", saved_as="renewal.posterior", story=STORY):
+    """The posterior of Rt. With `truncation` it also has the quantity `nowcast`."""
+
+    @property
+    def probability_of_growth(self) -> pd.Series:
+        """For each day, the probability that Rt exceeds 1."""
+        return probability_of_growth(self._found)
+
+    def change(self, before: Any, after: Any, *, level: float = 0.95) -> pd.DataFrame:
+        """How Rt changed between two days, as a `difference` and a `ratio`, and the probability that it fell."""
+        rt = self._found.path("rt")
+        old, new = rt[..., self._estimated("before", before)], rt[..., self._estimated("after", after)]
+        table = summarise(np.stack([new - old, new / old], -1), pd.Index(["difference", "ratio"]), level)
+        return table.assign(probability_of_fall=np.mean(new < old))

@@ -1,0 +1,1 @@
+"""One Rt from several signals."""

@@ -1,0 +1,183 @@
+"""Several signals as the model's evidence."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesepi._base.messages import InputError, day_name, listing, quietly, warn
+from bayesepi._data.calendar import following
+from bayesepi._data.holidays import holiday_mask
+from bayesepi._data.lags import GenerationInterval
+from bayesepi._data.signals import Signal, given_as
+from bayesepi._results.result import MAX_HORIZON
+from bayesepi_inference.hidden.combining import Strand, combine, day_range
+from bayesepi_inference.hidden.posterior import Drawn
+from bayesepi_inference.hidden.seeing import OFF, sampled
+from bayesepi_inference.renewal.design import Design
+from bayesepi_models.hidden.concentrations import pooled
+from bayesepi_models.renewal import Settings
+
+from ..cases import Cases, Prepared
+from ..fields import dated_fields
+from ..inputs import delay_pmf, described, intervals_on
+from .fields import SignalsRt
+from .result import SignalsPosterior
+
+MOST_SIGNALS = 12
+_RESERVED = (
+    "event",
+    "start",
+    "shocks",
+    "log_rt",
+    "infections",
+    "reporting",
+    "effects",
+    "share",
+    "day",
+    "time",
+)
+
+
+class Signals:
+    """It has the methods of `Cases` that the model of hidden infections needs."""
+
+    posterior = SignalsPosterior
+
+    def __init__(
+        self, cases: Cases | None, signals: Any, interval: GenerationInterval, holidays: Any
+    ) -> None:
+        _check(signals, cases)
+        signals = {name: given_as(signal) for name, signal in signals.items()}
+        self._interval, self._holidays, self._signals = interval, holidays, signals
+        self._drifting = cases is not None
+        self._counted = {} if cases is None else {"cases": cases}
+        self._notes = [] if cases is None else [*cases.notes, *cases.data.notes]
+        for name, signal in signals.items():
+            with _naming(name, self._notes):
+                if signal.options is not None:
+                    options = signal.options | {"delay": signal.delay, "holidays": holidays}
+                    self._counted[name] = Cases(signal.data, interval, **options)
+        self._sampled = {name: signal for name, signal in signals.items() if signal.options is None}
+        self._notes += [
+            f"{name}: {x}" for name, each in self._sampled.items() for x in each.data.attrs["notes"]
+        ]
+        self._days = {name: each.data.index[each.data.first :] for name, each in self._counted.items()}
+        self._days |= {name: signal.data.index for name, signal in self._sampled.items()}
+        _check_dates(self._days)
+        self._origin = min(days[0] for days in self._days.values())
+        self.days = max(self._number(name) + len(days) for name, days in self._days.items())
+        self.described = described(interval, None, None) if cases is None else cases.described
+
+    def prepare(self, asked: Settings, weekday: bool | None, robust: bool | None) -> Prepared:
+        strands, notes = {}, list(self._notes)
+        for name, cases in self._counted.items():
+            settings = cases.settings(asked, weekday if cases.counts.period == 1 else False, robust)
+            design = cases.design(settings, "fixed")
+            strands[name] = Strand(cases.seen(design, settings), self._number(name), design)
+            with _naming(name, notes):
+                cases.data.remarks(design._replace(introductions=np.zeros(0, int)))
+                if robust is not False and cases.data.incomplete:
+                    warn(f"The last {cases.data.incomplete} days look incomplete, and are left out.")
+        for name, signal in self._sampled.items():
+            with _naming(name, notes):
+                measured = pooled(**{column: x.to_numpy() for column, x in signal.data.items()})
+                strands[name] = Strand(sampled(measured, delay_pmf(signal.delay)), self._number(name))
+        days = day_range(list(strands.values()))
+        self._index = self._labels(days)
+        intervals = intervals_on(self._interval, self._index)
+        guide, seen = combine(list(strands.values()), intervals, drifting=self._drifting)
+        held = {} if self._counted else {"chance": OFF}  # it needs to know how few the infections are
+        return Prepared(guide, dict(zip(strands, seen, strict=True)), asked, held=held, notes=tuple(notes))
+
+    def fields(
+        self, design: Design, rt: NDArray, changes: Any, settings: dict, notes: Sequence[str] = ()
+    ) -> dict[str, Any]:
+        observed = {name: cases.observed for name, cases in self._counted.items()}
+        observed |= {name: signal.data["value"] for name, signal in self._sampled.items()}
+        delays: dict[str, dict[str, Any]] = {
+            name: {"mean": round(x.delay.mean, 4), "sd": round(x.delay.sd, 4)}
+            for name, x in self._signals.items()
+        }
+        for name, signal in self._sampled.items():
+            if signal.data.attrs["flow"]:
+                delays[name]["flow"] = True
+        return dated_fields(self._index, design, rt, changes) | {
+            "observed": pd.DataFrame(
+                {name: series.reindex(self._index) for name, series in observed.items()}
+            ),
+            "settings": self.described | settings | {"signals": delays},
+            "notes": tuple(notes),
+            "period": 1,
+            "pending_days": 0,
+            "truncated": False,
+        }
+
+    def found(self, drawn: Drawn, **fields: Any) -> SignalsRt:
+        return SignalsRt(
+            holidays_ahead=np.flatnonzero(
+                holiday_mask(self._holidays, following(self._index, MAX_HORIZON + 7))
+            ),
+            share=drawn.share,
+            periods={name: cases.counts.period for name, cases in self._counted.items()},
+            per_infection={name: x.per_infection for name, x in self._signals.items() if x.per_infection},
+            **fields,
+        )
+
+    def _number(self, name: str) -> int:
+        since = self._days[name][0] - self._origin
+        return int(getattr(since, "days", since))
+
+    def _labels(self, days: range) -> pd.Index:
+        if isinstance(self._origin, pd.Timestamp):
+            return pd.date_range(self._origin + pd.Timedelta(days=days[0]), periods=len(days), name="date")
+        return pd.RangeIndex(self._origin + days.start, self._origin + days.stop, name="day")
+
+
+@contextmanager
+def _naming(name: str, notes: list[str]) -> Iterator[None]:
+    """Errors and warnings say which signal they are about."""
+    try:
+        with quietly() as heard:
+            yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    notes += [warn(f"{name}: {message}") for message in heard]
+
+
+def _check(signals: Any, cases: Cases | None) -> None:
+    if not isinstance(signals, Mapping) or not all(
+        isinstance(name, str) and name and isinstance(signal, Signal) for name, signal in signals.items()
+    ):
+        raise InputError(
+            "signals must map names to signals, as {'admissions': Signal.counts(series, delay=...)}."
+        )
+    if len(signals) > MOST_SIGNALS:
+        raise InputError(f"There are {len(signals)} signals, and the limit is {MOST_SIGNALS}.")
+    if taken := [name for name in signals if name in _RESERVED or (name == "cases" and cases is not None)]:
+        raise InputError(f"The model itself uses the name {taken[0]!r}: give that signal another.")
+    if len(scaled := [name for name, signal in signals.items() if given_as(signal).per_infection]) > 1:
+        raise InputError(
+            f"One signal sets the number of infections, and {listing(scaled)} all have a per_infection."
+        )
+    if cases is not None and cases.described["delay"] is None:
+        raise InputError(
+            "With signals, the cases need their delay from infection too, so that all can be lined up. Give it "
+            "with delay=."
+        )
+
+
+def _check_dates(days: Mapping[str, pd.Index]) -> None:
+    if len({isinstance(each, pd.DatetimeIndex) for each in days.values()}) > 1:
+        raise InputError("Either all the signals must have dates, or none.")
+    (latest, _), *later = sorted(days.items(), key=lambda item: item[1][0])
+    for name, own in later:
+        if own[0] > days[latest][-1]:
+            raise InputError(
+                f"The signals do not overlap: {latest} ends on {day_name(days[latest][-1])}, and {name} begins on "
+                f"{day_name(own[0])}. Their sizes can only be matched on days that they share."
+            )
+        latest = name if own[-1] > days[latest][-1] else latest

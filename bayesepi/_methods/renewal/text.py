@@ -1,0 +1,171 @@
+"""Rt in words."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi._base import words
+from bayesepi._base.messages import day_name, listing
+from bayesepi._results import present
+from bayesepi._results.checking import CONTRADICTED, INCOMPLETE, runs
+from bayesepi._results.forecast import Forecast
+from bayesepi._results.story import Lead, not_converged
+from bayesepi_inference.renewal import transmission
+
+from .fields import Rt, TrendFilter, probability_of_growth
+from .flags import NO_INFECTORS, SMOOTHED, TOO_FAST, ends_in_a_long_total
+
+SMALLEST_PENALTY = (
+    "Cross-validation chose the smallest penalty that it tried, so the estimate may follow weekdays or noise that "
+    "is not Poisson. The posterior allows for both."
+)
+_EXACT = "use sample(), or leave out --fast"
+UNUSED_HOLIDAYS = "The holidays are not used: only the default posterior allows for them."
+
+
+def answer(found: Rt) -> list[str]:
+    position, flags = found.last_informed(), found.flags
+    day, rt = found.index[position], found.frame().iloc[position]
+    lines = [
+        f"Rt on {day_name(day)} was {words.with_band(*rt)}.",
+        _instead(found) or _outlook(found, position),
+    ]
+    if (flag := flags.iloc[position]) and flag not in (CONTRADICTED, TOO_FAST):
+        lines.append(f"That estimate is weak ({flag}).")
+    elif position < len(flags) - 1 and flags.iloc[-1] != INCOMPLETE:
+        absent = np.isnan(found.path("rt")[..., -1]).all()
+        lines.append(
+            f"Later {'days have no estimate' if absent else 'estimates are weak'}: {flags.iloc[-1]}."
+        )
+    if len(changes := found.change_points[found.change_points <= day]):
+        lines.append(f"The last clear change in its course was around {day_name(changes[-1])}.")
+    return lines
+
+
+def cautions(found: Rt) -> list[str]:
+    remedy = "Describe the delay in reporting with truncation=, or leave them out with end=."
+    lines = []
+    if TOO_FAST in found.caveats:
+        since = day_name(found.index[found.caveats[TOO_FAST].argmax()])
+        lines.append(
+            f"The counts do not fit the generation interval and delay: from {since} they fall faster than those "
+            "allow, even with no spread at all. Check both, as they are probably too long."
+        )
+    if SMOOTHED in found.caveats:
+        days = [found.index[(first + last) // 2] for first, last in runs(found.caveats[SMOOTHED])]
+        lines.append(
+            f"Rt may have changed suddenly around {listing(map(day_name, days))}, which the approximation smooths "
+            f"over. For those days, {_EXACT}."
+        )
+    return [*lines, *present.cautions(found, remedy)]
+
+
+def failure(found: Rt) -> str:
+    if found.method != "approximate":
+        return not_converged(found)
+    return f"The approximation does not fit this series well, so its bands may be wrong. Instead, {_EXACT}."
+
+
+def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = cautions) -> Lead:
+    """Growing or not, how fast, how sure, since when, and what comes next."""
+    position, frame = found.last_informed(), found.frame()
+    day, estimate = found.index[position], frame["estimate"].to_numpy()[: position + 1]
+    facts = {"Rt": f"{words.with_band(*frame.iloc[position])} on {day_name(day)}."}
+    if not (headline := _instead(found)):
+        same_side = estimate > 1 if estimate[-1] > 1 else estimate <= 1
+        since = day_name(found.index[np.flatnonzero(~np.r_[False, same_side])[-1]])
+        if same_side.all():  # or the first day would be read as a turn
+            since = f"the series began on {since}"
+        headline, chance = f"{_verdict(found, position)}.", probability_of_growth(found).iloc[position]
+        facts = {
+            **facts,
+            "How fast": _pace(found, position),
+            "How sure": f"The chance that Rt is above 1 is {words.chance(chance)}.",
+            "Since when": f"The estimate of Rt has been {'above' if estimate[-1] > 1 else 'below'} 1 since {since}.",
+        }
+    facts["The next two weeks"] = forecast.summary()
+    weak = [f"This estimate is weak ({flag})."] if (flag := found.flags.iloc[position]) else []
+    if doubts := weak + cautions(found):
+        facts["Caution"] = " ".join(doubts)
+    if not found.converged:
+        facts["Warning"] = "The calculation has not converged, so these figures may be wrong."
+    return Lead(headline, facts)
+
+
+def doubling_time(found: Rt, position: int, level: float = 0.95) -> str:
+    if _sustained(found, position):
+        return "sustained by imported cases"
+    return words.doubling_range(*found.frame("growth_rate", level).iloc[position])
+
+
+def _instead(found: Rt) -> str | None:
+    """Said in place of Rt's trend, if it tells nothing of the present, or if the reports deny it."""
+    if ends_in_a_long_total(found.design):
+        return "The latest reports are too far apart to tell whether the epidemic is growing now."
+    if NO_INFECTORS in found.caveats and found.caveats[NO_INFECTORS][-1]:
+        return _without_infectors(found)
+    if found.flags.iloc[found.last_informed()] == CONTRADICTED:
+        return _recent_growth(found)
+    fortnight = found.path("rt")[..., : found.last_informed() + 1][..., -14:]
+    if isinstance(found, TrendFilter) and np.count_nonzero(np.diff(fortnight > 1)) > 1:
+        return f"It swings about 1 from day to day, so one day says little. {_recent_growth(found)}"
+    return None
+
+
+def _without_infectors(found: Rt) -> str:
+    """The last chain of transmission has ended, and another may just have begun."""
+    cases, design = found.observed.iloc[:, 0], found.design
+    cases = cases[cases > 0]
+    reach = min(transmission.quantile(design.pmfs[design.in_force[-1]], 0.95), len(found.index) - 1)
+    if (new := cases[cases.index > max(found.index[found.last_informed()], found.index[-1 - reach])]).empty:
+        return f"There have been no {cases.name} since {day_name(cases.index[-1])}."
+    return (
+        f"New {cases.name} have been reported, the last on {day_name(new.index[-1])}, but it is too early to tell "
+        "whether they are spreading."
+    )
+
+
+def _recent_growth(found: Rt) -> str:
+    assert found.checked is not None
+    return present.headline(present.present(found), pd.Series(found.checked.reported, found.index))
+
+
+def _outlook(found: Rt, position: int) -> str:
+    if found.sampling:
+        chance = (
+            f"the chance that Rt is above 1 is {words.chance(probability_of_growth(found).iloc[position])}"
+        )
+        return f"{_verdict(found, position)}: {chance}.\n{_pace(found, position)}"
+    heuristic = " The interval is the paper's heuristic, and often too narrow."
+    return _pace(found, position) + heuristic * isinstance(found, TrendFilter)
+
+
+def _verdict(found: Rt, position: int) -> str:
+    if _sustained(found, position):
+        return "Local spread alone would not keep the outbreak going"
+    return f"The epidemic is {words.verdict(probability_of_growth(found).iloc[position])}"
+
+
+def _pace(found: Rt, position: int) -> str:
+    if _sustained(found, position):
+        local, imported = _last_fortnight(found, position)
+        return (
+            f"Imported cases sustain it: over the last two weeks, {imported:,.0f} imported cases came with "
+            f"{local:,.0f} local ones. Without imports it would die out."
+        )
+    if found.flags.iloc[position] == TOO_FAST:
+        return "No halving time can be given."
+    return f"At that rate, new {'cases' if found.checked else 'infections'} are {doubling_time(found, position)}."
+
+
+def _last_fortnight(found: Rt, position: int) -> tuple[float, float]:
+    days = slice(max(position - found.first - 13, 0), position - found.first + 1)
+    return found.design.cases[days].sum(), found.design.imported[days].sum()
+
+
+def _sustained(found: Rt, position: int) -> bool:
+    """Whether Rt is below 1, but imports make up much of what local spread lacks."""
+    (local, imported), rt = _last_fortnight(found, position), np.median(found.rt[..., position])
+    return bool(rt < 1 and rt * imported > (1 - rt) * local / 3 and imported > 0)

@@ -1,0 +1,80 @@
+"""A posterior for ArviZ, 0.23 or 1.x."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayesepi_inference.sampling import prior_draws
+
+from .estimate import Estimate
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces 1.0 on import
+    import arviz
+
+_MOST_PANELS = 400
+
+
+def inference_data(found: Estimate) -> Any:
+    assert found.sampling is not None
+    main = found.path(found.main)
+    known = ~np.isnan(main).all((0, 1))
+    drawn = {name: draws for name, draws in found.parameters().items() if draws is not None}
+    posterior = {found.main: _by_day(main[..., known], found.index[known])} | _by_draw(drawn)
+    data = found.pointwise(np.random.default_rng(found.sampling.seed)).items()
+    numbered = {"chain": np.arange(main.shape[0]), "draw": np.arange(main.shape[1])}
+    apart = len(data) > 1 and not found.observed_together
+
+    def dated(part: str, coords: dict | None = None) -> xr.Dataset:
+        series = {
+            name: _by_day(getattr(x, part), x.index, f"{name}_time" if apart else "time") for name, x in data
+        }
+        return xr.Dataset(series, coords)
+
+    groups: dict[str, Any] = {
+        "posterior": xr.Dataset(posterior, numbered),
+        "observed_data": dated("observed"),
+        "posterior_predictive": dated("predicted", numbered),
+        "log_likelihood": dated("log_likelihood", numbered),
+    }
+    if len(data) > 1 and not apart:
+        # LOO takes one variable, which leaves out whole days. Its parts stay within reach as coordinates.
+        parts = groups["log_likelihood"]
+        groups["log_likelihood"] = xr.Dataset(
+            {"day": parts.to_dataarray().sum("variable")}, dict(parts.data_vars)
+        )
+    if model := found.priors():
+        prior = prior_draws(model, main.shape[1] * len(main), found.sampling.seed)
+        shared = {name: prior[name][None] for name in drawn if name in prior}
+        groups["prior"] = xr.Dataset(_by_draw(shared), {"chain": [0], "draw": np.arange(main[..., 0].size)})
+    if found.sampling.diverging is not None:
+        groups["sample_stats"] = xr.Dataset(
+            {"diverging": (("chain", "draw"), found.sampling.diverging)}, numbered
+        )
+    return for_arviz(groups)
+
+
+def for_arviz(groups: dict[str, Any]) -> Any:
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    # Where ArviZ 0.23 draws the first few of too many panels, 1.x draws none.
+    panels = sum(draws[0, 0].size for draws in groups["posterior"].values())
+    limit = arviz.rcParams["plot.max_subplots"]
+    if limit is not None and limit < panels <= _MOST_PANELS:
+        arviz.rcParams["plot.max_subplots"] = panels
+    return xr.DataTree.from_dict(groups)
+
+
+def _by_draw(arrays: dict[str, NDArray]) -> dict[str, xr.DataArray]:
+    return {
+        name: xr.DataArray(draws, dims=("chain", "draw", *(f"{name}_dim_{i}" for i in range(draws.ndim - 2))))
+        for name, draws in arrays.items()
+    }
+
+
+def _by_day(values: NDArray, days: pd.Index, time: str = "time") -> xr.DataArray:
+    return xr.DataArray(values, dims=("chain", "draw", time)[-values.ndim :], coords={time: days.to_numpy()})

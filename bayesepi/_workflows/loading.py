@@ -1,0 +1,31 @@
+"""Opening a saved result."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from bayesepi._base.messages import InputError
+from bayesepi._methods.nowcast.result import SAVED_AS, Nowcast
+from bayesepi._methods.registry import METHODS
+from bayesepi._results import saving, schema
+from bayesepi._results.result import BY_SAVED_NAME
+
+
+def load(path: str | os.PathLike) -> Any:
+    """Open a result that `save` wrote, in this release or an earlier one."""
+    if not (path := Path(path).expanduser()).is_file():
+        raise InputError(f"There is no file {path}.")
+    try:
+        saved = saving.read(path)
+        if saved.result == SAVED_AS:
+            return Nowcast(schema.decode(saved.tree))
+        # Importing a model declares its saved names.
+        if not [method.model for method in METHODS.values() if method.class_name == saved.model]:
+            raise InputError(
+                f"{path} holds a result of {saved.model}, which is not among this release's methods."
+            )
+        return BY_SAVED_NAME[saved.result](schema.decode(saved.tree))
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} is not a bayesepi result, or it is damaged.") from error

@@ -1,0 +1,161 @@
+"""A hub's rules, from its tasks.json (https://github.com/hubverse-org/schemas, versions 2 to 5)."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesepi._base.messages import InputError, listing
+from bayesepi._results.forecast import HUB_LEVELS
+
+_OUTPUT = ["output_type", "output_type_id", "value"]
+_ADVICE = {
+    "reference_date": " Are the data up to date? reference_date= sets another.",
+    "horizon": " weeks= and first_horizon= set the horizons.",
+    "location": " Use the hub's codes in the data, or drop regions with leave_out=.",
+}
+
+
+@dataclass(frozen=True)
+class Values:
+    """Those that a column must have, and all that it may have, as text."""
+
+    required: list[str]
+    allowed: list[str]
+
+    @classmethod
+    def of(cls, rule: Mapping[str, Any]) -> Self:
+        required, optional = (
+            [str(value) for value in rule.get(key) or ()] for key in ("required", "optional")
+        )
+        return cls(required, required + optional)
+
+
+@dataclass(frozen=True)
+class Output:
+    required: bool
+    ids: Values
+    samples: tuple[float, float]  # the fewest and the most
+    limits: tuple[float, float]  # of a value
+
+    @classmethod
+    def of(cls, rule: Mapping[str, Any]) -> Self:
+        ids, value = Values.of(rule.get("output_type_id") or {}), rule.get("value") or {}
+        samples = rule.get("output_type_id_params") or {}
+        return cls(
+            # Before version 4, an output was required through its ids.
+            rule.get("is_required", samples.get("is_required", bool(ids.required))),
+            ids,
+            (samples.get("min_samples_per_task", 1), samples.get("max_samples_per_task", np.inf)),
+            (value.get("minimum", -np.inf), value.get("maximum", np.inf)),
+        )
+
+
+@dataclass(frozen=True)
+class Task:
+    """One of a round's `model_tasks`."""
+
+    round_column: str
+    columns: dict[str, Values]
+    outputs: dict[str, Output]
+    required_targets: list[str]  # by the whole round
+
+    @classmethod
+    def find(cls, source: Any, target: str, reference: str) -> "Task":
+        """The one for this target, and for this date if there is such a round."""
+        try:
+            tasks = [task for each in _loaded(source)["rounds"] for task in cls._of_round(each)]
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"That is not a hub's tasks.json: it lacks or misplaces {error}.") from None
+        if not (found := [task for task in tasks if task._takes("target", target)]):
+            known = dict.fromkeys(name for task in tasks for name in task.columns["target"].allowed)
+            raise InputError(f"The hub has no target {target!r}. It has {listing(map(repr, known), 10)}.")
+        return max(
+            found, key=lambda task: (task._takes(task.round_column, reference), "quantile" in task.outputs)
+        )
+
+    def levels(self) -> NDArray:
+        ids = self.outputs["quantile"].ids.allowed if "quantile" in self.outputs else []
+        return np.unique(np.array(ids, float)) if ids else HUB_LEVELS
+
+    def accepted(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With the hub's own columns; or an error that names all that the hub would refuse."""
+        target = table["target"].iloc[0]
+        table = table.rename(columns={"reference_date": self.round_column})
+        table = table[[name for name in table if name in self.columns or name in _OUTPUT]]
+        problems = [*self._column_problems(table), *self._output_problems(table)]
+        if others := [name for name in self.required_targets if name != target]:
+            problems.append(f"It also requires the target {listing(map(repr, others))}.")
+        if problems:
+            raise InputError("\n- ".join(["The hub would refuse this forecast.", *problems]))
+        return table
+
+    @classmethod
+    def _of_round(cls, rules: Mapping[str, Any]) -> Iterator["Task"]:
+        columns = [
+            {name: Values.of(rule) for name, rule in task["task_ids"].items()}
+            for task in rules["model_tasks"]
+        ]
+        required = [name for each in columns if "target" in each for name in each["target"].required]
+        dated_by = rules["round_id"] if rules["round_id_from_variable"] else None
+        for task, own in zip(rules["model_tasks"], columns, strict=True):
+            outputs = {kind: Output.of(rule) for kind, rule in task["output_type"].items()}
+            yield cls(
+                dated_by or ("origin_date" if "origin_date" in own else "reference_date"),
+                own,
+                outputs,
+                required,
+            )
+
+    def _takes(self, column: str, value: str) -> bool:
+        return column not in self.columns or value in self.columns[column].allowed
+
+    def _column_problems(self, table: pd.DataFrame) -> Iterator[str]:
+        for name, values in self.columns.items():
+            if name not in table:
+                yield f"It needs a column {name!r}, which this forecast does not have."
+                continue
+            ours = [str(value) for value in table[name].unique()]
+            advice = _ADVICE.get("reference_date" if name == self.round_column else name, "")
+            if refused := [value for value in ours if value not in values.allowed]:
+                yield f"It does not take the {name} {listing(refused)}; it takes {_some(values.allowed)}.{advice}"
+            if name != "target" and (absent := [value for value in values.required if value not in ours]):
+                yield f"It requires the {name} {listing(absent)}, which this forecast lacks."
+        if table.duplicated(list(table.columns[:-1])).any():
+            yield "Its columns cannot tell this forecast's regions or weeks apart."
+
+    def _output_problems(self, table: pd.DataFrame) -> Iterator[str]:
+        ours = dict(list(table.groupby("output_type")))
+        for kind, output in self.outputs.items():
+            if output.required and kind not in ours:
+                advice = f" Add them with samples={output.samples[0]}." if kind == "sample" else ""
+                yield f"It requires the output type {kind!r} for this target.{advice}"
+        for kind, rows in ours.items():
+            if kind not in self.outputs:
+                yield f"It does not take the output type {kind!r} for this target, only {listing(self.outputs)}."
+                continue
+            (fewest, most), (least, largest) = self.outputs[kind].samples, self.outputs[kind].limits
+            if kind == "sample" and not fewest <= (count := rows["output_type_id"].nunique()) <= most:
+                span = f"{fewest}" if fewest == most else f"from {fewest} to {most}"
+                yield f"It takes {span} samples, and not {count}."
+            if len(beyond := rows["value"][~rows["value"].between(least, largest)]):
+                yield f"Its values must be from {least} to {largest}, and a {kind} is {beyond.iloc[0]:,}."
+
+
+def _loaded(source: Any) -> Any:
+    if not isinstance(source, str | os.PathLike):
+        return source
+    try:
+        return json.loads(Path(source).expanduser().read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"{source} cannot be read as a hub's tasks.json: {error}") from None
+
+
+def _some(values: list[str]) -> str:
+    return ", ".join(values if len(values) <= 6 else [*values[:3], "...", values[-1]]) or "none"

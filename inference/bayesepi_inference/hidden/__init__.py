@@ -1,0 +1,1 @@
+"""The posterior of the renewal model with hidden infections, exact or approximate."""

@@ -1,0 +1,1 @@
+"""Nowcasts of reporting triangles. `predictive.nowcast_counts` is the way in."""

@@ -1,0 +1,165 @@
+"""The one door to compiled code.
+
+Every model calls JAX through a `Program`. That keeps float64 inside our own calls, and lets a batch run
+gather the calls of many regions into one vectorised program without the models knowing (see `lanes`).
+"""
+
+import os
+import threading
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial, update_wrapper
+from operator import itemgetter
+from typing import Any, Protocol
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bayesepi_models.loops import hinting
+
+from .cache import cached
+from .compiler import compiler
+
+Settings = tuple[tuple[str, Any], ...]
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Runner(Protocol):
+    """Where work is done: here and now, or gathered with other regions' work."""
+
+    @property
+    def device(self) -> Any: ...
+
+    def compiled(self, program: "Program", settings: Settings, calls: Sequence[tuple]) -> list[Any]: ...
+
+    def on_host(self, function: Callable[[], Any]) -> Any: ...
+
+
+class Program:
+    """A pure JAX function, compiled on first use, that runs in float64 and returns NumPy arrays.
+
+    Positional arguments are arrays, scalars or pytrees of them. Keyword arguments are hashable settings,
+    and each combination of them is compiled once. Inside other JAX code, call `function` instead.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._compiled: dict[Hashable, Any] = {}
+        self._compiling: dict[Hashable, threading.Lock] = {}
+        update_wrapper(self, function)
+
+    def __call__(self, *arrays: Any, **settings: Any) -> Any:
+        return self.each([arrays], **settings)[0]
+
+    def each(self, calls: Sequence[tuple], **settings: Any) -> list[Any]:
+        """Run calls side by side, and list their results. Outside a batch, they must have the same shapes."""
+        # NumPy leaves have no weak types, so a result that is fed back does not compile again.
+        calls = jax.tree.map(np.asarray, list(calls))
+        return _runner.get().compiled(self, tuple(sorted(settings.items())), calls)
+
+    def jitted(self, settings: Settings, *, stacked: bool) -> Any:
+        def traced(*arrays: Any) -> Any:
+            function = partial(self.function, **dict(settings))
+            with hinting(compiler().hint):
+                return (jax.vmap(function) if stacked else function)(*arrays)
+
+        return jax.jit(traced, compiler_options=compiler().options)
+
+    def compiled(self, settings: Settings, call: tuple, device: Any, lanes: int | None = None) -> Any:
+        """For calls with the shapes of this one; with `lanes`, for a stack of so many."""
+        place, axis = jax.sharding.make_single_device_sharding(device), () if lanes is None else (lanes,)
+
+        def build() -> Any:
+            shapes = jax.tree.map(
+                lambda x: jax.ShapeDtypeStruct(axis + x.shape, x.dtype, sharding=place), call
+            )
+            return self.jitted(settings, stacked=lanes is not None).lower(*shapes).compile()
+
+        key = settings, shapes_of(call), lanes
+        with self._compiling.setdefault((key, device), threading.Lock()), jax.enable_x64(True):
+            if (key, device) not in self._compiled:
+                self._compiled[key, device] = cached(self.function, (compiler(), key), device, build)
+        return self._compiled[key, device]
+
+
+def shapes_of(call: tuple) -> Hashable:
+    leaves, structure = jax.tree.flatten(call)
+    return structure, *((leaf.shape, leaf.dtype.str) for leaf in leaves)
+
+
+class _Immediately:
+    @property
+    def device(self) -> Any:
+        chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+        return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+
+    def compiled(self, program: Program, settings: Settings, calls: Sequence[tuple]) -> list[Any]:
+        device = self.device
+        if len(calls) > 1 and device.platform != "cpu":
+            return unstack(
+                execute(program.compiled(settings, calls[0], device, len(calls)), stack(calls)), len(calls)
+            )
+        run = partial(execute, program.compiled(settings, calls[0], device))
+        if len(calls) == 1:
+            return [run(calls[0])]
+        # A loop over days keeps one core busy, so on a CPU threads beat vectorising.
+        with ThreadPoolExecutor(CORES) as pool:
+            return list(pool.map(run, calls))
+
+    def on_host(self, function: Callable[[], Any]) -> Any:
+        return function()
+
+
+_runner: ContextVar[Runner] = ContextVar("runner", default=_Immediately())  # noqa: B039
+
+
+@contextmanager
+def running_on(runner: Runner) -> Iterator[None]:
+    token = _runner.set(runner)
+    try:
+        yield
+    finally:
+        _runner.reset(token)
+
+
+def on_accelerator() -> bool:
+    """BAYESEPI_ACCELERATOR_PATH=1 makes a CPU run an accelerator's programs, in order to check them."""
+    return _runner.get().device.platform != "cpu" or os.environ.get("BAYESEPI_ACCELERATOR_PATH") == "1"
+
+
+def on_host(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """Run a slow step that JAX cannot vectorise. A batch sends it to a process pool, so it must pickle."""
+    return _runner.get().on_host(partial(function, *args, **kwargs))
+
+
+def execute(jitted: Any, arrays: tuple) -> Any:
+    with jax.enable_x64(True):
+        return jax.device_get(jitted(*arrays))
+
+
+def stack(trees: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+
+def unstack(tree: Any, count: int) -> list[Any]:
+    return [jax.tree.map(itemgetter(i), tree) for i in range(count)]
+
+
+def random_keys(seed: int, count: int) -> NDArray:
+    """Raw JAX keys, one a row. Unlike typed keys they are plain arrays, so programs can return them."""
+    return np.random.SeedSequence(seed).generate_state(2 * count).reshape(count, 2)
+
+
+def padded_length(days: int) -> int:
+    """Round up to a multiple of 64, at most four sizes to a doubling, so that few shapes are compiled."""
+    step = max(64, 1 << max((days - 1).bit_length() - 3, 0))
+    return -(-days // step) * step
+
+
+def pad(values: ArrayLike, length: int, fill: float = 0) -> NDArray:
+    """Extend the first axis to `length`."""
+    values = np.asarray(values)
+    return np.concatenate([values, np.full((length - len(values), *values.shape[1:]), fill, values.dtype)])

@@ -1,0 +1,1 @@
+"""Weekly forecasts of many regions together. `projection.project` is the way in."""

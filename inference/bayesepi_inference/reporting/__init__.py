@@ -1,0 +1,1 @@
+"""How reports arrive: totals of several days, weekdays, dumps, lapses and delays."""

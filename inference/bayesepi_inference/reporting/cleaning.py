@@ -1,0 +1,199 @@
+"""A first, quick reading of the reports: daily cases without weekday pattern, gaps or dumps.
+
+The likelihood always sees the reports as they were published. Infectiousness cannot, as a dump or a weekend
+would then echo through the next generation; it is built from the daily cases found here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d, median_filter
+
+from .lapses import find_lapses
+
+_LAPSE_NOISE, _UNKNOWN_NOISE = 1.0, 0.2
+_BANDWIDTHS = (np.inf, 8.0, 4.0, 2.0)  # in weeks, over which the weekday pattern may drift
+_NOISE_LEVELS = np.geomspace(0.02, 1.5, 22)
+_SWITCH = 7.0  # the log likelihood that a change of noise level has to gain
+
+
+class Cleaned(NamedTuple):
+    """By day."""
+
+    cases: NDArray
+    pattern: NDArray  # the weekday factor, estimated from the other weeks
+    last_pattern: NDArray  # (7,): the factors as they stand at the end, by position modulo 7
+    variation: NDArray  # the coefficient of variation beyond Poisson
+    noise: NDArray  # that of the day's report, relative to the usual
+    outliers: NDArray  # the reports that were set aside
+    covered: NDArray  # the days that have a report, or are within one
+
+
+class _Periods:
+    """The days that each report covers."""
+
+    def __init__(self, spans: NDArray) -> None:
+        self.days, self.ends = np.arange(len(spans)), np.flatnonzero(spans)
+        self.spans = spans[self.ends]
+        self.owner = np.searchsorted(self.ends, self.days).clip(max=len(self.ends) - 1)
+        self.covered = (self.days > (self.ends - self.spans)[self.owner]) & (
+            self.days <= self.ends[self.owner]
+        )
+
+    def total(self, daily: NDArray) -> NDArray:
+        return np.bincount(self.owner, daily * self.covered, len(self.ends))
+
+    def spread(self, rates: NDArray) -> NDArray:
+        """Daily values with these means over the reports: smooth within totals, interpolated over gaps."""
+        between = np.expm1(np.interp(self.days, self.ends - (self.spans - 1) / 2, np.log1p(rates)))
+        daily = np.where(self.covered, rates[self.owner], between)
+        for _ in range(12 if self.spans.max() > 1 else 0):
+            shape = _weekly_mean(daily) + 1e-12
+            daily = np.where(
+                self.covered, shape * (rates * self.spans / self.total(shape))[self.owner], between
+            )
+        return daily
+
+
+def clean(counts: NDArray, spans: NDArray, completeness: NDArray, *, weekday: bool, robust: bool) -> Cleaned:
+    periods = _Periods(spans)
+    reported, pattern, last_pattern = counts[periods.ends], np.ones(len(counts)), np.ones(7)
+    if weekday:
+        pattern, last_pattern = _weekday_pattern(
+            periods.spread(reported / periods.total(completeness)), periods.covered
+        )
+    effort = periods.total(completeness * pattern)
+    rates, variation, odd = (
+        reported / effort,
+        np.full(len(effort), _UNKNOWN_NOISE),
+        np.zeros(len(effort), bool),
+    )
+    usual, unrest, working_week = _UNKNOWN_NOISE, np.zeros(len(rates)), bool(np.any(pattern != 1))
+    if robust and len(rates) >= 7:
+        variation = _noise_levels(rates, effort, periods.spans)
+        rates, dumped = _without_dumps(rates, effort, variation, periods)
+        rates, lapsed = _without_lapses(rates, effort, variation, periods, working_week=working_week)
+        if working_week:
+            unrest = _unrest(rates, effort, variation, periods.spans)
+        usual, variation, odd = (
+            float(np.median(variation)),
+            np.where(lapsed, _LAPSE_NOISE, variation),
+            dumped | lapsed,
+        )
+    return Cleaned(
+        cases=periods.spread(rates),
+        pattern=pattern,
+        last_pattern=last_pattern,
+        variation=variation[periods.owner],
+        noise=(np.maximum(variation, unrest) / usual / np.sqrt(periods.spans))[periods.owner],
+        outliers=np.isin(periods.days, periods.ends[odd]),
+        covered=periods.covered,
+    )
+
+
+def _without_dumps(
+    rates: NDArray, effort: NDArray, variation: NDArray, periods: _Periods
+) -> tuple[NDArray, NDArray]:
+    typical = _running_median(rates, 5)
+    spread = np.sqrt(variation**2 / periods.spans + 1 / (typical * effort + 0.5))
+    # At a sharp peak the median lags, the more so the further apart the reports are.
+    limit = np.maximum(4 * spread, np.log(1.5) + 0.1 * (np.gradient(periods.ends) - 1))
+    odd = np.abs(np.log((rates * effort + 0.5) / (typical * effort + 0.5))) > limit
+    return np.where(odd, typical, rates), odd
+
+
+def _without_lapses(
+    rates: NDArray, effort: NDArray, variation: NDArray, periods: _Periods, *, working_week: bool
+) -> tuple[NDArray, NDArray]:
+    daily = periods.spread(rates) + 0.5
+    # A quiet weekday's rate rests on few cases.
+    variance = variation[periods.owner] ** 2 + 1 / (daily * (effort / periods.spans)[periods.owner])
+    bridged = np.exp(find_lapses(np.log(daily), variance, working_week=working_week))
+    lapsed = periods.total(np.isfinite(bridged)) > periods.spans / 2
+    return np.where(
+        lapsed, periods.total(np.where(np.isnan(bridged), daily, bridged) - 0.5) / periods.spans, rates
+    ), lapsed
+
+
+def _unrest(rates: NDArray, effort: NDArray, variation: NDArray, spans: NDArray) -> NDArray:
+    """The noise of a week or two of erratic reports, as around New Year, and 0 elsewhere.
+
+    Such a spell is too short for a noise level of its own, and without one it would be read as jumps in Rt.
+    """
+    typical = _running_median(rates, 7) * effort + 0.5
+    excess = spans * (np.log((rates * effort + 0.5) / typical) ** 2 - 1 / typical)
+    local = np.sqrt(gaussian_filter1d(excess * (spans < 7), 4.0).clip(0))
+    return np.where(local > 1.2 * variation, 1.4 * local, 0)  # a running median hides some of the scatter
+
+
+def _running_median(values: NDArray, width: int) -> NDArray:
+    """At the start, where an outbreak may be exploding, the values stand; the end is mirrored."""
+    median = median_filter(values, width, mode="mirror")
+    median[: width // 2] = values[: width // 2]
+    return median
+
+
+def _weekly_mean(daily: NDArray) -> NDArray:
+    """The centred 7-day mean, carried to both ends at the growth from one week to the next."""
+    if len(daily) < 14:
+        return np.convolve(np.pad(daily, 3, mode="edge"), np.ones(7) / 7, "valid")
+    mean = sliding_window_view(daily, 7).mean(1)
+    back, forth = (
+        np.clip((mean[a] + 0.1) / (mean[b] + 0.1), 1 / 12, 12) ** (1 / 7) for a, b in ((0, 7), (-1, -8))
+    )
+    return np.concatenate([mean[0] * back ** np.arange(3, 0, -1), mean, mean[-1] * forth ** np.arange(1, 4)])
+
+
+def _weekday_pattern(daily: NDArray, covered: NDArray) -> tuple[NDArray, NDArray]:
+    """The steadiest pattern, or none, that no more changeable one beats at predicting left-out weeks."""
+    days, weeks = len(daily), -(-len(daily) // 7)
+    level = _weekly_mean(daily)
+
+    def table(values: NDArray, fill: float) -> NDArray:
+        return np.pad(values, (0, 7 * weeks - days), constant_values=fill).reshape(weeks, 7)
+
+    ratio = table(np.where(covered, (daily + 1e-9) / (level + 1e-9), 1), 1)
+    weight = table(covered * level / (1 + 0.15**2 * level), 0)
+    usual = median_filter(ratio, (5, 1), mode="mirror")
+    slack = 1.5 * np.exp(2 / np.sqrt(table(level, 0) * usual + 0.1))
+    tamed = np.clip(ratio, usual / slack, (usual + 1 / (table(level, 0) + 0.1)) * slack)
+
+    def loss(pattern: NDArray) -> float:
+        return float(np.sum(np.sqrt(weight) * np.abs(np.sqrt(ratio) - np.sqrt(pattern))))
+
+    def normalised(total: NDArray, mass: NDArray) -> NDArray:
+        pattern = (total + 2) / (mass + 2)  # a slight pull towards no pattern
+        return pattern / pattern.mean(-1, keepdims=True)
+
+    best, last = np.ones((weeks, 7)), np.ones(7)
+    for bandwidth in _BANDWIDTHS if weeks >= 3 else ():
+        total, mass = (_kernel_sum(values, bandwidth) for values in (weight * tamed, weight))
+        pattern = normalised((total - weight * tamed).clip(0), (mass - weight).clip(0))
+        if loss(pattern) < (0.93 if np.all(best == 1) else 0.98) * loss(best):
+            best, last = pattern, normalised(total[-1], mass[-1])
+    return best.ravel()[:days], last
+
+
+def _kernel_sum(values: NDArray, bandwidth: float) -> NDArray:
+    if np.isinf(bandwidth):
+        return np.broadcast_to(values.sum(0), values.shape)
+    return gaussian_filter1d(values, bandwidth, axis=0, mode="constant") * bandwidth * np.sqrt(2 * np.pi)
+
+
+def _noise_levels(rates: NDArray, effort: NDArray, spans: NDArray) -> NDArray:
+    """Each report's noise beyond Poisson, constant over stretches, by the Viterbi algorithm."""
+    counts = rates * effort + 0.5
+    bend = np.pad(np.diff(np.log(counts / effort), 2), 1, mode="edge")
+    poisson = np.convolve(np.pad(1 / counts, 1, mode="edge"), [1 / 6, 4 / 6, 1 / 6], "valid")
+    variance = 6 * (_NOISE_LEVELS**2 / spans[:, None] + poisson[:, None])
+    # A broad part, so that a single dump or a true jump is no reason to change level. Neighbouring
+    # second differences share their noise, so each counts half.
+    cost = -np.log(np.exp(-(bend[:, None] ** 2) / (2 * variance)) / np.sqrt(variance) + 0.01) / 2
+    for day in range(1, len(cost)):
+        cost[day] += np.minimum(cost[day - 1], cost[day - 1].min() + _SWITCH)
+    levels = [cost[-1].argmin()]
+    for row in cost[-2::-1]:
+        levels.append(levels[-1] if row[levels[-1]] <= row.min() + _SWITCH else row.argmin())
+    return _NOISE_LEVELS[levels[::-1]]

@@ -1,0 +1,1 @@
+"""The default renewal model: hidden infections, and signals that are noisy views of them."""

@@ -1,0 +1,201 @@
+"""Files with two dates, in every layout, against the array that they were written from."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesepi as be
+from bayesepi._data.triangle import reports_of
+
+DAYS, DELAYS = pd.date_range("2022-03-07", periods=30), 5
+AGE = np.add.outer(np.arange(len(DAYS)), np.arange(DELAYS))
+NEW = np.where(len(DAYS) > AGE, 1 + np.random.default_rng(0).poisson([9, 6, 3, 1, 1], AGE.shape), np.nan)
+SO_FAR = NEW.cumsum(1)
+
+
+def rows(values=NEW, step=1):
+    date, delay = np.nonzero(~np.isnan(values))
+    days = pd.date_range(DAYS[0], periods=len(DAYS), freq=f"{step}D")
+    return pd.DataFrame(
+        {"reference_date": days[date], "report_date": days[date + delay], "count": values[date, delay]}
+    ).astype({"count": int})
+
+
+def line_list():
+    cases = rows().loc[lambda table: table.index.repeat(table["count"])]
+    return pd.DataFrame({"onset_date": cases["reference_date"], "date_reported": cases["report_date"]})
+
+
+def by_release():
+    return (
+        rows()
+        .pivot(index="reference_date", columns="report_date", values="count")
+        .cumsum(axis=1)
+        .ffill(axis=1)
+    )
+
+
+def releases():
+    return (
+        by_release().rename_axis(index="date", columns="as_of").stack().dropna().rename("cases").reset_index()
+    )
+
+
+def by_delay(values=NEW):
+    return pd.DataFrame(values, DAYS.rename("date")).add_prefix("d").reset_index()
+
+
+LAYOUTS = {
+    "new": rows,
+    "so far": lambda: rows(SO_FAR),
+    "line list": line_list,
+    "releases": releases,
+    "a column a release": lambda: by_release().rename(columns=lambda day: f"{day:%Y-%m-%d}").reset_index(),
+    "a column a delay": by_delay,
+    "zeros for the future": lambda: by_delay(np.nan_to_num(NEW)),
+}
+
+
+def cells(triangle):
+    reports = reports_of(triangle)
+    return reports.cells(reports.rows, DELAYS - 1)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_triangle(layout, tmp_path):
+    LAYOUTS[layout]().sample(frac=1, random_state=0).to_csv(tmp_path / "late.csv", index=False)
+    whole = be.read_triangle(tmp_path / "late.csv")
+    np.testing.assert_array_equal(cells(whole)[0], SO_FAR)
+    assert whole.as_of == DAYS[-1] and whole.counts().to_dict() == dict(
+        zip(DAYS, np.nansum(NEW, 1), strict=True)
+    )
+    for early in whole.as_known(DAYS[19]), be.read_triangle(tmp_path / "late.csv", as_of=DAYS[19]):
+        np.testing.assert_array_equal(cells(early)[0], np.where(AGE < 20, SO_FAR, np.nan)[:20])
+
+
+def test_weekly_dates_with_weekly_or_daily_reports():
+    weekly = rows(step=7)
+    np.testing.assert_array_equal(cells(be.read_triangle(weekly))[0], SO_FAR)
+    shift = pd.to_timedelta(np.random.default_rng(0).integers(0, 7, len(weekly)), "D")
+    daily = weekly.assign(report_date=weekly["report_date"] + shift)
+    found = be.read_triangle(daily, as_of=weekly["report_date"].max() + pd.Timedelta(days=6))
+    np.testing.assert_array_equal(cells(found)[0], SO_FAR)
+
+
+def test_daily_dates_have_no_news_between_weekly_releases():
+    mondays = releases().loc[lambda table: table["as_of"].dt.day_of_week == 0]
+    expected = np.where(AGE % 7 == 0, SO_FAR, np.nan)[:29]
+    np.testing.assert_array_equal(cells(be.read_triangle(mondays))[0], expected)
+
+
+def test_regions_and_strata_are_chosen_summed_or_kept_apart():
+    parts = {("North", "young"): 1, ("North", "old"): 2, ("North", "total"): 3}
+    parts |= {("South", age): 10 * size for (_, age), size in parts.items()}
+    table = pd.concat(
+        rows(size * NEW).assign(region=region, age_group=age) for (region, age), size in parts.items()
+    )
+    np.testing.assert_array_equal(
+        cells(be.read_triangle(table, region="South", sum_over="age_group")), [30 * SO_FAR]
+    )
+    apart = be.read_triangle(table, region="North", by="age_group")
+    assert dict(zip(apart.strata, cells(apart)[:, 0, 0] / NEW[0, 0], strict=True)) == {"young": 1, "old": 2}
+    assert any("'total' is the total of the others, and was left out" in note for note in apart.notes)
+    places = be.read_triangle(table, by="region", where={"age_group": "old"})
+    assert places.strata == ("North", "South") and places.counts().sum() == 22 * np.nansum(NEW)
+
+
+def test_corrections_are_kept_and_a_negative_count_is_explained():
+    new = NEW.copy()
+    new[3, 2], new[5, 4] = -2, -1000
+    with pytest.warns(be.DataWarning, match="More was taken back than had been reported in row 30"):
+        counts = be.read_triangle(rows(new)).counts()
+    assert counts.iloc[3] == new[3].sum() and counts.iloc[5] == 0
+
+
+@pytest.mark.parametrize("written", [pd.NaT, "unknown"])
+def test_a_case_without_a_date_of_report_is_counted_in_a_note(written):
+    cases = line_list().reset_index(drop=True).astype(object)
+    cases.loc[[4, 8], "date_reported"] = written
+    triangle = be.read_triangle(cases)
+    assert triangle.counts().sum() == len(cases) - 2 and "2 cases (row 5, 9)" in " ".join(
+        triangle.notes
+    ).replace(" and", ",")
+
+
+def changed(column, value):
+    table = rows()
+    table[column] = table[column].mask(table.index == 11, value)
+    return table
+
+
+def test_an_empty_count_is_named_in_a_note():
+    with pytest.warns(be.DataWarning, match="for want of a count in 'count': row 12"):
+        counts = be.read_triangle(changed("count", np.nan)).counts()
+    assert counts.sum() == np.nansum(NEW) - rows()["count"][11]
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (line_list(), {"date_column": "onset_date"}),
+        (rows(), {"date_column": "reference_date", "sum_over": "report_date"}),
+    ],
+)
+def test_counts_that_ignore_the_dates_of_report_say_so(table, options):
+    with pytest.warns(be.DataWarning, match="a backtest sees cases before they were reported"):
+        assert list(be.read_counts(table, **options)["cases"]) == list(np.nansum(NEW, 1))
+
+
+def test_counts_by_date_of_report_are_not_late():
+    assert "late reports" not in " ".join(
+        be.read_counts(line_list(), date_column="date_reported").attrs["notes"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (
+            changed("report_date", DAYS[0]),
+            {},
+            "before the date .* in row 12: 2022-03-09 was reported on 2022-03-07",
+        ),
+        (
+            rows().iloc[[*range(100), 11]],
+            {},
+            r"more than once, such as 2022-03-09 .* 2022-03-10 \(rows 12\D+101\)",
+        ),
+        (
+            releases().loc[lambda table: table["as_of"] == DAYS[-1]],
+            {},
+            "two releases.* only one, of 2022-04-05",
+        ),
+        (rows(), {"as_of": DAYS[0]}, "two releases.* only one, of 2022-03-07"),
+        (rows(), {"as_of": "2021-01-01"}, "Nothing was known yet: the first report is of 2022-03-07"),
+        (changed("count", 2.5), {}, "whole counts .* 2.5 in row 12"),
+        (changed("report_date", pd.Timestamp("2202-03-10")), {}, "2202-03-10"),
+        (rows().drop(columns="report_date"), {}, "need two dates"),
+        (rows(), {"report_date_column": "seen"}, "seen"),
+        (rows(), {"deaths_column": "count"}, "does not apply to late reports"),
+        (
+            rows().iloc[:10].merge(pd.Series(range(201), name="ward").map("w{}".format), how="cross"),
+            {"by": "ward"},
+            "limit of 200",
+        ),
+    ],
+)
+def test_bad_input_is_refused_by_its_rows(table, options, message):
+    with pytest.raises(be.InputError, match=message):
+        be.read_triangle(table, **options)
+
+
+def test_the_future_is_not_known():
+    with pytest.raises(be.InputError, match="The reports end on 2022-04-05"):
+        be.read_triangle(rows()).as_known("2022-04-06")
+
+
+@pytest.mark.parametrize("name", ["dengue_puerto_rico.csv", "mpox_nyc_diagnosis.csv"])
+def test_real_files_keep_every_case(data, name):
+    counts = be.read_triangle(data(f"nowcast/{name}")).counts()
+    expected = pd.read_csv(data(f"nowcast/{name}"), parse_dates=["reference_date"]).groupby("reference_date")
+    assert counts[counts > 0].to_dict() == expected["count"].sum().loc[lambda x: x > 0].to_dict()

@@ -1,0 +1,72 @@
+"""The quick posterior."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesepi as be
+from bayesepi_inference import programs
+from bayesepi_inference.hidden import laplace
+from benchmarks.steps import serial_steps
+
+INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
+RT = 1 + 0.2 * np.cos(np.arange(120) / 15)
+
+
+def epidemic(seed=0, rt=RT):
+    week = [0.7, 1.2, 1.2, 1.1, 1.1, 0.9, 0.8]
+    return be.datasets.simulate(rt, INTERVAL, seed=seed, initial=300, weekday=week, dispersion=0.1)["cases"]
+
+
+def test_it_is_close_to_the_sampler_and_an_ordinary_posterior(tmp_path):
+    model = be.Renewal(epidemic(), INTERVAL)
+    quick, exact = model.approximate(), model.sample().to_frame()[14:]
+    frame, width = quick.to_frame()[14:], exact["upper"] - exact["lower"]
+    assert isinstance(quick, be.Posterior) and quick.converged and quick.method == "approximate"
+    assert ((frame["estimate"] - exact["estimate"]).abs() < 0.15 * width).all()
+    assert ((frame["upper"] - frame["lower"]) / width).mean() == pytest.approx(1, abs=0.15)
+    quick.save(tmp_path / "run.nc")
+    pd.testing.assert_frame_equal(
+        be.load(tmp_path / "run.nc").forecast(7).to_frame(), quick.forecast(7).to_frame()
+    )
+    assert quick.to_arviz()["log_likelihood"]["cases"].shape == (
+        1,
+        256,
+        119,
+    )  # the first report has no infectors
+
+
+def test_very_quiet_weekends_at_large_counts_are_a_pattern_and_not_stray_reports():
+    day = np.arange(84)
+    mean = 20_000 * np.exp(-0.01 * day) * np.where(day % 7 < 5, 1, 0.1)
+    cases = pd.Series(np.random.default_rng(0).poisson(mean), pd.date_range("2024-01-01", periods=84))
+    ahead = be.Renewal(cases, INTERVAL).approximate().forecast(7).to_frame()["estimate"]
+    assert ahead.iloc[5] / ahead.iloc[4] == pytest.approx(0.1, rel=0.1)
+
+
+def test_it_asks_for_the_sampler_around_a_sudden_jump():
+    cases = epidemic(rt=np.where(np.arange(120) < 70, 1.3, 0.6))
+    with pytest.warns(be.DataWarning, match=r"suddenly around 2021-03-1[3-7].*use sample\(\)"):
+        later = be.Renewal(cases, INTERVAL).approximate()
+    assert later.converged and "smooths over" in later.flags.iloc[70] and later.flags.iloc[-1] == ""
+    with pytest.warns(be.ConvergenceWarning, match=r"use sample\(\)"):
+        assert not be.Renewal(cases[:80], INTERVAL).approximate().converged
+
+
+@pytest.mark.slow
+def test_an_accelerators_path_gives_the_same_answer(monkeypatch):
+    model = be.Renewal(epidemic(), INTERVAL)
+    plain = model.approximate().to_frame()
+    monkeypatch.setenv("BAYESEPI_ACCELERATOR_PATH", "1")
+    pd.testing.assert_frame_equal(model.approximate().to_frame(), plain, rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_an_accelerators_program_exports_for_cuda_and_has_a_short_serial_chain(x64):
+    call = programs.random_keys(0, 1)[0], be.Renewal(epidemic(), INTERVAL).numpyro_model().outbreak
+    program = laplace.approximate.jitted((("draws", 256), ("wide", True)), stacked=True)
+    stacked = programs.stack([call, call])
+    text = jax.export.export(program, platforms=["cuda"])(*stacked).mlir_module()
+    assert not any(word in text for word in ("python_gpu_callback", "infeed", "outfeed", "lapack_"))
+    assert serial_steps(program.trace(*stacked).jaxpr) < 2 * len(RT)
