@@ -1,13 +1,24 @@
 """Batch fits. The part `throughput` needs no data: run it on a GPU to see what that gains."""
 
+import copy
+import os
 import tempfile
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
 
 import jax
 import numpy as np
+import pandas as pd
 
 import bayesepi as be
+from bayesepi._results.result import estimate_of, story_of
+from bayesepi_inference.hidden.kernel import HiddenKernel
+from bayesepi_inference.hidden.laplace import approximate
+from bayesepi_inference.programs import lanes, random_keys
 
 from .common import data, main, timed, with_peak_memory
+from .steps import serial_steps
 
 COVID = be.GenerationInterval.gamma(4.8, 2.3)
 JHU = "feeds/time_series_covid19_confirmed_global.csv"
@@ -23,36 +34,81 @@ def epidemics(count):
     return {f"region {seed}": one(seed)["cases"] for seed in range(count)}
 
 
-def throughput(count=200):
-    """Posteriors of 120 days, compiled, beside a loop over sample()."""
-    regions, first = epidemics(count), epidemics(1)
-    be.Renewal(first["region 0"], COVID).sample()
-    loop = timed(lambda: [be.Renewal(cases, COVID).sample().to_frame() for cases in regions.values()])
-    print(f"{jax.devices()}\nloop: {loop.wall:.1f} s, {loop.cpu / loop.wall:.1f} cores busy", flush=True)
-    for lanes in (None, 8, 32) if jax.default_backend() == "cpu" else (None, 32, 400):
-        be.fit_many(be.Renewal, first, interval=COVID, lanes=lanes)
-        run = timed(lambda lanes=lanes: be.fit_many(be.Renewal, regions, interval=COVID, lanes=lanes))
-        print(
-            f"lanes={lanes}: {run.wall:.1f} s, {loop.wall / run.wall:.2f} times faster, {run.cpu / run.wall:.1f} cores busy",
-            flush=True,
+def written(count, **how):
+    """A fast batch, once compiled, with its results written."""
+    be.fit_many(be.Renewal, epidemics(4), interval=COVID, fast=True, **how)
+    regions = epidemics(count)
+    with tempfile.TemporaryDirectory() as folder:
+        return timed(
+            lambda: len(be.fit_many(be.Renewal, regions, interval=COVID, fast=True, out=folder, **how))
         )
 
 
-def written(count):
-    how = {"interval": COVID, "point": True, "options": {"penalty": 300.0}}
-    be.fit_many(be.Renewal, epidemics(1), **how)
-    regions = epidemics(count)
-    with tempfile.TemporaryDirectory() as folder:
-        return timed(lambda: len(be.fit_many(be.Renewal, regions, out=folder, **how)))
+def throughput(count=3000, looped=10):
+    """Posteriors of 120 days a second, once compiled, beside a loop over sample()."""
+    regions, rates = epidemics(looped), {}
+    for name in "sample", "approximate":
+        fit = getattr(be.Renewal, name)
+        fit(be.Renewal(regions["region 0"], COVID))
+        run = timed(lambda fit=fit: [fit(be.Renewal(cases, COVID)).to_frame() for cases in regions.values()])
+        rates[f"a loop over {name}()"] = looped / run.wall
+    rates["fit_many"] = looped / timed(lambda: be.fit_many(be.Renewal, regions, interval=COVID)).wall
+    budget = (jax.devices()[0].memory_stats() or {}).get("bytes_limit", 2e9) / 1e9
+    rates["fit_many(fast=True)"] = count / written(count, memory=budget).wall
+    print(jax.devices())
+    for name, rate in rates.items():
+        print(f"{name}: {rate:.2f} a second, {rate / rates['a loop over sample()']:.1f} times the loop")
 
 
 def scaling():
-    """Fits at a fixed penalty, so that the batch's own costs are not hidden behind sampling."""
-    for count in 300, 3000:
+    for count in 3000, 30_000:
         run, memory = with_peak_memory(written, count)
-        print(
-            f"{run.result:,} regions: {run.wall:.1f} s, {run.cpu:.1f} s of CPU, {memory:.2f} GB", flush=True
-        )
+        print(f"{run.result:,} regions: {run.wall:.1f} s, {memory:.2f} GB", flush=True)
+
+
+def pace(count=1000):
+    """A fast batch from a file; and again on a device that takes no time, to see what the rest costs."""
+    table = pd.concat(epidemics(count), names=["region", "date"]).reset_index()
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(file := Path(folder) / "counts.csv", index=False)
+        fit = partial(be.fit_many, be.Renewal, file, interval=COVID, fast=True)
+        with patch.object(lanes, "execute", wraps=lanes.execute) as execute:
+            be.fit_many(be.Renewal, epidemics(1), interval=COVID, fast=True)
+        program = timed(lambda: lanes.execute(*execute.call_args.args), repeats=20)
+        real = timed(lambda: fit(out=Path(folder) / "real"))
+        with patch.object(lanes, "execute", lambda *_: copy.deepcopy(program.result)):
+            instant = timed(lambda: fit(out=Path(folder) / "instant"))
+    print(f"{count / real.wall:.1f} regions a second; {count / instant.wall:.1f} if the device takes no time")
+    print(
+        f"A region's program takes {1000 * program.cpu:.0f} ms of a core. This process's other work on it takes "
+        f"{1000 * instant.cpu / count:.1f} ms, or {instant.cpu / count / program.cpu:.2f} of that."
+    )
+
+
+def steps():
+    """The serial chain of an accelerator's approximation, beside the least that sample() takes."""
+    outbreak, key = be.Renewal(epidemics(1)["region 0"], COVID).numpyro_model().outbreak, random_keys(0, 1)[0]
+    kernel = HiddenKernel()
+    with jax.enable_x64(True):
+        quick = approximate.jitted((("draws", 256), ("wide", True)), stacked=False).trace(key, outbreak)
+        state = jax.eval_shape(lambda: kernel.init(key, 250, None, (outbreak,), {}))
+        sweep = jax.make_jaxpr(lambda state: kernel.sample(state, (outbreak,), {}))(state)
+        size = quick.lower().compile().memory_analysis().temp_size_in_bytes
+    print(f"approximate(): {serial_steps(quick.jaxpr):,} serial steps, and {size / 1e6:.0f} MB a region")
+    print(f"sample(): at least {1250 * serial_steps(sweep):,}")
+
+
+def cluster(count=1000):
+    """A fast batch on one Dask worker and on two, each held to a core of its own (Linux)."""
+    from distributed import Client, LocalCluster
+
+    for workers in 1, 2:
+        how = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None}
+        with LocalCluster(host="127.0.0.1", **how) as local, Client(local) as client:
+            for core, address in zip(sorted(os.sched_getaffinity(0)), client.nthreads(), strict=False):
+                client.run(os.sched_setaffinity, 0, {core}, workers=[address])
+                client.submit(written, 1, workers=[address], pure=False).result()
+            print(f"{workers}: {count / written(count, client=client).wall:.1f} regions a second", flush=True)
 
 
 def whole_file(path):
@@ -91,10 +147,10 @@ def posteriors():
     )
     figure, axes = plt.subplots(10, 2, figsize=(18, 18), layout="constrained")
     for (left, right), name in zip(axes, swing.nlargest(10).index, strict=True):
-        batch[name]._plot_data(left)
+        story_of(batch[name]).plot_data(estimate_of(batch[name]), left)
         batch[name].plot(ax=right).set_title(name, loc="left")
     figure.savefig("batch-oddest.png", dpi=80)
 
 
 if __name__ == "__main__":
-    main(throughput, scaling, countries, posteriors)
+    main(throughput, scaling, pace, steps, cluster, countries, posteriors)

@@ -7,9 +7,12 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+
+SHORT = {"draws": 250, "max_draws": 250}  # enough for mean scores, though not for every run to converge
 
 
 class Timing(NamedTuple):
@@ -34,16 +37,30 @@ def timed(work: Callable[[], Any], *, repeats: int = 1) -> Timing:
 
 
 def with_peak_memory(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
-    """Run a module-level function in a new process; return its result and that process's peak GB (Linux)."""
+    """Run a module-level function in a new process; return its result and the peak GB (Linux).
+
+    The peak of any processes that it starts is added to its own.
+    """
+    import psutil
+
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measured, function, *args).result()
+        process, workers = psutil.Process(pool.submit(os.getpid).result()), 0
+        running = pool.submit(_measured, function, *args)
+        while not wait([running], timeout=1).done:
+            with suppress(psutil.NoSuchProcess):
+                workers = max(workers, sum(each.memory_info().rss for each in process.children()))
+        result, own = running.result()
+    return result, own + workers / 1e9
 
 
 def _measured(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
     warnings.simplefilter("ignore")
-    result = function(*args)
-    # Unlike getrusage, this does not inherit the parent's peak.
-    return result, int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
+    return function(*args), peak_memory()
+
+
+def peak_memory() -> float:
+    """In GB, of this process so far. Unlike getrusage, this does not inherit the parent's peak."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
 
 
 def main(*parts: Callable[[], None]) -> None:

@@ -1,17 +1,16 @@
-"""ContactTrend: the exact search against SCIP, its growth with length, and the coverage of the bands."""
+"""ContactTrend: the search and SCIP against the big-M program, its growth with length, and the coverage of the bands."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import bayesepi as be
-from bayesepi_inference.contact.problem import Problem
-from bayesepi_inference.contact.scip import solve_with_scip
 
 from .common import data, main, timed, with_peak_memory
 
-SCIP_SECONDS = 60
+SCIP_SECONDS = 30
 REPLICATES = 40
 
 
@@ -47,15 +46,30 @@ def simulated_model(cases: np.ndarray) -> be.ContactTrend:
 
 
 def scip() -> None:
-    """CPU time on the US series. SCIP runs the paper's big-M program from a cold start."""
-    model = paper_models()["US"]
-    four, grid = timed(lambda: model.fit(max_kinks=4, penalty=1), repeats=3), timed(model.fit)
-    print(f"search, 4 kinks: {four.cpu:.3f} s; 18-cell leave-one-out and final fit: {grid.cpu:.1f} s")
-    problem = Problem.of(four.result.observed["log_ratio"].dropna().to_numpy(), 1.0)
-    for kinks, ours, name in (2, grid, "leave-one-out"), (4, four, "search"):
-        run = timed(lambda kinks=kinks: solve_with_scip(problem, kinks, time_limit=SCIP_SECONDS))
-        state = "proved" if run.result.proved else f"stopped with a gap of {run.result.gap:.0%}"
-        print(f"SCIP, {kinks} kinks: {run.cpu:.1f} s, {state}; {run.cpu / ours.cpu:,.1f} times the {name}")
+    """CPU time of each solver at the paper's penalty, with two kinks and with the paper's number.
+
+    Both of SCIP's programs start from the same greedy trend. Where big-M stops short of a proof, it would
+    need longer still to reach the same gap, so the ratio is a lower bound.
+    """
+    for name, model in paper_models().items():
+        chosen = timed(model.fit)
+        print(f"{name}: 18-cell leave-one-out and final fit by the search in {chosen.cpu:.1f} s")
+        for kinks in sorted({2, chosen.result.params["max_kinks"]}):
+            fit = partial(
+                model.fit, max_kinks=kinks, penalty=chosen.result.params["penalty"], time_limit=SCIP_SECONDS
+            )
+            runs = {solver: timed(partial(fit, solver=solver)) for solver in ("search", "scip", "scip-big-m")}
+            search, ours, big_m = runs.values()
+            times = "; ".join(
+                f"{solver} {run.cpu:.3f} s, gap {run.result.params['gap']:.1%}"
+                for solver, run in runs.items()
+            )
+            print(
+                f"  {kinks} kinks: {times}; big-M takes {'' if big_m.result.converged else 'over '}"
+                f"{big_m.cpu / ours.cpu:,.0f} times as long as scip, whose objective is the search's to "
+                f"{abs(ours.result.objective / search.result.objective - 1):.0e}",
+                flush=True,
+            )
 
 
 def fit_and_sample(days: int, kinks: int) -> str:

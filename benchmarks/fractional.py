@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import linalg
 
 import bayesepi as be
+from bayesepi._results.result import estimate_of
 from bayesepi_inference.fractional.design import as_series
 from bayesepi_inference.fractional.differencing import difference, weights
 from bayesepi_inference.fractional.estimate import minimise
@@ -55,7 +56,7 @@ def paper() -> None:
         same = list(fit.change_points.strftime("%m-%d")) == [day[:5] for day in printed["turning_points"]]
         figures = [f"{x} {fit.params[x]:.4f} ({printed[x]})" for x in ("d", "q", "infectious_days")]
         print(name, *figures, f"{len(fit.change_points)} turning points, as printed: {same}", sep="; ")
-        d = np.quantile(posterior._parameters["d"], [0.5, 0.025, 0.975]).round(2)
+        d = np.quantile(estimate_of(posterior).d, [0.5, 0.025, 0.975]).round(2)
         modes = {method: round(country.fit(method=method).params["d"], 3) for method in ("two-step-ml", "ml")}
         print(f"  d by {modes}; posterior {d}; {posterior.diagnostics}", flush=True)
 
@@ -101,7 +102,7 @@ def coverage(replicates: int = 150) -> None:
         effects = rng.normal(size=7)
         values = 3 + values + np.resize(effects - effects.mean(), 120)
         posterior = be.FractionalUC.from_series(values, weekday=True).sample(seed=seed)
-        (low, high), band = np.quantile(posterior._parameters["d"], [0.025, 0.975]), posterior.to_frame() - 3
+        (low, high), band = np.quantile(estimate_of(posterior).d, [0.025, 0.975]), posterior.to_frame() - 3
         rows.append(
             [low < d < high, np.mean((band["lower"] < path) & (path < band["upper"])), posterior.converged]
         )
@@ -114,16 +115,14 @@ def coverage(replicates: int = 150) -> None:
 
 def real_time() -> None:
     for name, country, printed in countries():
-        result = country.monitor(start="2020-05-31")
+        result = country.monitor(start="2020-06-03", paper_r=True)
         first, logs = result.first_above(1.2), np.log(result.to_frame().iloc[:, :3])
         error = logs.sub(logs["full_sample"], axis=0).pow(2).mean() ** 0.5
-        above = np.exp(logs["real_time"]) > 1.2 * result.fit.params["recovery_rate"]
         print(
             f"{name}: R > 1.2 on {first['real_time']:%m-%d} in real time (printed "
             f"{printed['first_R_above_1p2_real_time']}), {first['full_sample']:%m-%d} in full (printed "
             f"{printed['first_R_above_1p2_full_sample']}); RMS departure {error['real_time']:.3f}, "
             f"7-day mean {error['seven_day_mean']:.3f}",
-            f"Real time with the full sample's recovery rate {above.idxmax():%m-%d}",
             *result.notes,
             flush=True,
         )

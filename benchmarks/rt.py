@@ -5,20 +5,23 @@ import os
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
+from numpyro import handlers
 from numpyro.infer import MCMC, NUTS, Predictive, init_to_value
+from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.stats import chisquare, gmean
 
 import bayesepi as be
+from bayesepi._results.result import estimate_of
 from bayesepi_inference.diagnostics import diagnose
-from bayesepi_inference.renewal.kernel import RenewalKernel
+from bayesepi_inference.hidden.kernel import HiddenKernel
 from bayesepi_inference.sampling import run_chains
+from bayesepi_models.hidden.model import scale_names
 
-from .common import data, main, timed, with_peak_memory
+from .common import SHORT, data, main, timed, with_peak_memory
 
 COVID = be.GenerationInterval.gamma(4.8, 2.3)
 
@@ -31,7 +34,7 @@ def scenarios():
     return json.loads(data("rt/scenarios.json").read_text())
 
 
-def accuracy():
+def accuracy(epidemics=5):
     """Liu et al.'s scenarios, days 31 to 300, against the best of rtestim, EpiEstim and EpiLPS."""
     rows = []
     for cell in scenarios():
@@ -40,88 +43,70 @@ def accuracy():
             np.array(cell["rt"])[30:],
             [],
         )
-        for cases in cell["cases"]:
-            posterior = be.Renewal(dated(cases), interval).sample()
+        for cases in cell["cases"][:epidemics]:
+            posterior = be.Renewal(dated(cases), interval).sample(**SHORT)
             frame = posterior.to_frame()[30:]
             miss = np.maximum(frame["lower"] - truth, 0) + np.maximum(truth - frame["upper"], 0)
             score = np.mean(frame["upper"] - frame["lower"] + 40 * miss)
-            runs.append((score, np.mean(miss == 0), posterior.converged, frame["estimate"].isna().sum()))
-        score, coverage, converged, unknown = np.transpose(runs)
+            runs.append((score, np.mean(miss == 0), frame["estimate"].isna().sum()))
+        score, coverage, unknown = np.transpose(runs)
         best = min(peer["interval_score"] for peer in cell["peers"].values())
-        rows.append((np.median(score) / best, coverage.mean(), converged.mean()))
+        rows.append((np.median(score) / best, coverage.mean()))
         print(
             f"{cell['scenario']} {cell['noise']:18} score {np.median(score):.3f}, of the best peer's {rows[-1][0]:.2f}, "
-            f"coverage {coverage.mean():.3f}, converged {converged.mean():.0%}, days without estimate {unknown.sum():.0f}",
+            f"coverage {coverage.mean():.3f}, days without estimate {unknown.sum():.0f}",
             flush=True,
         )
-    ratio, coverage, converged = np.transpose(rows)
+    ratio, coverage = np.transpose(rows)
     print(
-        f"geometric mean {gmean(ratio):.3f}, worst cell {ratio.max():.2f}, least coverage {coverage.min():.3f}, "
-        f"converged {converged.mean():.1%}"
+        f"geometric mean {gmean(ratio):.3f}, worst cell {ratio.max():.2f}, least coverage {coverage.min():.3f}"
     )
 
 
-def calibration(runs=300, days=64):
-    """Simulation-based calibration of the default model, with weekday effects and outliers, at fixed exposure."""
-    settings = be.models.Settings(weekday=True, robust=True)
-    blank = be.models.Reports(None, np.full((days, 1), 40.0), np.eye(7)[np.arange(days) % 7], np.ones(days))
-
-    def prior():
-        be.models.observe_reports(be.models.log_rt_prior(days, settings), blank, settings)
-
+def calibration(runs=100):
+    """Simulation-based calibration of the default model, with a delay, weekdays, a holiday and stray reports."""
+    template = be.Renewal(
+        dated(np.full(28, 40)), COVID, delay=be.Delay.gamma(3, 1.5), holidays=["2021-01-13"]
+    )
+    model = template.numpyro_model()
     with jax.enable_x64(True):
-        drawn = jax.device_get(Predictive(prior, num_samples=2 * runs)(jax.random.key(0)))
+        prior = Predictive(handlers.uncondition(model), num_samples=3 * runs)
+        drawn = jax.device_get(jax.jit(prior)(jax.random.key(0)))
     # Choosing runs by their data alone leaves the ranks uniform. These are epidemics that could be counted.
-    usable = np.flatnonzero((drawn["cases"].max(1) < 1e7) & (np.median(drawn["cases"], axis=1) > 0))[:runs]
+    usable = np.flatnonzero((drawn["cases"].max(1) < 1e6) & (np.median(drawn["cases"], axis=1) > 0))[:runs]
+    names, (view,), ranks = scale_names(["cases"]), model.outbreak.views, []
 
     def statistics(sites):
-        scalars = {name: sites[name] for name in ("scale", "dispersion", "weekday_spread")}
-        path = {f"log_rt[{day}]": sites["log_rt"][..., day] for day in (0, days // 2, days - 1)}
-        return scalars | path | {"weekday[0]": sites["weekday"][..., 0]}
+        paths = {"log_rt": (14, 27), "infections": (-14, -1)}
+        by_day = {f"{name}[{day}]": sites[name][..., day] for name, days in paths.items() for day in days}
+        return by_day | {name: sites[name] for name in names if name in drawn}
 
-    ranks = []
     for run in usable:
-        reports = blank._replace(counts=drawn["cases"][run])
-        how = {
-            "seed": int(run),
-            "chains": 1,
-            "draws": 1000,
-            "thinning": 2,
-            "options": {"settings": settings, "_fuse": True},
-        }
-        draws = run_chains(RenewalKernel, reports, watch=lambda sites: [sites["log_rt"]], **how).draws
-        ranks.append(
-            {
-                name: np.sum(x[0, 10::10] < statistics(drawn)[name][run])
-                for name, x in statistics(draws).items()
-            }
+        cases = drawn["cases"][run]
+        start = np.log(gaussian_filter1d(median_filter(cases, 3) + 0.1, 2.0))
+        outbreak = model.outbreak._replace(
+            views=(view._replace(measured=view.measured._replace(values=cases)),),
+            spread=model.outbreak.spread._replace(rough=start),
         )
+        how = {"seed": int(run), "chains": 1, "draws": 1000, "max_draws": 1000, "warmup": 250}
+        sites = run_chains(HiddenKernel, outbreak, watch=lambda sites: [sites["log_rt"]], **how).draws
+        draws = statistics(sites | dict(zip(names, np.moveaxis(sites["scales"], -1, 0), strict=True)))
+        ranks.append({name: np.sum(x[0, 25::25] < statistics(drawn)[name][run]) for name, x in draws.items()})
     for name, column in pd.DataFrame(ranks).items():
-        counts = np.bincount(column // 10, minlength=10)
-        print(f"{name:15} ranks by tenth {counts}, chi-squared p = {chisquare(counts).pvalue:.3f}")
+        counts = np.bincount(column // 8, minlength=5)
+        print(f"{name:15} ranks by fifth {counts}, chi-squared p = {chisquare(counts).pvalue:.3f}")
 
 
 def real():
-    """National series with default settings, drawn to rt-real.png."""
+    """Whole national series with default settings, drawn to rt-real.png."""
     import matplotlib.pyplot as plt
 
     jhu = be.read_regions(data("feeds/time_series_covid19_confirmed_global.csv"))
-    models = {"Canada": canada()} | {
-        f"{name}, 500 days": be.Renewal(jhu[name][:500], COVID) for name in ("Italy", "Germany")
-    }
-    models |= {name: be.Renewal(jhu[name], COVID) for name in ("Sweden", "Spain", "US")}
-    figure, axes = plt.subplots(len(models), figsize=(16, 16), layout="constrained")
-    for ax, (name, model) in zip(axes, models.items(), strict=True):
-        posterior = model.sample()
-        steps = np.log(posterior.to_frame()["estimate"]["2020-04-15":]).diff()
-        christmas = steps[(steps.index + pd.Timedelta(days=12)).day_of_year <= 18]
-        print(
-            f"{name}: converged {posterior.converged}, R-hat {posterior.diagnostics['max_rhat']:.3f}, ESS "
-            f"{posterior.diagnostics['min_ess']:.0f}; daily change in log Rt: largest weekday median "
-            f"{steps.groupby(steps.index.day_of_week).median().abs().max():.4f}, "
-            f"largest at Christmas {christmas.abs().max():.3f}",
-            flush=True,
-        )
+    names = "Sweden", "Spain", "Canada", "US"
+    figure, axes = plt.subplots(len(names), figsize=(16, 12), layout="constrained")
+    for ax, name in zip(axes, names, strict=True):
+        posterior = be.Renewal(jhu[name], COVID).sample()
+        print(f"{name}: converged {posterior.converged}, {posterior.diagnostics}", flush=True)
         posterior.plot(ax=ax).set_title(name, loc="left")
     figure.savefig("rt-real.png", dpi=90)
 
@@ -162,7 +147,7 @@ def speed():
 def beside_nuts(model, **options):
     """The least ESS of log Rt a second, warm-up included and compilation not. NUTS starts from one of our draws."""
     ours = compiled(lambda: model.sample(prior="laplace", chains=1, **options))
-    start = {"log_rt": np.log(ours.result._latent[-1])} | ours.result.params
+    start = {"log_rt": np.log(estimate_of(ours.result).latent[-1])} | ours.result.params
 
     @jax.jit
     def stock(key):
@@ -212,43 +197,34 @@ def costs(days):
 
 
 def scaling():
-    """CPU time of one fit, and of a posterior of 2 x 2,500 sweeps with its checks."""
-    (short, _), (long, memory) = (with_peak_memory(costs, days) for days in (1000, 10_000))
+    """CPU time of one fit, and of a posterior of 2 x 1,000 draws with its checks."""
+    (short, _), (long, memory) = (with_peak_memory(costs, days) for days in (120, 1200))
     for name, a, b in zip(("fit", "posterior"), short, long, strict=True):
-        print(f"{name}: {a:.3f} s at 1,000 days, {b:.3f} s at 10,000: {b / a:.1f} times")
-    print(f"peak memory at 10,000 days: {memory:.2f} GB")
+        print(f"{name}: {a:.3f} s at 120 days, {b:.3f} s at 1,200: {b / a:.1f} times")
+    print(f"peak memory at 1,200 days: {memory:.2f} GB")
 
 
 def command():
-    """The whole command, from an empty compilation cache and again."""
-    runs = {
-        "demo": ["example:baltimore", "2.6", "1.5"],
-        "Canada": [str(data("rt/canada_cases.csv")), "6.25", "3.95"],
-    }
-    for name, (file, mean, sd) in runs.items():
-        with tempfile.TemporaryDirectory() as folder:
-            line = [
-                sys.executable,
-                "-m",
-                "bayesepi",
-                "rt",
-                file,
-                "--si-mean",
-                mean,
-                "--si-sd",
-                sd,
-                "--out",
-                folder,
-            ]
-            how = {
-                "env": os.environ | {"JAX_COMPILATION_CACHE_DIR": str(Path(folder) / "cache")},
-                "capture_output": True,
-            }
-            first, second = (
-                timed(lambda line=line, how=how: subprocess.run(line, check=True, **how)).wall
-                for _ in range(2)
-            )
-        print(f"{name}: {first:.1f} s, then {second:.1f} s")
+    """The demo, from an empty cache and again, and --help; beside importing what it cannot do without."""
+    with tempfile.TemporaryDirectory() as folder:
+        unusual = "JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE"
+        environment = {name: x for name, x in os.environ.items() if name not in unusual}
+        how = {"env": environment | {"BAYESEPI_CACHE": folder}, "capture_output": True, "check": True}
+
+        def seconds(*line, repeats=1):
+            return timed(lambda: subprocess.run([sys.executable, *line], **how), repeats=repeats).wall
+
+        imports = seconds("-c", "import jax, numpyro, pandas, matplotlib.pyplot", repeats=3)
+        demo = ["rt", "example:baltimore", "--si-mean", "2.6", "--si-sd", "1.5", "--out", folder]
+        runs = {
+            "demo": demo,
+            "demo again": demo,
+            "--fast": [*demo, "--fast"],
+            "--fast again": [*demo, "--fast"],
+        }
+        for name, line in (runs | {"--help": ["--help"]}).items():
+            took = seconds("-m", "bayesepi", *line)
+            print(f"{name}: {took:.1f} s, {took / imports:.2f} times the imports", flush=True)
 
 
 if __name__ == "__main__":

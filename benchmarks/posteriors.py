@@ -1,0 +1,148 @@
+"""Are the samplers right? Each against stock NumPyro on its own model, and by simulation-based calibration.
+
+`benchmarks.rt` does the same for Renewal.
+"""
+
+from functools import partial
+
+import arviz as az
+import jax
+import numpy as np
+from numpyro import handlers
+from numpyro.infer import MCMC, NUTS, DiscreteHMCGibbs, Predictive, init_to_median
+from scipy import stats
+
+import bayesepi as be
+from bayesepi._results.result import estimate_of
+from bayesepi_inference.fractional import posterior as fractional
+from bayesepi_inference.piecewise.predictive import as_series
+from bayesepi_inference.piecewise.sampler import PiecewiseGibbs
+from bayesepi_inference.sampling import run_chains
+from bayesepi_inference.sir import posterior as sir
+from bayesepi_models.piecewise import Scales
+
+from .common import main
+
+COUNTS = be.datasets.simulated()
+RUNS, KEPT = 100, 49  # the kept draws leave 50 ranks, in ten bins
+
+
+def compare(name, ours, kernel, sites, draws):
+    mcmc = MCMC(
+        kernel,
+        num_warmup=1000,
+        num_samples=draws,
+        progress_bar=False,
+        num_chains=4,
+        chain_method="sequential",
+    )
+    with jax.enable_x64(True):
+        mcmc.run(jax.random.key(0))
+    theirs, scores = mcmc.get_samples(group_by_chain=True), []
+    for site in sites:
+        shape = (
+            np.log if site in ("noise", "size") else np.asarray
+        )  # their tails are too long for means to settle
+        both = [az.convert_to_dataset(shape(np.asarray(x))) for x in (ours[site], theirs[site])]
+        difference = both[0].mean(("chain", "draw")) - both[1].mean(("chain", "draw"))
+        scores += list(np.ravel((difference / np.hypot(*map(az.mcse, both))).x))
+    print(
+        f"{name}: {len(scores)} means, largest |z| {np.abs(scores).max():.1f}, sd of z {np.std(scores):.2f}",
+        flush=True,
+    )
+
+
+def agreement() -> None:
+    short = COUNTS["2021-02-05":"2021-02-24"]
+    models = {
+        "ContactTrend": be.ContactTrend(short["cases"], 1e6, infectious_days=3),
+        "GrowthPhases": be.GrowthPhases.from_series(np.log(short["cases"])),
+    }
+    for name, model in models.items():
+        found = estimate_of(model.sample(draws=4000))
+        ours = dict(found.parameters(), trend=found.trend[..., -len(found.y) :])
+        kernel = DiscreteHMCGibbs(NUTS(model.numpyro_model(), dense_mass=True, max_tree_depth=8))
+        compare(name, ours, kernel, ["noise", "autocorrelation", "size", "trend"], 20_000)
+    model = be.FractionalUC(COUNTS[:45], 1e6)
+    ours, kernel = (
+        estimate_of(model.sample(draws=2000)).parameters(),
+        NUTS(model.numpyro_model(), target_accept_prob=0.9),
+    )
+    compare("FractionalUC", ours, kernel, ["d", "shock_sd", "noise_sd", "mean"], 1000)
+    model, options = (
+        be.HybridSIR(COUNTS[:60], 1e6),
+        {"change_points": ["2021-02-12"], "max_shift": 3, "var_order": 1},
+    )
+    ours = estimate_of(model.sample(draws=2000, **options)).parameters()
+    kernel = NUTS(model.numpyro_model(**options), init_strategy=init_to_median)
+    compare("HybridSIR", ours, kernel, ["transmission_rates", "recovery_rates", "noise", "noise_power"], 1000)
+
+
+def calibrate(name, model, observed, sample, sites) -> None:
+    """`sample(data, seed)` gives one chain's draws for data that were drawn from `model`."""
+    with jax.enable_x64(True):
+        truth = jax.device_get(
+            jax.jit(Predictive(handlers.uncondition(model), num_samples=RUNS))(jax.random.key(0))
+        )
+    ranks = []
+    for run in range(RUNS):
+        drawn = sample(truth[observed][run], run)
+        picked = [(drawn[site][0][:, *at], truth[site][run][at]) for site, at in sites]
+        ranks.append([np.sum(x[np.linspace(0, len(x) - 1, KEPT).astype(int)] < true) for x, true in picked])
+    p = [stats.chisquare(np.bincount(column // 5, minlength=10)).pvalue for column in np.transpose(ranks)]
+    print(f"{name}: least chi-squared p over {len(p)} quantities and {RUNS} series: {min(p):.3f}", flush=True)
+
+
+def piecewise_draws(model, y, seed):
+    series, settings = model.args[0], model.keywords
+    scales = Scales(series.scale, series.change_scale, series.regressors, series.concentration)
+    padded = as_series(series.y, scales, series.kinds, series.log_prior)[0]
+    padded = padded._replace(
+        y=np.pad(y - settings["centre"], (0, len(padded.y) - len(y))), start_variance=series.start_variance
+    )
+    how = {"options": {name: settings[name] for name in ("prior", "tails")}, "warmup": 1000, "thinning": 4}
+    draws = run_chains(
+        PiecewiseGibbs, padded, watch=lambda x: [x["noise"]], seed=seed, chains=1, draws=500, **how
+    ).draws
+    return draws | {"trend": draws["trend"] + settings["centre"]}
+
+
+def fractional_draws(model, y, seed):
+    (series, scale), padding = model.args, (0, 64 - len(y))
+    series = series._replace(values=np.pad(y, padding), inside=np.pad(series.inside, padding))
+    return fractional.sample(series, scale, seed=seed, chains=1, draws=250, max_draws=None).parameters
+
+
+def sir_draws(model, flows, seed):
+    """The noise's prior stays as it was, and the guess of the rates, which only scales coordinates, is made anew."""
+    design = model.args[0]
+    halves = np.add.reduceat(
+        np.array([flows, design.flows.exposure]), [0, design.windows.earliest[0] + 3], axis=1
+    )
+    guess = design.guess._replace(rates=(halves[0] / halves[1]).clip(0))
+    design = design._replace(flows=design.flows._replace(observed=flows), guess=guess)
+    return sir.sample(design, seed=seed, chains=1, draws=250, max_draws=250).draws
+
+
+def calibration() -> None:
+    trend = [("noise", ()), ("autocorrelation", ()), ("size", ()), ("trend", (20,)), ("trend", (39,))]
+    for model in be.ContactTrend(COUNTS[:50], 1e6), be.GrowthPhases(COUNTS[:50]):
+        bound = model.numpyro_model()
+        calibrate(type(model).__name__, bound, "y", partial(piecewise_draws, bound), trend)
+    bound, sites = be.FractionalUC(COUNTS[:50], 1e6).numpyro_model(), ("d", "shock_sd", "noise_sd", "mean")
+    calibrate("FractionalUC", bound, "y", partial(fractional_draws, bound), [(site, ()) for site in sites])
+    bound = be.HybridSIR(COUNTS[:60], 1e6).numpyro_model(
+        change_points=["2021-02-12"], max_shift=3, var_order=1
+    )
+    sites = [
+        ("rates", (0, 0)),
+        ("rates", (1, 1)),
+        ("noise", (0, 0)),
+        ("noise_power", (0,)),
+        ("coefficients", (0, 0, 0)),
+    ]
+    calibrate("HybridSIR", bound, "flows", partial(sir_draws, bound), sites)
+
+
+if __name__ == "__main__":
+    main(agreement, calibration)
