@@ -1,29 +1,49 @@
 site_name: bayesepi
 theme:
-  name: material
   font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
 nav:
-  - index.md
-  - reading.md
-  - results.md
-  - Models:
-      - models/renewal.md
+  - Start here: index.md
+  - install.md
+  - Your question:
+      - growing.md
+      - intervals.md
+      - late-reports.md
       - surveillance.md
+      - signals.md
+      - batch.md
+      - measures.md
+      - forecasts.md
+      - hub-forecasts.md
+      - trust.md
+  - Reference:
+      - reading.md
+      - results.md
+      - limits.md
+      - coming-from.md
+      - benchmarks.md
+      - api.md
+  - Methods:
+      - models/index.md
+      - models/renewal.md
+      - models/signals.md
+      - models/nowcast.md
+      - models/regions.md
       - models/contact.md
       - models/fractional.md
       - models/phases.md
       - models/sir.md
-  - forecasts.md
-  - batch.md
-  - coming-from.md
-  - benchmarks.md
-  - architecture.md
-  - api.md
+      - papers-data.md
+  - For developers:
+      - numpyro.md
+      - speed.md
+      - architecture.md
 validation:
   anchors: warn
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.superfences
+extra_css: [extra.css]
 extra_javascript:
   - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js
 plugins:
@@ -40,4 +60,4 @@ plugins:
             inherited_members: true
             filters: ["!^_"]
             heading_level: 3
-            docstring_options: { warn_missing_types: false }
+            docstring_options: { warn_missing_types: false, returns_multiple_items: false }

@@ -17,8 +17,8 @@ def outputs(notebook):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_was_committed_with_its_outputs(path, data, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
-    if "BAYESEPI_DATA" in path.read_text("utf-8"):
-        data("")
+    if "datasets.paper(" in path.read_text("utf-8"):
+        data("")  # skips without the shared data, so that no test downloads
     committed = outputs(notebook)
     monkeypatch.delenv("MPLBACKEND", raising=False)
     NotebookClient(notebook, timeout=900).execute(cwd=tmp_path)
