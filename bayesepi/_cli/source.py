@@ -1,5 +1,6 @@
 """The options that say what to read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -84,12 +85,22 @@ class Source:
         """The chosen region's counts, with their dates of report. Without a column's name, it is looked for."""
         from bayesepi._data.reading.triangles import open_triangle
 
+        return open_triangle(*self._late_request(), self.region, by, report_date_column)
+
+    def read_triangles(self, report_date_column: str) -> "Mapping[str, Triangle]":
+        from bayesepi._data.reading.triangles import Triangles
+
+        if self.region is None:
+            return Triangles(*self._late_request(), report_date_column)
+        return {self.region: self.read_triangle(report_date_column)}
+
+    def _late_request(self) -> tuple[Any, "Options"]:
         files, options = self._request()
         if len(files) > 1:
             raise InputError("Late reports are read from one file, which has both dates.")
         if self.negatives is not None:
             raise InputError("negatives= does not apply to late reports, whose corrections are modelled.")
-        return open_triangle(files[0], options, self.region, by, report_date_column)
+        return files[0], options
 
     def read_samples(self, columns: dict[str, str]) -> dict[str, "pd.Series"]:
         """A laboratory's columns, under their keys."""

@@ -14,6 +14,7 @@ from .checking import CONTRADICTED, INCOMPLETE, runs, weekly_growth, weekly_grow
 from .estimate import Estimate
 
 _FEW = 20  # reports a week, by which any forecast may fairly differ
+_STEEP = np.log(2) / 14  # a day
 _LEAVE_OUT = "The forecast takes them as complete: leave them out with end=."
 
 
@@ -115,15 +116,20 @@ def cautions(estimate: Estimate, remedy: str = _LEAVE_OUT) -> list[str]:
 
 
 def misfit_of_forecast(found: Estimate, weeks: list[float]) -> str:
-    """A warning if one of the forecast's first `weeks` is far from both the last one and what its growth leads to."""
+    """A warning if one of the forecast's first `weeks` is far from both the last one and what its growth leads to.
+
+    Or if the first week goes against a steep rise or fall, which the result itself has up to its last day.
+    """
     if found.checked is None or not weeks:
         return ""
     now = present(found)
-    last_week = now.last_week
+    last_week, latest = now.last_week, found.checked.growth[now.last]
+    steep = abs(now.rate) - 1.96 * now.error > _STEEP and not latest * now.rate < 0
     for ahead, (name, week) in enumerate(zip(("first", "second"), weeks, strict=False), 1):
         onward = last_week * np.exp(now.rate * (len(found.index) - 1 - now.last + 7 * ahead))
         slack = 2 * np.exp(7 * (1 + ahead) * now.error)
-        if not min(last_week, onward) / slack - _FEW <= week <= max(last_week, onward) * slack + _FEW:
+        far = not min(last_week, onward) / slack - _FEW <= week <= max(last_week, onward) * slack + _FEW
+        if far or (ahead == 1 and steep and np.sign(now.rate) * (week - last_week) < -_FEW):
             return (
                 f"Do not rely on this forecast: its {name} week has {week:,.0f} reports, while the last complete week "
                 f"had {last_week:,.0f}. The recent growth of the reports does not lead there."

@@ -1,5 +1,5 @@
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +10,7 @@ import bayesepi as be
 from bayesepi._base.messages import InputError, listing, quietly
 
 from ..model_choice import Model, call
-from ..options import Fast, Method, Out, People, Populations
+from ..options import Fast, Method, Out, People, Populations, ReportDateColumn
 from ..renewal_options import Transmission
 from ..signal_options import SignalOptions
 from ..source import Source
@@ -25,6 +25,7 @@ def batch(
     method: Method,
     model: Model = "rt",
     fast: Fast = False,
+    report_date_column: ReportDateColumn = None,
     out: Out = Path("results"),
     populations: Populations = None,
     device: Annotated[str | None, Option(help="cpu, gpu or one such as gpu:1; by default, all.")] = None,
@@ -41,8 +42,10 @@ def batch(
     from bayesepi._data.reading.by_region import read_by_region
     from bayesepi._workflows.batch.result import tally
 
-    arguments, regions = call(model, source, transmission, people, method, fast=fast), source.read_all()
-    data = regions if source.region is None else {(one := regions[source.region]).attrs["region"]: one}
+    arguments = call(model, source, transmission, people, method, fast=fast)
+    if report_date_column is not None and model != "rt":
+        raise InputError("--report-date-column belongs to --model rt.")
+    data = _counts(source) if report_date_column is None else source.read_triangles(report_date_column)
     sizes = None if populations is None else read_by_region(populations, "population")
     arguments["signals"] = signals.by_region(source, list(data)) if signals.signal else None
     with _connected(scheduler) as client, working(), quietly() as warnings:
@@ -63,6 +66,11 @@ def batch(
     )
     if not result:
         sys.exit(1)
+
+
+def _counts(source: Source) -> Mapping[str, Any]:
+    regions = source.read_all()
+    return regions if source.region is None else {(one := regions[source.region]).attrs["region"]: one}
 
 
 @contextmanager

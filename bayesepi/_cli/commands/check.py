@@ -37,6 +37,7 @@ def check(source: Source) -> None:
     if reported := inspection.unused_report_dates(dataset):
         chosen["sum_over"] = [name for name in source.sum_over or () if name != reported]
         chosen.pop("negatives", None)  # late reports model their corrections
+        chosen.pop("release_column", None)
         chosen["report_date_column"] = reported
         print("\nFor what the last counts will be once their late reports are in:")
         print(f"  {shlex.join(['bayesepi', 'nowcast', *source.files, *flags(chosen), *example])}")

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 
 from bayesepi._base.messages import InputError, listing
 
@@ -51,6 +52,8 @@ _POPULATION = (
 )
 _WEEK_START = "start|starting|begin|beginn|beginning|commencing|from|ini|inicio|inizio|debut|.*beginn|.*start"
 _CODES = "isocode|iso[23]|code|countrycode|countryterritorycode|geoid|fips|areacode|regioncode|statecode"
+_DELAY = r"(?:d|w|delay|lag|days?|weeks?|value|count|cases|n)?(\d{1,3})(?:d|w|days?|weeks?)?"
+_BEYOND = r"(?i).*(>|over|more|later|beyond)\D*\d+\D*|.*\d(\+|_?plus)"
 _NOT_COUNTS = (
     ".*id|id.*|age.*|.*age|sex|gender|(iso|mmwr|epi)?(year|week|yearweek)|month|index|level0"
     r"|lat|latitude|long|longitude|column\d+|unnamed.*"
@@ -87,6 +90,22 @@ def release_columns(names: Sequence[str]) -> list[str]:
 
 def report_columns(names: Sequence[str]) -> list[str]:
     return matching(names, _REPORTS)
+
+
+def delay_columns(names: Sequence[str]) -> dict[str, int]:
+    """Columns such as d0, d1 and d2, or value_0d, value_1d and value_2d."""
+    found = {
+        name: int(match[1])
+        for name in names
+        if (match := re.fullmatch(_DELAY, key(name))) and not re.fullmatch(_BEYOND, name)
+    }
+    steps = [later - earlier for earlier, later in pairwise(sorted(found.values()))]
+    return found if steps and min(steps) > 0 and min(found.values()) <= min(steps) else {}
+
+
+def open_delay_columns(names: Sequence[str]) -> list[str]:
+    """Such as 14+."""
+    return [name for name in names if re.fullmatch(_BEYOND, name)]
 
 
 def is_date_name(name: str) -> bool:
@@ -129,10 +148,19 @@ def count_columns(names: Sequence[str], numeric: Sequence[str]) -> dict[str, lis
 
 def says_cumulative(name: str) -> bool | None:
     if matching([name], f"({_TOTAL}).*|.*({_TOTAL})"):
-        return True
+        return None if may_total_groups(name) and _has_word(name, _NEW) else True
     if matching([name], f"({_NEW}).*|.*({_NEW})|incidence") or _has_word(name, _OTHER_NEW):
         return False
     return True if _has_word(name, _OTHER_TOTAL) else None
+
+
+def may_total_groups(name: str) -> bool:
+    """A "total" may be over ages or hospitals, and not over time."""
+    return "total" in key(name) and not re.search("[ck]um|running|todate", key(name))
+
+
+def says_rolling(name: str) -> bool:
+    return bool(re.search(r"(?<!\d)(7|14|seven)(d|tage|j)|rolling|moving|smoothed", key(name)))
 
 
 def kind_in(text: str) -> str | None:

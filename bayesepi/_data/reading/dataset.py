@@ -76,6 +76,11 @@ class Dataset(Mapping[str, pd.DataFrame]):
         bare = pd.DataFrame(frame)  # without the attrs, which each step would copy
         first, listed = bare.iloc[:, 0], main.records.layout == "line list"
         notes += [*remarks, *gaps, *lone_dates(first, listed=listed)]
+        if period == 1 and columns.says_rolling(column := next(iter(main.records.sources.values()))):
+            notes.append(
+                f"Taking {column!r} as each day's own count is a guess. By its name it covers several days: then "
+                "totals are wrong, changes show late and bands are too narrow. Use the daily counts, or one row a week."
+            )
         # A label such as 2020-W10 is dated by its last day.
         if period == 7 and columns.opens_week(main.records.date_column) and not main.records.dates.weekly:
             attrs["week_label"] = "start"

@@ -56,6 +56,7 @@ class File:
         """All that the file has, as far as they were known."""
         records = self.records
         days = records.days[published(records, np.arange(len(records.days)), self.options)]
+        days = days if records.watched_until is None else np.r_[days, records.watched_until]
         return as_index(np.sort(pd.unique(days)), records.dates.dated)
 
     def new_counts(self, place: Place) -> tuple[pd.DataFrame, list[str]]:
@@ -144,6 +145,15 @@ class File:
         for name in [*columns.report_columns(added), *columns.release_columns(added)]:
             if name not in records.dated_by and any(map(looks_like_date, records.cells[name].iloc[:100])):
                 return name
+        return None
+
+    @property
+    def revising_releases(self) -> str | None:
+        """The column of releases, if they have changed any count."""
+        with suppress(InputError):
+            changes = self._rows(self.places.largest).changes
+            if changes is not None and changes.duplicated([DAY, *self.records.strata]).any():
+                return self.records.release_column
         return None
 
     @property

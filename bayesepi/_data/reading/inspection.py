@@ -28,7 +28,9 @@ def understood(dataset: Dataset) -> Iterator[str]:
 
 
 def unused_report_dates(dataset: Dataset) -> str | None:
-    return dataset._files[0].unused_report_dates if len(dataset._files) == 1 else None
+    """The column from which a nowcast could learn the delays."""
+    file, *others = dataset._files
+    return None if others else file.unused_report_dates or file.revising_releases
 
 
 def extent(counts: pd.DataFrame) -> str:

@@ -15,7 +15,7 @@ from .dates import Dates, looks_like_date, parse_dates
 from .numbers import if_all_digits, mostly_numbers, parse_numbers
 from .options import Options
 from .questions import Question
-from .releases import as_day, release_days
+from .releases import DAY, NEW, as_day, release_days, share_lost
 from .selection import selected
 from .surroundings import TOTAL, data_rows, left_out, refuse_overflow
 from .tables import OVERFLOW, Table
@@ -39,6 +39,7 @@ class Records:
     strata: list[str] = field(default_factory=list)  # the columns to sum over
     release_column: str = ""
     releases: NDArray | None = None  # when each entry was published
+    watched_until: float | None = None  # the last day of a line list of which these are some rows
 
     @property
     def used(self) -> set[str]:
@@ -50,7 +51,7 @@ def to_records(table: Table, options: Options, *, kind: str | None, file_name: s
     """`kind` is what the file counts, if the user said so."""
     if table.cells.empty:
         raise InputError("The table has a header but no rows.")
-    table = selected(table, options.where or {})
+    whole, table = table, selected(table, options.where or {})
     strata = list(
         dict.fromkeys(columns.named(list(table.cells), name, "sum_over") for name in options.sum_over or ())
     )
@@ -70,7 +71,8 @@ def to_records(table: Table, options: Options, *, kind: str | None, file_name: s
     if dated := set(strata) & set(records.dated_by):
         raise InputError(f"sum_over= adds up the rows of each date, so it cannot name {dated.pop()!r}.")
     if records.layout == "line list":
-        return _as_published(_with_releases(records, strata, options), options)
+        cases = _as_published(_with_releases(records, strata, options), options)
+        return _within(cases, whole, options) if options.where else cases
     records.strata = strata
     return _with_releases(records, strata, options)
 
@@ -80,9 +82,11 @@ def _with_releases(records: Records, strata: list[str], options: Options) -> Rec
     if (name := roles.release_name(records.cells, names, options)) is None:
         return records
     if name in strata:
-        raise InputError(
-            f"{name!r} holds releases of the same counts, which cannot be added. Choose with as_of=."
-        )
+        if records.layout == "line list" or options.as_of is not None or not _newly_reported(records, name):
+            raise InputError(
+                f"{name!r} holds releases of the same counts, which cannot be added. Choose with as_of=."
+            )
+        return records
     try:
         records.releases = release_days(records.cells[name], options, records.dates.form)[records.row]
         records.release_column = name
@@ -90,6 +94,15 @@ def _with_releases(records: Records, strata: list[str], options: Options) -> Rec
         if options.as_of is not None or options.release_column or _repeats(records.days, records.places):
             raise  # otherwise each date has one row, and its release does not matter
     return records
+
+
+def _newly_reported(records: Records, name: str) -> bool:
+    """Whether each date in the column `name` has only what was added on it."""
+    labels = {each: records.cells[each].to_numpy()[records.row] for each in records.strata if each != name}
+    labels |= {each: cells.codes for each, cells in records.places.items()}
+    when = release_days(records.cells[name], Options(), records.dates.form)[records.row]
+    rows = pd.DataFrame({DAY: records.days, "": next(iter(records.values.values()))} | labels)
+    return share_lost(rows.iloc[np.argsort(when, kind="stable")], list(labels), "")[0] > NEW
 
 
 def _as_published(cases: Records, options: Options) -> Records:
@@ -104,6 +117,23 @@ def _as_published(cases: Records, options: Options) -> Records:
     places = {name: each._replace(codes=each.codes[keep]) for name, each in cases.places.items()}
     values = {kind: each[keep] for kind, each in cases.values.items()}
     return replace(cases, row=cases.row[keep], days=cases.days[keep], values=values, places=places)
+
+
+def _within(cases: Records, whole: Table, options: Options) -> Records:
+    """Some cases of a list are watched for as long as the list runs, unless they were chosen by their dates."""
+    try:
+        every = to_records(whole, replace(options, where=None, line_list=True), kind=None, file_name="")
+    except InputError:  # a fault in the other rows does not concern these
+        return cases
+    among = (every.days > cases.days.min()) & (every.days < cases.days.max())
+    others = ~every.cells.index[every.row].isin(cases.cells.index)
+    if (among & others).any() and (last := every.days.max()) > cases.days.max():
+        cases.watched_until = last
+        cases.notes.append(
+            f"The chosen rows end on {date_of(cases.days.max())}, and the list on {date_of(last)}. The days between "
+            "were taken to have no such cases; end= leaves them out."
+        )
+    return cases
 
 
 def _from_wide(table: Table, headed: list[str], strata: list[str], options: Options, kind: str) -> Records:
@@ -129,6 +159,11 @@ def _from_wide(table: Table, headed: list[str], strata: list[str], options: Opti
         roles.place_names(labels, options)
         or [name for name in labels if not mostly_numbers(distinct(cells[name]))][:1]
     )
+    if len(names) == 1 and len(cells) > 1 and all(map(looks_like_date, distinct(cells[names[0]]).texts[:3])):
+        raise InputError(
+            "Both the rows and the columns are dates, as in a table with a column for each release. A nowcast reads "
+            f"that, and so does Rt with report_date_column={headed[0]!r}."
+        )
     places = {
         name: (each := roles.place_cells(cells, name))._replace(codes=each.codes[row]) for name in names
     }
@@ -174,9 +209,15 @@ def _from_long(table: Table, strata: list[str], options: Options) -> Records:
             return whole
         return parse_numbers(distinct(cells[name]), f"The column {name!r}", options.decimal, table.separator)
 
+    if options.line_list is None and not listed and _repeats(days, places):
+        listed = line_lists.marks_cases(cells, days, sources, numeric, asked=bool(options.cases_column))
     if listed and (options.line_list or _repeats(days, places)):
         line_lists.refuse_counts(cells, days, numeric, options.cases_column)
         notes.append("Each row was counted as one case (line_list=True).")
+        notes += [
+            f"The column {name!r} was not used, so every case counts as a local one."
+            for name in columns.count_columns(names, []).get("imported", [])
+        ]
         if undated.any():
             notes.append(
                 f"Left out for want of a date in {date_column!r}: {undated.sum():,} of "

@@ -1,16 +1,18 @@
 """Telling a row for each case from a table of counts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesepi._base.messages import InputError
+from bayesepi._base.messages import InputError, listing
 
 from . import columns
 from .cells import distinct
 from .questions import Question
+
+_YES_OR_NO = "(?i)[01]?|yes|no|[yn]|true|false|unknown"
 
 
 def refuse_counts(cells: pd.DataFrame, days: NDArray, numeric: Sequence[str], asked: str | None) -> None:
@@ -36,6 +38,24 @@ def may_be_cases(cells: pd.DataFrame, days: NDArray) -> bool:
     """Whether rows with measurements, but no known column of counts, look like one a person."""
     personal = columns.matching(list(cells), "(case|patient|person|record)?(id|no|number)|.*onset.*")
     return bool(personal) and len(np.unique(days)) < len(days) and not _is_grid(days)
+
+
+def marks_cases(
+    cells: pd.DataFrame, days: NDArray, sources: Mapping[str, str], numeric: Sequence[str], *, asked: bool
+) -> bool:
+    """Whether the only count is a 1 on every row. Where there are only columns of yes and no, the user is asked."""
+    if asked or _is_grid(days):
+        return False
+    if "cases" in sources:
+        return len(sources) == 1 and bool(distinct(cells[sources["cases"]]).texts.isin(["1"]).all())
+    marks = list(dict.fromkeys([*sources.values(), *numeric]))
+    if all(distinct(cells[name]).texts.str.fullmatch(_YES_OR_NO).all() for name in marks):
+        raise Question(
+            f"No column holds more than yes or no ({listing(marks)}). Set line_list=True if each row is one case, or "
+            "name the counts with cases_column=.",
+            line_list=True,
+        )
+    return False
 
 
 def known_cases(days: NDArray, releases: NDArray, as_of: float) -> NDArray:

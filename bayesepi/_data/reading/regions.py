@@ -93,9 +93,13 @@ class Places:
         if region is None and self.records.layout == "line list":
             return ()
         if region is None and self.records.layout == "a column a region":
+            late = "".join(
+                f" If they are delays, a nowcast reads them all, and so does Rt with report_date_column={name!r}."
+                for name in list(columns.delay_columns(list(self.listed)))[:1]
+            )
             raise Question(
                 f"Several columns hold numbers: {listing(self.listed, 20)}. Choose one with cases_column=, "
-                "or with region= if they are regions.",
+                f"or with region= if they are regions.{late}",
                 cases_column=likeliest_counts(self.records.cells, list(self.listed)),
             )
         if region is None:

@@ -19,6 +19,7 @@ from .dates import parse_dates
 from .options import Options
 
 DAY, RELEASE, WITHDRAWN = "(day)", "(release)", "(withdrawn)"
+SO_FAR, NEW = 0.05, 0.15  # bounds on `share_lost`, for counts so far and for new reports
 
 
 def release_days(column: pd.Series, options: Options, like: str = "") -> NDArray:
@@ -65,6 +66,16 @@ def revisions(rows: pd.DataFrame, strata: Sequence[str], counts: Sequence[str]) 
     added = rows[~unchanged | np.r_[False, gone[:-1]]].assign(**{WITHDRAWN: False})
     withdrawn = rows[gone].assign(**{RELEASE: releases[number[gone] + 1], WITHDRAWN: True})
     return pd.concat([added, withdrawn]).sort_values(RELEASE, kind="stable")
+
+
+def share_lost(rows: pd.DataFrame, strata: Sequence[str], count: str) -> tuple[float, pd.Series]:
+    """The share of a date's values that is gone by its next row, and each row's step. `rows` are in order of report.
+
+    New reports die away, whereas a count so far hardly ever falls.
+    """
+    before = rows.groupby([DAY, *strata], observed=True)[count].shift().abs()
+    steps = rows[count] - before
+    return -steps[steps < 0].sum() / max(before.sum(), 1), steps
 
 
 def known_on(changes: pd.DataFrame, strata: Sequence[str], day: float = np.inf) -> pd.DataFrame:

@@ -13,8 +13,11 @@ from .cells import distinct
 from .dates import as_index
 from .layouts import Records
 from .options import Options
-from .releases import DAY, RELEASE, as_day, known_on, release_note, revisions
+from .questions import Question
+from .releases import DAY, NEW, RELEASE, as_day, known_on, release_note, revisions, share_lost
 from .repeats import about_repeats
+
+_MANY_FALLS = 10  # more than a few corrections would give
 
 
 class Rows(NamedTuple):
@@ -51,11 +54,24 @@ def rows_of(records: Records, entries: NDArray, options: Options) -> Rows:
         )
     if records.releases is None:
         return Rows(rows, None, notes)
+    if not options.release_column:
+        _ask_if_newly_reported(rows, records)
     changes = revisions(rows, records.strata, list(records.values))
     known = known_on(changes, records.strata).sort_values(DAY, kind="stable")
     return Rows(
         known, changes, [*notes, release_note(rows, known, records.release_column, as_day(options.as_of))]
     )
+
+
+def _ask_if_newly_reported(rows: pd.DataFrame, records: Records) -> None:
+    lost, steps = share_lost(rows.sort_values(RELEASE), records.strata, next(iter(records.values)))
+    if lost > NEW and (steps < 0).sum() >= _MANY_FALLS:
+        name = records.release_column
+        raise Question(
+            f"A date's count often falls from one {name!r} to the next. If each row holds only what was newly "
+            f"reported, add them up with sum_over={name!r}. If it is the count so far, set release_column={name!r}.",
+            sum_over=[name],
+        )
 
 
 def _without_copies(

@@ -28,6 +28,7 @@ _PEOPLE = (
     "age.*|.*age(group|band|class|range|cat.*)|clage.*|alter.*|.*edad|.*idade|faixaetaria|.*eta|leeftijd.*|alder.*"
     "|sex[eo]?|sesso|gender|genero|geschlecht|geslacht|race.*|ethnic.*|vacc.*status|impfstatus"
 )
+_SPARE_ROWS = 5  # beyond one for each stratum, so that a sum does not match by chance
 _MEASURES = {  # the first that fits a label
     "rates": r"\b(rate|ratio|prop|proportion|percent\w*|pct|share|positivity|per|inzidenz|taux|tasa|tasso|taxa)\b|%",
     "deaths": r"death|died|deceased|\btod|verstorben|dec[eè]s|muert|fallec|[oó]bito|overled",
@@ -120,7 +121,9 @@ def why_not_added(wide: pd.DataFrame, name: str, *, listed: bool = False) -> str
     for ((_, end), one), ((start, _), other) in pairwise(ranges):
         if start < end:
             return f"{one!r} and {other!r} overlap"
-    if len(ranges) < len(labels) and not listed and (near := nearly_total(wide)) is not None:
+    if subtotal := _subtotal(wide):
+        return f"{subtotal[0]!r} is the sum of {listing(map(repr, subtotal[1]))}"
+    if not listed and (near := nearly_total(wide)) is not None:
         return f"{near!r} is so close to the sum of the others that it may be their total"
     return None
 
@@ -128,7 +131,7 @@ def why_not_added(wide: pd.DataFrame, name: str, *, listed: bool = False) -> str
 def nearly_total(wide: pd.DataFrame) -> str | None:
     own, rest = _largest_and_rest(wide)
     near = len(own) and (own >= 0.98 * rest).mean() >= 0.9 and own.sum() <= 1.1 * rest.sum()
-    return str(own.name) if near and wide.shape[1] > 2 else None
+    return str(own.name) if near and wide.shape[1] > 2 and not _range(str(own.name)) else None
 
 
 def is_indicator(name: str) -> bool:
@@ -146,6 +149,21 @@ def measure_of(label: str) -> str | None:
     return next((measure for measure, pattern in _MEASURES.items() if re.search(pattern, words)), None)
 
 
+def _subtotal(wide: pd.DataFrame) -> tuple[str, list[str]] | None:
+    """The smallest stratum that is exactly the sum of some others, and those."""
+    table = wide.fillna(0).loc[:, wide.sum() > 0]
+    table = table.loc[table.any(axis=1), table.sum().sort_values(kind="stable").index]
+    if not 2 < table.shape[1] <= len(table) - _SPARE_ROWS:
+        return None
+    values = table.to_numpy(float)
+    unexplained = np.abs(np.linalg.qr(values).R.diagonal()) / np.linalg.norm(values, axis=0)
+    for last in np.flatnonzero((unexplained < 1e-9) & (values.sum(0) >= 20))[:1]:
+        parts = np.linalg.lstsq(values[:, :last], values[:, last], rcond=None)[0] > 0.5
+        if parts.sum() > 1 and np.allclose(values[:, :last] @ parts, values[:, last]):
+            return table.columns[last], list(table.columns[:last][parts])
+    return None
+
+
 def _largest_and_rest(wide: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """On the rows that have cases, and both the largest stratum and another."""
     largest = wide.sum().idxmax()
@@ -159,9 +177,11 @@ def _range(label: str) -> tuple[float, float] | None:
     text = re.sub(r"(?i)\s|years?|yrs?|jahre|ans|a[ñn]os|\b[ay](?=\d)", "", label)
     if match := re.fullmatch(r"(\d{1,3})(?:[-\u2013_]|to)(\d{1,3})", text):
         return int(match[1]), int(match[2])
-    if match := re.fullmatch(r"(\d{1,3})\+|(?:>=?|≥)(\d{1,3})", text):
+    if match := re.fullmatch(
+        r"(?i)(\d{1,3})(?:\+|plus|(?:and|or)(?:over|older|above))|(?:>=?|≥|over)(\d{1,3})", text
+    ):
         return int(match[1] or match[2]), np.inf
-    return (0, int(match[1])) if (match := re.fullmatch(r"<(\d{1,3})", text)) else None
+    return (0, int(match[1])) if (match := re.fullmatch(r"(?i)(?:<|under)(\d{1,3})", text)) else None
 
 
 def _note(wide: pd.DataFrame, present: pd.DataFrame, name: str, total: str | None) -> str:

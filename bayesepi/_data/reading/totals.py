@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base.messages import day_name
 
-from .columns import says_cumulative
+from .columns import may_total_groups, says_cumulative
 from .questions import Question
 
 _SHORT = 6  # values; so few rise by chance too often to say anything
@@ -25,7 +25,8 @@ def settle_totals(
         if verdict is None:
             verdict, note = _is_cumulative(series, column, first)
             notes += [note] if note else []
-            guessed |= verdict and first is None and not says_cumulative(column)
+            named = says_cumulative(column) and (_surely_totals(series) or not may_total_groups(column))
+            guessed |= verdict and first is None and not named
         elif verdict and first is None:
             _refuse_unlike_totals(series, column)
         cumulative[kind], first = verdict, verdict if first is None else first
@@ -44,11 +45,10 @@ def _is_cumulative(
 ) -> tuple[bool, str | None]:
     """From the column's name and from how often its values fall. Also returns what the user should know."""
     steps = _steps(series)
-    rises, falls, level = (steps > 0).sum(), (steps < 0).sum(), (steps == 0).sum()
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
     share = falls / max(rises + falls, 1)
     surely_not = share > 0.12 and (falls >= 2 or rises < 7)
-    surely = share <= 0.03 and (rises >= 20 or (rises >= 3 and level >= 10))
-    by_name = says_cumulative(column)
+    surely, by_name = _surely_totals(series), says_cumulative(column)
     if by_name is False:
         return (
             False,
@@ -79,6 +79,12 @@ def _is_cumulative(
         "Set cumulative=True or cumulative=False.",
         cumulative=bool(by_name or share < 0.08),
     )
+
+
+def _surely_totals(series: Sequence[NDArray]) -> bool:
+    steps = _steps(series)
+    rises, falls, level = (steps > 0).sum(), (steps < 0).sum(), (steps == 0).sum()
+    return bool(falls <= 0.03 * (rises + falls) and (rises >= 20 or (rises >= 3 and level >= 10)))
 
 
 def _refuse_unlike_totals(series: Sequence[NDArray], column: str) -> None:

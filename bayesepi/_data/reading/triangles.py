@@ -1,5 +1,6 @@
 """From a file with two dates to a `Triangle`, by way of its `entries`."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,12 +17,13 @@ from . import columns, strata
 from .entries import VALUE, checked, counted, refuse_repeats, region_entries, row_listing
 from .options import Options
 from .questions import Question, asking_once
-from .releases import DAY, RELEASE, as_day
+from .regions import Places
+from .releases import DAY, NEW, RELEASE, SO_FAR, as_day, share_lost
 from .tables import Table, read_table
 from .two_dates import Reported, reported
 
-_SO_FAR, _NEW = 0.05, 0.15  # the share of a date's values that is lost by its next report
 _LONG_SILENCE = 14  # days
+_ROW = "(row)"
 _UNUSED = ("deaths_column", "recovered_column", "includes_imported")
 
 
@@ -54,13 +56,41 @@ def read_triangle(
 def open_triangle(
     source: Any, options: Options, region: str | None, by: Any, report_date_column: str | None
 ) -> Triangle:
+    options = replace(options, release_column=report_date_column or options.release_column)
+    return _triangle(_table(source, options), options, region, by)
+
+
+class Triangles(Mapping[str, Triangle]):
+    """Each region's late reports, from one reading of the file."""
+
+    def __init__(self, source: Any, options: Options, report_date_column: str) -> None:
+        self._options = replace(options, release_column=report_date_column)
+        self._table = _table(source, options)
+        found = asking_once(lambda options, _: reported(self._table, options), self._options, None)
+        self._names = list(Places(found.records, options.region_column).listed)
+
+    def __getitem__(self, region: str) -> Triangle:
+        if region not in self._names:
+            raise KeyError(region)
+        return _triangle(self._table, self._options, region, None)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def _table(source: Any, options: Options) -> Table:
     if unused := [name for name in _UNUSED if getattr(options, name) is not None]:
         raise InputError(f"{unused[0]}= does not apply to late reports. Name the counts with cases_column=.")
     if options.absent == "carried":
         raise InputError("absent='carried' does not apply to late reports, which each have their own date.")
-    table = read_table(source, options)
+    return read_table(source, options)
+
+
+def _triangle(table: Table, options: Options, region: str | None, by: Any) -> Triangle:
     apart = [columns.named(list(table.cells), str(name), "by") for name in several(by or [])]
-    options = replace(options, release_column=report_date_column or options.release_column)
     reports = asking_once(lambda options, region: _read(table, options, region, apart), options, region)
     for note in reports.attrs["notes"]:
         warn(note)
@@ -83,6 +113,12 @@ def _read(table: Table, options: Options, region: str | None, by: list[str]) -> 
     entries = entries.sort_values(RELEASE, kind="stable")
     so_far, more = _holds_counts_so_far(entries, groups, found, options.cumulative)
     notes += more
+    if so_far and _runs_over_dates(entries, groups, found):
+        entries = _differenced(entries, groups)
+        notes.append(
+            f"The values in {found.source} hardly ever fall from one date to the next, so they were taken as running "
+            "totals and differenced, which leaves out the first date. If they are not, call the column 'new_cases'."
+        )
     omits_zeros = options.absent == "zero" or (options.absent is None and not so_far)
     if so_far and options.absent is None and entries[VALUE].min() == 1:
         omits_zeros = True
@@ -118,31 +154,47 @@ def _period(entries: pd.DataFrame, options: Options) -> int:
 def _holds_counts_so_far(
     entries: pd.DataFrame, groups: list[str], found: Reported, told: bool | None
 ) -> tuple[bool, list[str]]:
-    """New reports die away, whereas a count so far hardly ever falls."""
     if told is not None:
         return told, []
-    before = entries.groupby([DAY, *groups], observed=True)[VALUE].shift().abs()
-    steps = entries[VALUE] - before
-    lost, rises = -steps[steps < 0].sum() / max(before.sum(), 1), int((steps > 0).sum())
-    if found.records.layout == "line list" and not (lost < _SO_FAR and rises >= 20):
+    lost, steps = share_lost(entries, groups, VALUE)
+    rises = int((steps > 0).sum())
+    if found.records.layout == "line list" and not (lost < SO_FAR and rises >= 20):
         return False, []
-    if (
-        found.so_far is not None
-        and found.records.layout != "line list"
-        and not (found.so_far and lost > _NEW)
-    ):
+    standing = lost < SO_FAR and rises >= 10
+    belied = lost > NEW if found.so_far else standing
+    if found.so_far is not None and found.records.layout != "line list" and not belied:
         return found.so_far, []
-    if found.so_far is None and (lost > _NEW or steps.isna().all() or (entries[VALUE] < 0).any()):
+    if found.so_far is None and (lost > NEW or steps.isna().all() or (entries[VALUE] < 0).any()):
         return False, []
-    if found.so_far is None and lost < _SO_FAR and rises >= 10:
+    if found.so_far is None and standing:
         return True, [
             f"The values in {found.source} were taken as each date's count so far (cumulative=True)."
         ]
     raise Question(
         f"The values in {found.source} may be each date's count so far, or only what was newly reported. Set "
         "cumulative=True or cumulative=False accordingly.",
-        cumulative=bool(lost < _SO_FAR),
+        cumulative=bool(lost < SO_FAR),
     )
+
+
+def _runs_over_dates(entries: pd.DataFrame, groups: list[str], found: Reported) -> bool:
+    """New counts that arrive late fall at the end, even in a growing epidemic. Running totals do not."""
+    if (by_name := columns.says_cumulative(found.source)) is False:
+        return False
+    latest = entries.drop_duplicates([DAY, *groups], keep="last").sort_values(DAY)
+    steps = (latest.groupby(groups, observed=True) if groups else latest)[VALUE].diff()
+    rises, falls = steps[steps > 0], -steps[steps < 0]
+    enough = latest[DAY][steps > 0].nunique() >= (5 if by_name else 20)
+    return bool(enough and len(falls) <= 0.12 * len(rises) and falls.sum() <= 0.02 * rises.sum())
+
+
+def _differenced(entries: pd.DataFrame, groups: list[str]) -> pd.DataFrame:
+    """Within each release. A total that a release does not list stands as it was."""
+    wide = entries.reset_index(names=_ROW).set_index([RELEASE, *groups, DAY]).unstack(DAY).sort_index()
+    known = (wide.groupby(groups, observed=True) if groups else wide).ffill()
+    new = known[VALUE] - known[VALUE].ffill(axis=1).shift(axis=1)
+    table = pd.DataFrame({VALUE: new.stack(), _ROW: known[_ROW].stack()}).dropna()
+    return table.astype({_ROW: int}).reset_index().set_index(_ROW).sort_values(RELEASE, kind="stable")
 
 
 def _as_changes(entries: pd.DataFrame, groups: list[str], *, so_far: bool) -> tuple[pd.DataFrame, list[str]]:
@@ -176,6 +228,8 @@ def _without_total(
         return entries[entries[name] == total], [f"{note}: it was used, and not added to them."]
     share = wide.drop(columns=total).sum().sum() / max(wide[total].sum(), 1)
     rest = "" if abs(share - 1) < 0.005 else f" They add up to {share:.0%} of it."
+    if strata.total_among(wide) is None:
+        rest += " That is a guess: if it is a group like them, name them all with where=."
     return entries[entries[name] != total], [f"{note}, and was left out.{rest}"]
 
 

@@ -20,9 +20,6 @@ from .questions import Question
 from .releases import release_days
 from .tables import Table
 
-_DELAY = re.compile(r"(?:d|w|delay|lag|days?|weeks?|value|count|cases|n)?(\d{1,3})(?:d|w|days?|weeks?)?")
-_BEYOND = re.compile(r"(?i).*(>|over|more|later|beyond)\D*\d+\D*|.*\d(\+|_?plus)")
-
 
 class Reported(NamedTuple):
     """`records` dates and places the table's rows. The arrays have one line for each of them."""
@@ -35,13 +32,13 @@ class Reported(NamedTuple):
 
 
 def reported(table: Table, options: Options) -> Reported:
-    """`options.release_column` is the column of report dates, if the user named it."""
+    """`options.release_column` is the user's name for the column of report dates, or for one of a wide table's."""
     names, plain = list(table.cells), replace(options, release_column=None, as_of=None)
-    if options.release_column is None:
-        if len(delays := _delay_columns(names)) > 1:
-            return _by_delay(table, delays, plain)
-        if len(releases := [name for name in names if looks_like_date(name)]) > 1:
-            return _by_release(table, releases, plain)
+    delays, releases = columns.delay_columns(names), [name for name in names if looks_like_date(name)]
+    if delays and options.release_column in (None, *delays):
+        return _by_delay(table, delays, plain)
+    if len(releases) > 1 and options.release_column in (None, *releases):
+        return _by_release(table, releases, plain)
     name = _report_column(table.cells, options)
     records = _records(table, [name], plain)
     column, listed = table.cells[name].loc[records.cells.index], records.layout == "line list"
@@ -60,8 +57,8 @@ def reported(table: Table, options: Options) -> Reported:
     so_far = columns.says_cumulative(records.sources[kind])
     if listed:
         so_far = False
-    elif so_far is None and columns.release_columns([name]):
-        so_far = True
+    elif columns.release_columns([name]):  # "new" may then mean new on that date, or newly reported
+        so_far = None if so_far is False else True
     return Reported(
         records,
         reports[records.row, None],
@@ -100,21 +97,10 @@ def _report_column(cells: pd.DataFrame, options: Options) -> str:
     )
 
 
-def _delay_columns(names: list[str]) -> dict[str, int]:
-    """Columns such as d0, d1 and d2, or value_0d, value_1d and value_2d."""
-    found = {
-        name: int(match[1])
-        for name in names
-        if (match := _DELAY.fullmatch(columns.key(name))) and not _BEYOND.fullmatch(name)
-    }
-    if negative := [name for name in found if re.search(r"(^|[_ ])-\d", name)]:
-        raise InputError(f"A delay cannot be negative, as in the column {listing(negative)}.")
-    steps = np.diff(sorted(found.values()))
-    return found if len(steps) and steps.min() > 0 and min(found.values()) <= steps.min() else {}
-
-
 def _by_delay(table: Table, delays: dict[str, int], options: Options) -> Reported:
-    beyond = [name for name in table.cells if _BEYOND.fullmatch(name)]
+    if negative := [name for name in delays if re.search(r"(^|[_ ])-\d", name)]:
+        raise InputError(f"A delay cannot be negative, as in the column {listing(negative)}.")
+    beyond = columns.open_delay_columns(list(table.cells))
     records, values = _wide(table, list(delays), beyond, options)
     if beyond:
         records.notes.append(f"{listing(map(repr, beyond))} was left out, as it has no date of report.")

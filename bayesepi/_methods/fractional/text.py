@@ -18,7 +18,12 @@ def answer(found: LongMemory) -> list[str]:
 
     def latest(name: str, form: str) -> str:
         estimate, lower, upper = found.frame(name).iloc[last]
-        return with_band(estimate, lower, upper, form)
+        # Without standard errors, a fit's bands take doubtful values of d and q as known.
+        return (
+            format(estimate, form)
+            if np.isnan(found.d_interval()).any()
+            else with_band(estimate, lower, upper, form)
+        )
 
     day = day_name(found.index[last])
     if not isinstance(found, Contacts):

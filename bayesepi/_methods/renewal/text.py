@@ -21,7 +21,7 @@ SMALLEST_PENALTY = (
     "Cross-validation chose the smallest penalty that it tried, so the estimate may follow weekdays or noise that "
     "is not Poisson. The posterior allows for both."
 )
-_EXACT = "use sample(), or leave out --fast"
+EXACT = "use sample(), or leave out --fast"
 UNUSED_HOLIDAYS = "The holidays are not used: only the default posterior allows for them."
 
 
@@ -45,7 +45,10 @@ def answer(found: Rt) -> list[str]:
 
 
 def cautions(found: Rt) -> list[str]:
-    remedy = "Describe the delay in reporting with truncation=, or leave them out with end=."
+    remedy = (
+        "If the file has dates of report or release, name them with report_date_column=. Otherwise describe the "
+        "delay in reporting with truncation=, or leave them out with end=."
+    )
     lines = []
     if TOO_FAST in found.caveats:
         since = day_name(found.index[found.caveats[TOO_FAST].argmax()])
@@ -57,15 +60,30 @@ def cautions(found: Rt) -> list[str]:
         days = [found.index[(first + last) // 2] for first, last in runs(found.caveats[SMOOTHED])]
         lines.append(
             f"Rt may have changed suddenly around {listing(map(day_name, days))}, which the approximation smooths "
-            f"over. For those days, {_EXACT}."
+            f"over. For those days, {EXACT}."
+        )
+    if (day := _late_fall(found)) is not None:
+        lines.append(
+            f"The fall around {day_name(day)} rests on the last reports alone, and looks the same if they are "
+            f"incomplete. {remedy}"
         )
     return [*lines, *present.cautions(found, remedy)]
+
+
+def _late_fall(found: Rt) -> Any:
+    """The day of a sudden fall in Rt within the last week, unless late reports are allowed for."""
+    last = found.last_informed()
+    if found.truncated or INCOMPLETE in found.doubts or not len(found.changes):
+        return None
+    change, rt = found.changes[-1], found.frame()["estimate"].to_numpy()
+    fell = last - 7 <= change <= last and rt[last] < min(rt[max(change - 3, 0)], 1)
+    return found.index[change] if fell else None
 
 
 def failure(found: Rt) -> str:
     if found.method != "approximate":
         return not_converged(found)
-    return f"The approximation does not fit this series well, so its bands may be wrong. Instead, {_EXACT}."
+    return f"The approximation does not fit this series well, so its bands may be wrong. Instead, {EXACT}."
 
 
 def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = cautions) -> Lead:

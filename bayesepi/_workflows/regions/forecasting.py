@@ -98,8 +98,15 @@ def forecast_table(regions: Regions, whole: Table, settings: Settings) -> Region
     if total is not None:
         own = reported.get(total, table.counts.sum(0))
         complete = own + np.nansum(counts - table.counts, 0)
-        outlooks = {total: Outlook(own, complete, found.counts.sum(0), found.total_growth)} | outlooks
-        about_total += [f"{total!r} leaves out the regions that have no forecast."] * bool(table.skipped)
+        draws = found.counts.sum(0)
+        if table.skipped and (share := _share_of(own, table)) < 1:
+            draws = (draws / share).round().astype(draws.dtype)
+            about_total.append(
+                f"The regions that have no forecast are taken to keep their latest share of {total!r}, {1 - share:.1%}."
+            )
+        elif table.skipped:
+            about_total.append(f"{total!r} leaves out the regions that have no forecast.")
+        outlooks = {total: Outlook(own, complete, draws, found.total_growth)} | outlooks
     notes = [*table.notes, *about_revisions, *_cautions(table, found.surprise), *about_total]
     return RegionForecasts(
         total=total,
@@ -110,6 +117,13 @@ def forecast_table(regions: Regions, whole: Table, settings: Settings) -> Region
         _codes=regions.codes,
         _intervals=_intervals(settings.interval, table, rng),
     )
+
+
+def _share_of(total: NDArray, table: Table) -> float:
+    """That the table's regions had of the total, in the last week in which all of them reported."""
+    parts = table.counts.sum(0)
+    weeks = np.flatnonzero((parts > 0) & (total > 0))
+    return float(parts[weeks[-1]] / total[weeks[-1]]) if len(weeks) else 1.0
 
 
 def _usable(table: Table) -> Table:
@@ -144,7 +158,7 @@ def _cautions(table: Table, surprise: NDArray) -> list[str]:
         "The last week has no count in {}, so the forecast there leans on earlier weeks and on the other regions.": (
             np.isnan(table.counts[:, -1])
         ),
-        "The last week is far from the course of the weeks before it in {}. Check whether reporting has changed.": (
+        "In {}, the last week is far from the course of the weeks before it. Check whether reporting has changed.": (
             (np.abs(surprise) > JUMP) & ~np.isnan(table.counts[:, -1])
         ),
     }

@@ -19,7 +19,7 @@ from bayesepi._data.reading.dataset import Dataset
 from bayesepi._results.forecast import WEEKDAYS
 from bayesepi_inference.regions.predictors import tilts
 
-from .series import checked_series
+from .series import Series, checked_series
 
 MOST_WEEKS_PAST, MOST_COUNTS = 1040, 3_000_000  # weeks that are used, and regions times weeks
 _NEVER = 10**7  # a day after all others
@@ -86,11 +86,12 @@ class Regions:
                 "Read fewer weeks with start=."
             )
 
+        today = int(self.releases[self.releases <= day].max(initial=last))
         counts, tilt = np.zeros((2, len(known), len(ends)))
         for row, (name, series) in enumerate(self.series.items()):
             counts[row] = series.totals(known[name], ends)
             if series.period == 1:
-                tilt[row] = tilts(series.totals(known[name], ends[:, None] + np.arange(-6, 1), span=1))
+                tilt[row] = _tilts(series, known[name], ends, today)
         names, notes = list(known), self.reading_notes()
         if negative := [name for name, row in zip(names, counts, strict=True) if (row < 0).any()]:
             notes.append(f"Weeks with a negative total are treated as missing, in {listing(negative)}.")
@@ -102,7 +103,6 @@ class Regions:
             for name, series in self.series.items()
             if series.period == 7 and (series.days[0] - last) % 7
         }
-        today = int(self.releases[self.releases <= day].max(initial=last))
         table = Table(names, ends, np.where(counts < 0, np.nan, counts), tilt, today, skipped, notes)
         return table.only(np.array([name not in skipped for name in names]))
 
@@ -132,6 +132,17 @@ class Regions:
             f"The reader has {plural(len(notes) - 8, 'more note')}, which read_counts gives for each region."
         )
         return notes if len(notes) <= 9 else [*notes[:8], more]
+
+
+def _tilts(series: Series, known: NDArray, ends: NDArray, today: int) -> NDArray:
+    """The last week is set against the week before as that stood a week ago, when it was just as incomplete."""
+    days = ends[:, None] + np.arange(-6, 1)
+    counts = series.totals(known, days, span=1)
+    found = tilts(counts)
+    if series.snapshots:
+        before = series.totals(series.known_on(np.array([today - 7]))[0], days[-1] - 7, span=1)
+        found[-1] = tilts(np.array([before, counts[-1]]))[-1]
+    return found
 
 
 def weekday_of(day: int) -> str:

@@ -50,7 +50,7 @@ def _misses(found: SignalsRt, name: str, implied: NDArray) -> tuple[NDArray, NDA
         values, implied = np.roll(values, -3), np.roll(implied, -3)
     else:  # a value below the limit is no miss if that is what is implied
         implied, stride = np.maximum(implied, signal.view.measured.limit), 1  # type: ignore[attr-defined]
-    misses = pd.Series(np.log(values / implied)).where(reported)
+    misses = np.log(pd.Series(values).where(reported) / implied)
     apart = misses.diff(stride) if stride > 1 else misses.dropna().diff()
     scatter = apart.abs().median() / 0.6745 / np.sqrt(2)
     window = misses.rolling(_WINDOW, center=True, min_periods=3 if stride == 1 else 2)

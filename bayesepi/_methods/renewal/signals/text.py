@@ -37,6 +37,8 @@ def cautions(found: SignalsRt) -> list[str]:
         lines.append(
             f"{more}Check the delays, and whether a signal's size per infection changed; do not rely on Rt there."
         )
+        if found.method == "approximate":
+            lines.append(f"The approximation can also miss a sudden change in testing: {text.EXACT}.")
     return [*lines, *text.cautions(found)]
 
 
@@ -57,7 +59,10 @@ def _testing(found: SignalsRt) -> list[str]:
     before, after = sorted((course.argmin(), course.argmax()))
     low, middle, high = np.quantile(logs[:, after] - logs[:, before], [0.025, 0.5, 0.975])
     if abs(middle) < _WORTH_SAYING or low * high <= 0:
-        return ["The share of infections that are reported as cases shows no clear change."]
+        return [
+            f"Up to {day_name(found.index[days[-1]])}, which is as far as the signals can be compared, the share of "
+            "infections that are reported as cases shows no clear change."
+        ]
     done = (course[before : after + 1] - course[before]) / (course[after] - course[before])
     first, last = (
         found.index[days[before + day]] for day in (np.flatnonzero(done <= 0.1)[-1], np.argmax(done >= 0.9))
