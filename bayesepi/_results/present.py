@@ -124,7 +124,7 @@ def misfit_of_forecast(found: Estimate, weeks: list[float]) -> str:
         return ""
     now = present(found)
     last_week, latest = now.last_week, found.checked.growth[now.last]
-    steep = abs(now.rate) - 1.96 * now.error > _STEEP and not latest * now.rate < 0
+    steep = now.clear and abs(now.rate) > _STEEP and not latest * now.rate < 0
     for ahead, (name, week) in enumerate(zip(("first", "second"), weeks, strict=False), 1):
         onward = last_week * np.exp(now.rate * (len(found.index) - 1 - now.last + 7 * ahead))
         slack = 2 * np.exp(7 * (1 + ahead) * now.error)

@@ -63,3 +63,10 @@ def test_the_report_has_the_nowcast_and_no_false_fall(run, tmp_path):
     assert "<h1>The epidemic is growing.</h1>" in page
     # The true Rt is 1.15. The answer is for the last day that is half complete.
     assert float(re.search(r"Rt on 2021-04-29 was (\S+)", page)[1]) == pytest.approx(1.15, abs=0.05)
+
+
+def test_a_batch_allows_for_late_reports_in_each_region(run, tmp_path):
+    flags = "--region-column age_group --report-date-column report_date --si-mean 4.8 --si-sd 2.3 --fast"
+    assert run("batch", "example:late_reports", *flags.split(), "--out", tmp_path)[0] == 0
+    latest = pd.read_csv(tmp_path / "summary.csv")["estimate"]
+    assert list(latest) == pytest.approx([1.15] * 3, abs=0.1)

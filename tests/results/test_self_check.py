@@ -150,3 +150,20 @@ def test_a_forecast_that_explodes_says_so(jhu, region, start, end, fit):
     forecast = fit(counts).forecast(14)
     assert forecast.to_frame()["estimate"].sum() > 20 * counts["cases"][-14:].sum()
     assert "Do not rely on this forecast" in forecast.summary()
+
+
+def test_a_forecast_that_falls_in_a_steep_rise_says_so(jhu):
+    fit = be.GrowthPhases(jhu("South Africa", "2021-08-01", "2021-12-10")).fit()
+    assert "New cases are growing" in fit.summary() and "Do not rely" in fit.forecast().summary()
+
+
+@pytest.mark.slow
+def test_a_fall_that_rests_on_the_last_two_reports_says_so():
+    mean = np.r_[np.full(68, 400), 240, 240]
+    cases = pd.Series(np.random.default_rng(0).poisson(mean), pd.date_range("2024-01-01", periods=70))
+    assert "looks the same if they are incomplete" in be.Renewal(cases, INTERVAL).sample().summary()
+
+
+def test_a_fit_without_standard_errors_quotes_no_band(jhu):
+    said = be.FractionalUC(jhu("Czechia", "2020-12-20", "2021-04-30"), 10.7e6).fit().summary()
+    assert re.search(r"R was 0\.\d\d, given", said)

@@ -64,8 +64,12 @@ def rows_of(records: Records, entries: NDArray, options: Options) -> Rows:
 
 
 def _ask_if_newly_reported(rows: pd.DataFrame, records: Records) -> None:
-    lost, steps = share_lost(rows.sort_values(RELEASE), records.strata, next(iter(records.values)))
-    if lost > NEW and (steps < 0).sum() >= _MANY_FALLS:
+    rows, count = rows.sort_values(RELEASE), next(iter(records.values))
+    lost, steps = share_lost(rows, records.strata, count)
+    if lost <= NEW or (steps < 0).sum() < _MANY_FALLS:
+        return
+    dates = rows.groupby([DAY, *records.strata])[count]
+    if (dates.last() < dates.mean()).sum() > 2 * (dates.last() > dates.mean()).sum():  # they die away
         name = records.release_column
         raise Question(
             f"A date's count often falls from one {name!r} to the next. If each row holds only what was newly "

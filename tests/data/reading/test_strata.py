@@ -35,6 +35,8 @@ def test_where_takes_several_values_in_any_case_and_names_those_that_exist():
     ("column", "strata", "reason"),
     [
         ("age", {"0-4": A, "0-14": A + B, "15+": C}, "'0-4' and '0-14' overlap"),
+        ("age", {"5 to 17": A, "Under 18": A + B, "18 and over": C}, "'Under 18' and '5 to 17' overlap"),
+        ("dose", {"none": C, "one": A, "two": B, "any": A + B}, "'any' is the sum of 'two', 'one'"),
         ("what", {"casos": A, "fallecidos": B}, "different indicators"),
         ("Kennzahl", {"x": A, "y": B}, "different indicators"),
         ("kind", {"x": A, "y": B / 7}, "different indicators"),
@@ -291,3 +293,41 @@ def test_json_that_cannot_be_read_is_named(read, monkeypatch, text, message):
     monkeypatch.setattr(sources, "MAX_BYTES", 100_000)
     with pytest.raises(be.InputError, match=message):
         read(text)
+
+
+def people():
+    """Ward A's last case is on the sixth day."""
+    days = np.r_[DAYS[:6].repeat(A[:6]), DAYS.repeat(B)]
+    return pd.DataFrame({"date": days, "ward": ["A"] * A[:6].sum() + ["B"] * B.sum()})
+
+
+def test_some_cases_of_a_list_are_watched_for_as_long_as_it_runs():
+    with pytest.warns(be.DataWarning, match="The chosen rows end on 2024-03-06, and the list on 2024-03-12"):
+        assert cases(people(), where={"ward": "A"}) == [*A[:6], *[0] * 6]
+    halves = people().assign(half=lambda table: np.where(table["date"] < DAYS[6], "first", "second"))
+    assert cases(halves, where={"half": "first"}) == list(A[:6] + B[:6])
+
+
+def test_a_list_whose_numbers_only_mark_its_cases_is_counted_whole():
+    counts = [*(A + B)[:6], *B[6:]]
+    assert cases(people().assign(cases=1), sum_over="ward") == counts
+    marked = people().assign(imported=lambda table: table.index % 2)
+    with pytest.raises(be.InputError, match="Set line_list=True if each row is one case"):
+        cases(marked)
+    with pytest.warns(be.DataWarning, match="'imported' was not used"):
+        assert cases(marked, line_list=True) == counts
+
+
+def test_a_total_in_a_name_may_be_over_groups():
+    rising = pd.DataFrame({"date": DAYS, "Total Admissions": A.cumsum()})
+    with pytest.warns(be.DataWarning, match="That is a guess: if they are new counts"):
+        assert cases(rising) == list(A)
+    with pytest.raises(be.InputError, match="may be running totals or new counts"):
+        cases(rising.rename(columns={"Total Admissions": "weekly_total"}))
+
+
+def test_a_rolling_sum_by_name_is_doubted_unless_its_rows_are_weeks():
+    table = pd.DataFrame({"date": DAYS, "cases_7day_sum": A})
+    weekly = table.assign(date=pd.date_range(DAYS[0], periods=12, freq="7D"))
+    said = [" ".join(be.read_counts(each).attrs["notes"]) for each in (table, weekly)]
+    assert ["covers several days" in notes for notes in said] == [True, False]

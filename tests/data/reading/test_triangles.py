@@ -199,3 +199,50 @@ def test_real_files_keep_every_case(data, name):
     counts = be.read_triangle(data(f"nowcast/{name}")).counts()
     expected = pd.read_csv(data(f"nowcast/{name}"), parse_dates=["reference_date"]).groupby("reference_date")
     assert counts[counts > 0].to_dict() == expected["count"].sum().loc[lambda x: x > 0].to_dict()
+
+
+def test_new_in_a_name_does_not_make_releases_add_up():
+    table = releases().rename(columns={"cases": "new_admissions"})
+    np.testing.assert_array_equal(cells(be.read_triangle(table))[0], SO_FAR)
+    added = rows().rename(columns={"report_date": "as_of", "count": "new_cases"})
+    np.testing.assert_array_equal(cells(be.read_triangle(added))[0], SO_FAR)
+    with pytest.raises(be.InputError, match="may be each date's count so far"):
+        be.read_triangle(table.rename(columns={"as_of": "report_date"}))
+
+
+@pytest.mark.parametrize("name", ["cumulative_cases", "cases"])
+@pytest.mark.parametrize("only_changes", [False, True])
+def test_releases_of_running_totals_are_differenced(name, only_changes):
+    table = releases().sort_values(["as_of", "date"])
+    table[name] = table.groupby("as_of")["cases"].cumsum()
+    table = table[["date", "as_of", name]].drop_duplicates(["date", name] if only_changes else None)
+    both = pd.concat([table.assign(sex="f"), table.assign(sex="m", **{name: 2 * table[name]})])
+    with pytest.warns(be.DataWarning, match="taken as running totals and differenced"):
+        alone, apart = be.read_triangle(table), be.read_triangle(both, by="sex")
+    np.testing.assert_array_equal(cells(alone)[0], SO_FAR[1:])
+    np.testing.assert_array_equal(cells(apart), [SO_FAR[1:], 2 * SO_FAR[1:]])
+
+
+def test_an_age_group_with_half_of_the_cases_is_no_total():
+    sizes = {"0-14": 18, "15-64": 52, "65+": 30, "unknown": 1}
+    table = pd.concat(rows(size * NEW + (size == 52)).assign(age=age) for age, size in sizes.items())
+    assert be.read_triangle(table, by="age").strata == tuple(sizes)
+
+
+@pytest.mark.parametrize(
+    ("layout", "first"), [("a column a delay", "d0"), ("a column a release", "2022-03-07")]
+)
+def test_a_wide_table_is_named_by_its_first_column_as_the_reader_advises(layout, first):
+    with pytest.raises(be.InputError, match=f"so does Rt with report_date_column='{first}'"):
+        be.read_counts(LAYOUTS[layout]())
+    np.testing.assert_array_equal(
+        cells(be.read_triangle(LAYOUTS[layout](), report_date_column=first))[0], SO_FAR
+    )
+
+
+def test_new_reports_under_the_name_of_a_release_are_not_lost():
+    table = rows().rename(columns={"report_date": "publication_date"})
+    with pytest.raises(be.InputError, match="add them up with sum_over='publication_date'"):
+        be.read_counts(table)
+    assert list(be.read_counts(table, sum_over="publication_date")["cases"]) == list(np.nansum(NEW, 1))
+    assert be.read_counts(table, release_column="publication_date")["cases"].iloc[0] == NEW[0, -1]

@@ -242,3 +242,29 @@ def test_the_page_has_a_plot_of_each_region_or_of_those_chosen(waves):
 def test_bad_arguments_are_refused(waves, how, message):
     with pytest.raises(be.InputError, match=message):
         be.forecast_regions(waves(40, 10), **how)
+
+
+def test_incomplete_days_in_daily_releases_are_no_turn():
+    days, rng = pd.date_range("2024-01-01", periods=90), np.random.default_rng(0)
+    mean, shares = 60 * np.exp(0.02 * np.arange(97)), np.diff(1 - 0.8 ** np.arange(16))
+    so_far = rng.poisson(np.outer(mean, shares / shares.sum())).cumsum(1)
+    table = pd.DataFrame(
+        [
+            (days[day], days[now], so_far[day, min(now - day, 14)])
+            for now in range(40, 90)
+            for day in range(now + 1)
+        ],
+        columns=["date", "as_of", "cases"],
+    )
+    first_week = be.forecast_regions(table)["all"].to_frame()["estimate"].iloc[0]
+    assert first_week == pytest.approx(mean[90:].sum(), rel=0.15)
+
+
+def test_a_total_keeps_the_share_of_a_region_that_has_stopped():
+    table = steady([1000, 2000, 3000, 4000], 0.03, weeks=80)
+    table["US"] = table.sum(axis=1)
+    whole = be.forecast_regions(table)["US"].to_frame()["estimate"]
+    table.iloc[-14:, 1] = np.nan
+    forecasts = be.forecast_regions(table)
+    assert "R1" in forecasts.skipped and noted(forecasts, "share of 'US', 20.0%")
+    np.testing.assert_allclose(forecasts["US"].to_frame()["estimate"][:2], whole[:2], rtol=0.05)
