@@ -6,6 +6,13 @@ from ..source import Source
 from ..terminal import as_flags, flags
 
 _MOST_REGIONS = 20
+_NOT_FOR_LATE_REPORTS = (
+    "negatives",
+    "release_column",
+    "deaths_column",
+    "recovered_column",
+    "includes_imported",
+)
 
 
 def check(source: Source) -> None:
@@ -36,8 +43,7 @@ def check(source: Source) -> None:
     chosen, example = source.chosen(), flags(an_example(dataset) if len(names) > 1 else {})
     if reported := inspection.unused_report_dates(dataset):
         chosen["sum_over"] = [name for name in source.sum_over or () if name != reported]
-        chosen.pop("negatives", None)  # late reports model their corrections
-        chosen.pop("release_column", None)
+        chosen = {name: value for name, value in chosen.items() if name not in _NOT_FOR_LATE_REPORTS}
         chosen["report_date_column"] = reported
         print("\nFor what the last counts will be once their late reports are in:")
         print(f"  {shlex.join(['bayesepi', 'nowcast', *source.files, *flags(chosen), *example])}")

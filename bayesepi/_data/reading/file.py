@@ -149,7 +149,9 @@ class File:
 
     @property
     def revising_releases(self) -> str | None:
-        """The column of releases, if they have changed any count."""
+        """The column of releases, if they have changed any count and can be read as late reports."""
+        if self.options.absent == "carried" or (next(iter(self.records.values.values())) % 1 > 0).any():
+            return None
         with suppress(InputError):
             changes = self._rows(self.places.largest).changes
             if changes is not None and changes.duplicated([DAY, *self.records.strata]).any():

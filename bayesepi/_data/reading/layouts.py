@@ -15,7 +15,7 @@ from .dates import Dates, looks_like_date, parse_dates
 from .numbers import if_all_digits, mostly_numbers, parse_numbers
 from .options import Options
 from .questions import Question
-from .releases import DAY, NEW, as_day, release_days, share_lost
+from .releases import DAY, SO_FAR, as_day, last_watched, release_days, share_lost
 from .selection import selected
 from .surroundings import TOTAL, data_rows, left_out, refuse_overflow
 from .tables import OVERFLOW, Table
@@ -82,7 +82,11 @@ def _with_releases(records: Records, strata: list[str], options: Options) -> Rec
     if (name := roles.release_name(records.cells, names, options)) is None:
         return records
     if name in strata:
-        if records.layout == "line list" or options.as_of is not None or not _newly_reported(records, name):
+        if (
+            records.layout == "line list"
+            or options.as_of is not None
+            or not _newly_reported(records, name, options)
+        ):
             raise InputError(
                 f"{name!r} holds releases of the same counts, which cannot be added. Choose with as_of=."
             )
@@ -96,13 +100,13 @@ def _with_releases(records: Records, strata: list[str], options: Options) -> Rec
     return records
 
 
-def _newly_reported(records: Records, name: str) -> bool:
+def _newly_reported(records: Records, name: str, options: Options) -> bool:
     """Whether each date in the column `name` has only what was added on it."""
     labels = {each: records.cells[each].to_numpy()[records.row] for each in records.strata if each != name}
     labels |= {each: cells.codes for each, cells in records.places.items()}
-    when = release_days(records.cells[name], Options(), records.dates.form)[records.row]
+    when = release_days(records.cells[name], options, records.dates.form)[records.row]
     rows = pd.DataFrame({DAY: records.days, "": next(iter(records.values.values()))} | labels)
-    return share_lost(rows.iloc[np.argsort(when, kind="stable")], list(labels), "")[0] > NEW
+    return share_lost(rows.iloc[np.argsort(when, kind="stable")], list(labels), "")[0] > SO_FAR
 
 
 def _as_published(cases: Records, options: Options) -> Records:
@@ -127,7 +131,7 @@ def _within(cases: Records, whole: Table, options: Options) -> Records:
         return cases
     among = (every.days > cases.days.min()) & (every.days < cases.days.max())
     others = ~every.cells.index[every.row].isin(cases.cells.index)
-    if (among & others).any() and (last := every.days.max()) > cases.days.max():
+    if (among & others).any() and (last := last_watched(every.days, cases.days.max())) > cases.days.max():
         cases.watched_until = last
         cases.notes.append(
             f"The chosen rows end on {date_of(cases.days.max())}, and the list on {date_of(last)}. The days between "
@@ -255,7 +259,9 @@ def _from_long(table: Table, strata: list[str], options: Options) -> Records:
                 f"command --no-cases --signal '{measured[0]} shedding=gamma:MEAN,SD', or use Signal.concentrations."
             )
         raise (
-            Question(message, cases_column=roles.likeliest_counts(cells, numeric))
+            Question(
+                message + roles.about_delays(numeric), cases_column=roles.likeliest_counts(cells, numeric)
+            )
             if numeric
             else InputError(message)
         )

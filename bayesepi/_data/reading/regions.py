@@ -14,7 +14,7 @@ from .cells import distinct
 from .columns import key
 from .layouts import Records
 from .questions import Question
-from .roles import likeliest_counts
+from .roles import about_delays, likeliest_counts
 
 Place = tuple[str, ...]  # from the widest name to the narrowest
 _SYNONYMS = [
@@ -93,13 +93,9 @@ class Places:
         if region is None and self.records.layout == "line list":
             return ()
         if region is None and self.records.layout == "a column a region":
-            late = "".join(
-                f" If they are delays, a nowcast reads them all, and so does Rt with report_date_column={name!r}."
-                for name in list(columns.delay_columns(list(self.listed)))[:1]
-            )
             raise Question(
                 f"Several columns hold numbers: {listing(self.listed, 20)}. Choose one with cases_column=, "
-                f"or with region= if they are regions.{late}",
+                f"or with region= if they are regions.{about_delays(list(self.listed))}",
                 cases_column=likeliest_counts(self.records.cells, list(self.listed)),
             )
         if region is None:

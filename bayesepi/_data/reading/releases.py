@@ -20,6 +20,7 @@ from .options import Options
 
 DAY, RELEASE, WITHDRAWN = "(day)", "(release)", "(withdrawn)"
 SO_FAR, NEW = 0.05, 0.15  # bounds on `share_lost`, for counts so far and for new reports
+_SILENCE = 20  # days
 
 
 def release_days(column: pd.Series, options: Options, like: str = "") -> NDArray:
@@ -66,6 +67,12 @@ def revisions(rows: pd.DataFrame, strata: Sequence[str], counts: Sequence[str]) 
     added = rows[~unchanged | np.r_[False, gone[:-1]]].assign(**{WITHDRAWN: False})
     withdrawn = rows[gone].assign(**{RELEASE: releases[number[gone] + 1], WITHDRAWN: True})
     return pd.concat([added, withdrawn]).sort_values(RELEASE, kind="stable")
+
+
+def last_watched(days: NDArray, since: float) -> float:
+    """The last of `days` that follows on from `since` without a long silence, such as lies before a mistyped date."""
+    later = np.unique(np.r_[since, np.floor(days[days > since])])
+    return float(later[np.argmax(np.diff(later, append=np.inf) > _SILENCE)])
 
 
 def share_lost(rows: pd.DataFrame, strata: Sequence[str], count: str) -> tuple[float, pd.Series]:

@@ -87,6 +87,13 @@ def likeliest_counts(cells: pd.DataFrame, numeric: Sequence[str]) -> str:
     return max(numeric, key=lambda name: variety[name])
 
 
+def about_delays(names: Sequence[str]) -> str:
+    """A sentence to add to a question about the column of counts, if the columns look like d0, d1 and d2."""
+    if not (delays := list(columns.delay_columns(names))):
+        return ""
+    return f" If they are delays, a nowcast reads them all, and so does Rt with report_date_column={delays[0]!r}."
+
+
 def place_names(names: Sequence[str], options: Options) -> list[str]:
     known = columns.place_columns(names)
     if options.region_column is None:

@@ -131,7 +131,8 @@ def why_not_added(wide: pd.DataFrame, name: str, *, listed: bool = False) -> str
 def nearly_total(wide: pd.DataFrame) -> str | None:
     own, rest = _largest_and_rest(wide)
     near = len(own) and (own >= 0.98 * rest).mean() >= 0.9 and own.sum() <= 1.1 * rest.sum()
-    return str(own.name) if near and wide.shape[1] > 2 and not _range(str(own.name)) else None
+    one_of_the_ages = _range(str(own.name)) and sum(bool(_range(label)) for label in wide) > 1
+    return str(own.name) if near and wide.shape[1] > 2 and not one_of_the_ages else None
 
 
 def is_indicator(name: str) -> bool:

@@ -14,16 +14,16 @@ from bayesepi._data.days import as_dates, date_of, epoch_day
 from bayesepi._data.triangle import MAX_STRATA, Reports, Triangle
 
 from . import columns, strata
-from .entries import VALUE, checked, counted, refuse_repeats, region_entries, row_listing
+from .entries import VALUE, checked, counted, refuse_repeats, region_entries
+from .late_values import as_changes, understood
 from .options import Options
-from .questions import Question, asking_once
+from .questions import asking_once
 from .regions import Places
-from .releases import DAY, NEW, RELEASE, SO_FAR, as_day, share_lost
+from .releases import DAY, RELEASE, as_day, last_watched
 from .tables import Table, read_table
-from .two_dates import Reported, reported
+from .two_dates import reported
 
 _LONG_SILENCE = 14  # days
-_ROW = "(row)"
 _UNUSED = ("deaths_column", "recovered_column", "includes_imported")
 
 
@@ -47,7 +47,8 @@ def read_triangle(
             holds their total is left out. The limit is 200 strata.
         report_date_column: The dates of report or release. `date_column` names the dates that the counts belong to.
         **options: As for `read_counts`. `as_of` leaves out every later report. `cumulative` says whether a value is
-            its date's count so far, or only what is new. `absent="zero"` says that releases omit the dates without
+            its date's count so far, or only what is new; or, in what are plainly releases, whether they hold running
+            totals. `absent="zero"` says that releases omit the dates without
             cases.
     """
     return open_triangle(source, Options.checked(options), region, by, report_date_column)
@@ -111,19 +112,13 @@ def _read(table: Table, options: Options, region: str | None, by: list[str]) -> 
     if listed:
         entries = counted(entries, groups)
     entries = entries.sort_values(RELEASE, kind="stable")
-    so_far, more = _holds_counts_so_far(entries, groups, found, options.cumulative)
+    entries, so_far, more = understood(entries, groups, found, options.cumulative)
     notes += more
-    if so_far and _runs_over_dates(entries, groups, found):
-        entries = _differenced(entries, groups)
-        notes.append(
-            f"The values in {found.source} hardly ever fall from one date to the next, so they were taken as running "
-            "totals and differenced, which leaves out the first date. If they are not, call the column 'new_cases'."
-        )
     omits_zeros = options.absent == "zero" or (options.absent is None and not so_far)
     if so_far and options.absent is None and entries[VALUE].min() == 1:
         omits_zeros = True
         notes.append("No count is 0, so a date that a release omits had no cases yet (absent='zero').")
-    entries, more = _as_changes(entries, groups, so_far=so_far)
+    entries, more = as_changes(entries, groups, so_far=so_far)
     notes += more
     for name in [] if listed else groups:
         entries, more = _without_total(entries, groups, name, options, kept=name in by)
@@ -133,6 +128,10 @@ def _read(table: Table, options: Options, region: str | None, by: list[str]) -> 
         {"stratum": stratum, "date": entries[DAY], "report": np.floor(entries[RELEASE])}, dtype=np.int64
     ).assign(change=entries[VALUE].to_numpy())
     end, last = as_day(options.end), int(changes["report"].max())
+    if omits_zeros and not so_far and options.end is None and entries[VALUE].all():
+        # Where only cases have rows, a region without any is still watched while the others report.
+        reported_on = found.reports[np.nan_to_num(found.values) != 0]
+        last = int(max(last_watched(reported_on, last), records.watched_until or last))
     as_of = last if options.as_of is None else int(as_day(options.as_of))
     if (span := as_of - changes["date"].min()) > MAX_SPAN_DAYS:
         raise InputError(
@@ -151,64 +150,6 @@ def _period(entries: pd.DataFrame, options: Options) -> int:
     return on_regular_grid(dates, {"daily": 1, "weekly": 7, None: None}[options.spacing])[1]
 
 
-def _holds_counts_so_far(
-    entries: pd.DataFrame, groups: list[str], found: Reported, told: bool | None
-) -> tuple[bool, list[str]]:
-    if told is not None:
-        return told, []
-    lost, steps = share_lost(entries, groups, VALUE)
-    rises = int((steps > 0).sum())
-    if found.records.layout == "line list" and not (lost < SO_FAR and rises >= 20):
-        return False, []
-    standing = lost < SO_FAR and rises >= 10
-    belied = lost > NEW if found.so_far else standing
-    if found.so_far is not None and found.records.layout != "line list" and not belied:
-        return found.so_far, []
-    if found.so_far is None and (lost > NEW or steps.isna().all() or (entries[VALUE] < 0).any()):
-        return False, []
-    if found.so_far is None and standing:
-        return True, [
-            f"The values in {found.source} were taken as each date's count so far (cumulative=True)."
-        ]
-    raise Question(
-        f"The values in {found.source} may be each date's count so far, or only what was newly reported. Set "
-        "cumulative=True or cumulative=False accordingly.",
-        cumulative=bool(lost < SO_FAR),
-    )
-
-
-def _runs_over_dates(entries: pd.DataFrame, groups: list[str], found: Reported) -> bool:
-    """New counts that arrive late fall at the end, even in a growing epidemic. Running totals do not."""
-    if (by_name := columns.says_cumulative(found.source)) is False:
-        return False
-    latest = entries.drop_duplicates([DAY, *groups], keep="last").sort_values(DAY)
-    steps = (latest.groupby(groups, observed=True) if groups else latest)[VALUE].diff()
-    rises, falls = steps[steps > 0], -steps[steps < 0]
-    enough = latest[DAY][steps > 0].nunique() >= (5 if by_name else 20)
-    return bool(enough and len(falls) <= 0.12 * len(rises) and falls.sum() <= 0.02 * rises.sum())
-
-
-def _differenced(entries: pd.DataFrame, groups: list[str]) -> pd.DataFrame:
-    """Within each release. A total that a release does not list stands as it was."""
-    wide = entries.reset_index(names=_ROW).set_index([RELEASE, *groups, DAY]).unstack(DAY).sort_index()
-    known = (wide.groupby(groups, observed=True) if groups else wide).ffill()
-    new = known[VALUE] - known[VALUE].ffill(axis=1).shift(axis=1)
-    table = pd.DataFrame({VALUE: new.stack(), _ROW: known[_ROW].stack()}).dropna()
-    return table.astype({_ROW: int}).reset_index().set_index(_ROW).sort_values(RELEASE, kind="stable")
-
-
-def _as_changes(entries: pd.DataFrame, groups: list[str], *, so_far: bool) -> tuple[pd.DataFrame, list[str]]:
-    dates, notes = entries.groupby([DAY, *groups], observed=True).ngroup().to_numpy(), []
-    counts = entries[VALUE] if so_far else entries[VALUE].groupby(dates).cumsum()
-    if (below := counts < 0).any():
-        notes.append(
-            f"More was taken back than had been reported in {row_listing(entries, below)}. Those counts were taken as 0 for "
-            "as long as they were negative."
-        )
-    counts = counts.clip(lower=0)
-    return entries.assign(**{VALUE: counts - counts.groupby(dates).shift(fill_value=0)}), notes
-
-
 def _without_total(
     entries: pd.DataFrame, groups: list[str], name: str, options: Options, *, kept: bool
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -219,7 +160,8 @@ def _without_total(
     total = strata.total_among(wide)
     if total is None and kept and not named:
         total = strata.nearly_total(wide)
-    if reason := strata.why_not_added(wide, name, listed=named or kept):
+    added = wide.drop(columns=total) if kept and total is not None else wide
+    if reason := strata.why_not_added(added, name, listed=named or kept):
         raise InputError(f"The rows of {name!r} cannot be added: {reason}. Keep some with where=.")
     if total is None:
         return entries, [] if kept or wide.shape[1] < 2 else [f"Summed over {name!r} ({listing(wide)})."]

@@ -29,6 +29,7 @@ class Reported(NamedTuple):
     values: NDArray  # (rows, columns)
     so_far: bool | None  # whether the values are counts so far, if the layout or a name says so
     source: str  # the values' column or columns, for messages
+    in_releases: bool = False  # whether the layout or a name says that the reports are releases
 
 
 def reported(table: Table, options: Options) -> Reported:
@@ -65,6 +66,7 @@ def reported(table: Table, options: Options) -> Reported:
         records.values[kind][:, None],
         so_far,
         repr(records.sources[kind]),
+        bool(columns.release_columns([name])),
     )
 
 
@@ -118,7 +120,7 @@ def _by_release(table: Table, releases: list[str], options: Options) -> Reported
     if np.isnan(days).any():
         raise InputError(f"These columns are not valid dates: {listing(np.array(releases)[np.isnan(days)])}.")
     records, values = _wide(table, releases, [], options)
-    return Reported(records, np.broadcast_to(days, values.shape), values, True, "the releases")
+    return Reported(records, np.broadcast_to(days, values.shape), values, True, "the releases", True)
 
 
 def _wide(table: Table, names: list[str], unused: list[str], options: Options) -> tuple[Records, NDArray]:

@@ -37,6 +37,7 @@ def test_where_takes_several_values_in_any_case_and_names_those_that_exist():
         ("age", {"0-4": A, "0-14": A + B, "15+": C}, "'0-4' and '0-14' overlap"),
         ("age", {"5 to 17": A, "Under 18": A + B, "18 and over": C}, "'Under 18' and '5 to 17' overlap"),
         ("dose", {"none": C, "one": A, "two": B, "any": A + B}, "'any' is the sum of 'two', 'one'"),
+        ("group", {"0-120": A + B + 1, "male": A, "female": B}, "may be their total"),
         ("what", {"casos": A, "fallecidos": B}, "different indicators"),
         ("Kennzahl", {"x": A, "y": B}, "different indicators"),
         ("kind", {"x": A, "y": B / 7}, "different indicators"),
@@ -304,6 +305,8 @@ def people():
 def test_some_cases_of_a_list_are_watched_for_as_long_as_it_runs():
     with pytest.warns(be.DataWarning, match="The chosen rows end on 2024-03-06, and the list on 2024-03-12"):
         assert cases(people(), where={"ward": "A"}) == [*A[:6], *[0] * 6]
+    slip = pd.DataFrame({"date": ["2024-12-03"], "ward": "B"})
+    assert cases(pd.concat([people(), slip]), where={"ward": "A"}) == [*A[:6], *[0] * 6]
     halves = people().assign(half=lambda table: np.where(table["date"] < DAYS[6], "first", "second"))
     assert cases(halves, where={"half": "first"}) == list(A[:6] + B[:6])
 

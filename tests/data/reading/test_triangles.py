@@ -206,8 +206,11 @@ def test_new_in_a_name_does_not_make_releases_add_up():
     np.testing.assert_array_equal(cells(be.read_triangle(table))[0], SO_FAR)
     added = rows().rename(columns={"report_date": "as_of", "count": "new_cases"})
     np.testing.assert_array_equal(cells(be.read_triangle(added))[0], SO_FAR)
+    np.testing.assert_array_equal(
+        cells(be.read_triangle(table.rename(columns={"as_of": "report_date"})))[0], SO_FAR
+    )
     with pytest.raises(be.InputError, match="may be each date's count so far"):
-        be.read_triangle(table.rename(columns={"as_of": "report_date"}))
+        be.read_triangle(rows(SO_FAR + np.arange(DELAYS)).rename(columns={"count": "new_cases"}))
 
 
 @pytest.mark.parametrize("name", ["cumulative_cases", "cases"])
@@ -217,7 +220,7 @@ def test_releases_of_running_totals_are_differenced(name, only_changes):
     table[name] = table.groupby("as_of")["cases"].cumsum()
     table = table[["date", "as_of", name]].drop_duplicates(["date", name] if only_changes else None)
     both = pd.concat([table.assign(sex="f"), table.assign(sex="m", **{name: 2 * table[name]})])
-    with pytest.warns(be.DataWarning, match="taken as running totals and differenced"):
+    with pytest.warns(be.DataWarning, match="running totals.* differenced"):
         alone, apart = be.read_triangle(table), be.read_triangle(both, by="sex")
     np.testing.assert_array_equal(cells(alone)[0], SO_FAR[1:])
     np.testing.assert_array_equal(cells(apart), [SO_FAR[1:], 2 * SO_FAR[1:]])
@@ -246,3 +249,28 @@ def test_new_reports_under_the_name_of_a_release_are_not_lost():
         be.read_counts(table)
     assert list(be.read_counts(table, sum_over="publication_date")["cases"]) == list(np.nansum(NEW, 1))
     assert be.read_counts(table, release_column="publication_date")["cases"].iloc[0] == NEW[0, -1]
+
+
+@pytest.mark.parametrize("told", [None, False])
+def test_releases_of_a_rising_season_are_neither_differenced_nor_added_up(told):
+    table = releases().loc[lambda table: table["as_of"] <= DAYS[14]]
+    table = table.assign(cases=table["cases"] + 100 * (table["date"] - DAYS[0]).dt.days)
+    assert list(be.read_triangle(table, cumulative=told).counts()) == list(
+        table["cases"][table["as_of"] == DAYS[14]]
+    )
+
+
+@pytest.mark.parametrize("layout", [rows, line_list])
+def test_a_region_without_new_cases_is_watched_while_the_others_report(layout):
+    north = layout().assign(region="North")
+    south = north[north.iloc[:, 1] < DAYS[15]].assign(region="South")
+    slip = north[-1:].copy()
+    slip.iloc[0, :2] = pd.Timestamp("2023-01-01")
+    triangle = be.read_triangle(pd.concat([north, south, slip]), region="South")
+    assert triangle.as_of == DAYS[-1] and list(triangle.counts()[DAYS[15] :]) == [0] * 15
+
+
+def test_groups_that_overlap_are_refused_beside_their_total_too():
+    sizes = {"all": 11, "0-17": 4, "0-4": 1, "18+": 7}
+    with pytest.raises(be.InputError, match="'0-4' and '0-17' overlap"):
+        be.read_triangle(pd.concat(rows(size * NEW).assign(age=age) for age, size in sizes.items()), by="age")
