@@ -69,7 +69,9 @@ def present(found: Estimate) -> Present:
         return Present(last, weeks, rate, error, implied=True, trusted=True, dump=dump, last_week=last_week)
 
     short, long = over(2), over(4)
-    same = abs(long.rate - short.rate) < 2 * short.error and last >= 27
+    # At a peak, the bend itself makes the two weeks look noisy, and the four are out of date.
+    kept_up = weekly_growth(reported, last, 2) * long.rate >= long.rate**2 / 2
+    same = kept_up and abs(long.rate - short.rate) < 2 * short.error and last >= 27
     return long._replace(trusted=short.trusted) if same and long.clear and not short.clear else short
 
 

@@ -167,3 +167,20 @@ def test_a_fall_that_rests_on_the_last_two_reports_says_so():
 def test_a_fit_without_standard_errors_quotes_no_band(jhu):
     said = be.FractionalUC(jhu("Czechia", "2020-12-20", "2021-04-30"), 10.7e6).fit().summary()
     assert re.search(r"R was 0\.\d\d, given", said)
+
+
+@pytest.mark.parametrize(
+    ("region", "start", "end"),
+    [("Italy", "2020-08-03", "2020-11-22"), ("South Africa", "2021-09-15", "2021-12-22")],
+)
+def test_cases_are_not_said_to_grow_once_past_their_peak(jhu, region, start, end):
+    counts = jhu(region, start, end)[["cases"]]
+    assert counts["cases"][-7:].sum() < counts["cases"][-14:-7].sum()
+    assert "are growing" not in be.HybridSIR(counts, 6e7).fit().summary()
+
+
+def test_the_growth_of_an_unknown_total_is_flagged(jhu):
+    cut = jhu("Italy", "2020-08-03", "2020-11-10")
+    midway = pd.Series(cut["cases"].to_numpy(), cut.index)
+    assert be.GrowthPhases(midway).fit().flags.iloc[-1] == "the total before the series is unknown"
+    assert be.GrowthPhases(cut).fit().flags.iloc[-1] == ""

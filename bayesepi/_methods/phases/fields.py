@@ -17,6 +17,7 @@ from bayesepi._results.schema import saved
 from bayesepi_inference.phases.curves import Curve, bent_slope
 from bayesepi_inference.phases.segmentation import Trimming, find_changes, random_intervals
 
+UNKNOWN_TOTAL = "the total before the series is unknown"
 _OF_COUNTS = {
     "growth_rate": Quantity("Daily growth rate of the total"),
     "cumulative": Quantity("Running total"),

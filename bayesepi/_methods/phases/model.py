@@ -19,7 +19,7 @@ from bayesepi_inference.phases.lines import SOLVERS, fit_lines
 from bayesepi_models import phases, piecewise
 
 from . import plots, text
-from .fields import Lines, PhaseDraws, Phases, Search, bridged
+from .fields import UNKNOWN_TOTAL, Lines, PhaseDraws, Phases, Search, bridged
 from .inputs import MIN_DAYS, checked_trimming, given_rows, running_total
 from .result import PhasesFit, PhasesPosterior
 
@@ -227,11 +227,14 @@ class GrowthPhases:
 
     def _shared(self, notes: tuple[str, ...] = ()) -> dict[str, Any]:
         (opening, y), days = bridged(self._observed), np.arange(len(self._observed))
+        caveats = {TOO_EARLY: days < opening, "after the last measurement": days >= opening + len(y)}
+        if not self._settings.get("total_known", True):
+            caveats[UNKNOWN_TOTAL] = days >= opening
         return {name: value for name, value in self._settings.items() if name != "min_cases"} | {
             "index": self._observed.index,
             "observed": self._observed,
             "notes": self._notes + notes,
-            "caveats": {TOO_EARLY: days < opening, "after the last measurement": days >= opening + len(y)},
+            "caveats": caveats,
         }
 
 

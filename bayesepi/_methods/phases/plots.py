@@ -11,7 +11,7 @@ import pandas as pd
 from bayesepi._base import plotting
 from bayesepi._results.story import plot_observed
 
-from .fields import Phases
+from .fields import UNKNOWN_TOTAL, Phases
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +38,8 @@ def observations(found: Phases, ax: Axes, name: str, frame: pd.DataFrame) -> Non
     elif name == "cumulative":
         plotting.draw_points(ax, np.exp(found.observed["log_cumulative"]), label="total", colour=plotting.SKY)
         plotting.log_scale(ax)
+    elif UNKNOWN_TOTAL in found.caveats:
+        plotting.shade(ax, found.index, found.caveats[UNKNOWN_TOTAL], UNKNOWN_TOTAL)
 
 
 def regions(results: Mapping[str, Phases], axes: Sequence[Axes] | None) -> list[Axes]:

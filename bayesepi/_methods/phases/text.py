@@ -32,7 +32,7 @@ def answer(found: Phases) -> list[str]:
         ]
     since = day_name(table["start"][table["start"] <= day].iloc[-1])
     when = f"On {day_name(day)}" if found.sampling else f"On average since {since},"
-    rate, lower, upper = 100 * np.expm1(np.round([rate, lower, upper], 12))
+    rate, lower, upper = 100 * np.expm1(np.round([rate, lower, upper], 12) + 0.0)  # no negative zero
     peak = table.loc[table["growth_rate"].where(table["days"] >= min(3, table["days"].max())).idxmax()]
     return [
         now,

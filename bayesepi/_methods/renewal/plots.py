@@ -16,13 +16,16 @@ if TYPE_CHECKING:
 
 
 def cases(found: Rt, ax: Axes) -> None:
-    """A report of several days is shown as its daily mean, unless all the rows are weeks."""
+    """A report of several days is shown as its daily mean on its middle day, unless all the rows are weeks."""
     design, days, period = found.design, found.index[found.first :], found.period
-    reported = pd.Series(design.counts * period / np.maximum(design.spans, 1), days)[design.spans > 0]
+    ends = np.flatnonzero(design.spans)
+    spans = design.spans[ends]
+    reported = pd.Series(design.counts[ends] * period / spans, days[(ends - (spans - period) // 2).clip(0)])
     dated_by_infection = len(design.delay) > 1
     plotting.draw_points(ax, reported, label="reported")
     label = "infections" if dated_by_infection else "expected, without weekday effects"
-    plotting.draw_band(ax, period * found.frame("infections").loc[days[0] : reported.index[-1]], label=label)
+    curve = period * found.frame("infections").shift(period // 2)  # a week is drawn on its last day
+    plotting.draw_band(ax, curve.loc[days[0] : days[ends[-1]]], label=label)
     if "nowcast" in found.quantities:
         nowcast = found.frame("nowcast").iloc[found.first :][design.completeness < 0.99]
         plotting.draw_band(ax, nowcast[nowcast["estimate"] > 0], label="nowcast", colour=plotting.GREEN)
