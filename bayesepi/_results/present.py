@@ -29,6 +29,7 @@ class Present(NamedTuple):
     trusted: bool  # if not, the result is at odds with those weeks
     dump: bool  # whether one was left out of them
     last_week: float  # its reports, without dumps
+    former_pace: str = ""  # over four weeks, if that is clear and the last two did not keep it up
 
     @property
     def clear(self) -> bool:
@@ -69,10 +70,13 @@ def present(found: Estimate) -> Present:
         return Present(last, weeks, rate, error, implied=True, trusted=True, dump=dump, last_week=last_week)
 
     short, long = over(2), over(4)
+    same = abs(long.rate - short.rate) < 2 * short.error and last >= 27
+    if short.clear or not (same and long.clear):
+        return short
     # At a peak, the bend itself makes the two weeks look noisy, and the four are out of date.
-    kept_up = weekly_growth(reported, last, 2) * long.rate >= long.rate**2 / 2
-    same = kept_up and abs(long.rate - short.rate) < 2 * short.error and last >= 27
-    return long._replace(trusted=short.trusted) if same and long.clear and not short.clear else short
+    if weekly_growth(reported, last, 2) * long.rate < long.rate**2 / 2:
+        return short._replace(former_pace=long.pace, dump=long.dump)
+    return long._replace(trusted=short.trusted)
 
 
 def headline(now: Present, cases: pd.Series, *, counted: str = "cases", infected: float | None = None) -> str:
@@ -81,7 +85,10 @@ def headline(now: Present, cases: pd.Series, *, counted: str = "cases", infected
         return f"No {counted[:-1]} has been reported in the last {silence} days."
     trend, source = words.verdict(now.chance_of_growth), "over" if now.implied else "by the reports of"
     weeks = "two" if now.weeks == 2 else "four"
-    pace = f"{source} the {weeks} weeks to {day_name(cases.index[now.last])}, they were {now.pace}"
+    day = day_name(cases.index[now.last])
+    pace = f"{source} the {weeks} weeks to {day}, they were {now.pace}"
+    if now.former_pace:
+        pace = f"over the four weeks to {day} they were {now.former_pace}, but that has slowed or stopped"
     if now.dump:
         pace += ". That leaves out reports that look like dumps"
     if now.trusted and infected is not None and words.verdict(infected) == trend in ("growing", "shrinking"):

@@ -176,7 +176,8 @@ def test_a_fit_without_standard_errors_quotes_no_band(jhu):
 def test_cases_are_not_said_to_grow_once_past_their_peak(jhu, region, start, end):
     counts = jhu(region, start, end)[["cases"]]
     assert counts["cases"][-7:].sum() < counts["cases"][-14:-7].sum()
-    assert "are growing" not in be.HybridSIR(counts, 6e7).fit().summary()
+    said = be.HybridSIR(counts, 6e7).fit().summary()
+    assert "are growing" not in said and "but that has slowed or stopped" in said
 
 
 def test_the_growth_of_an_unknown_total_is_flagged(jhu):
