@@ -74,8 +74,8 @@ def present(found: Estimate) -> Present:
     if short.clear or not (same and long.clear):
         return short
     # At a peak, the bend itself makes the two weeks look noisy, and the four are out of date.
-    if weekly_growth(reported, last, 2) * long.rate < long.rate**2 / 2:
-        return short._replace(former_pace=long.pace, dump=long.dump)
+    if (lately := float(weekly_growth(reported, last, 2))) * long.rate < long.rate**2 / 2:
+        return short._replace(rate=lately, implied=False, former_pace=long.pace, dump=long.dump)
     return long._replace(trusted=short.trusted)
 
 

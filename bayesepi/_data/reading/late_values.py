@@ -4,12 +4,11 @@ import pandas as pd
 
 from .entries import VALUE, row_listing
 from .questions import Question
-from .releases import DAY, NEW, RELEASE, SO_FAR, share_lost
+from .releases import DAY, NEW, RELEASE, SO_FAR, often_repeated, share_lost
 from .totals import settle_totals
 from .two_dates import Reported
 
 _ROW = "(row)"
-_REPEATED = 0.25  # a share of values that equal the one before, which new reports do not reach by chance
 
 
 def understood(
@@ -20,7 +19,7 @@ def understood(
     In what is plainly a table of releases, `told` says whether they hold running totals, as it does for `read_counts`.
     """
     lost, steps = share_lost(entries, groups, VALUE)
-    repeated = (steps[entries[VALUE] > 2].dropna() == 0).mean() > _REPEATED
+    repeated = often_repeated(entries[VALUE], steps)
     releases = lost < SO_FAR and (repeated or (found.in_releases and steps.notna().any()))
     if releases and found.records.layout != "line list":
         running, notes = _are_running_totals(entries, groups, found, told)

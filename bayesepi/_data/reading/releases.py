@@ -85,6 +85,11 @@ def share_lost(rows: pd.DataFrame, strata: Sequence[str], count: str) -> tuple[f
     return -steps[steps < 0].sum() / max(before.sum(), 1), steps
 
 
+def often_repeated(values: pd.Series, steps: pd.Series) -> bool:
+    """Whether more of the values equal the one before than new reports would by chance."""
+    return bool((steps[values > 2].dropna() == 0).mean() > 0.25)
+
+
 def known_on(changes: pd.DataFrame, strata: Sequence[str], day: float = np.inf) -> pd.DataFrame:
     """From `revisions`, the rows as they stood at the end of `day`."""
     last = changes[changes[RELEASE] < day + 1].drop_duplicates([DAY, *strata], keep="last")

@@ -14,7 +14,17 @@ from .dates import as_index
 from .layouts import Records
 from .options import Options
 from .questions import Question
-from .releases import DAY, RELEASE, SO_FAR, as_day, known_on, release_note, revisions, share_lost
+from .releases import (
+    DAY,
+    RELEASE,
+    SO_FAR,
+    as_day,
+    known_on,
+    often_repeated,
+    release_note,
+    revisions,
+    share_lost,
+)
 from .repeats import about_repeats
 
 _MANY_FALLS = 10  # more than a few corrections would give
@@ -66,7 +76,7 @@ def rows_of(records: Records, entries: NDArray, options: Options) -> Rows:
 def _ask_if_newly_reported(rows: pd.DataFrame, records: Records) -> None:
     rows, count = rows.sort_values(RELEASE), next(iter(records.values))
     lost, steps = share_lost(rows, records.strata, count)
-    if lost <= SO_FAR or (steps < 0).sum() < _MANY_FALLS:
+    if lost <= SO_FAR or (steps < 0).sum() < _MANY_FALLS or often_repeated(rows[count], steps):
         return
     dates = rows.groupby([DAY, *records.strata])[count]
     if (dates.last() < dates.mean()).sum() > 2 * (dates.last() > dates.mean()).sum():  # they die away
