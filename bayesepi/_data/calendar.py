@@ -8,7 +8,7 @@ from bayesepi._base.messages import InputError, day_listing, day_name, listing
 
 MAX_SPAN_DAYS = 40_000  # about 110 years
 STRAY_GAP_DAYS = 300  # a mistyped year moves a date by 365 days or more
-_LONE_GAP_DAYS = 20
+LONE_GAP_DAYS = 20
 
 
 def on_regular_grid(frame: pd.DataFrame, period: int | None = None) -> tuple[pd.DataFrame, int]:
@@ -45,7 +45,7 @@ def lone_dates(values: pd.Series, *, listed: bool) -> list[str]:
     if len(dates) < 10:
         return []
     gaps, notes = np.diff(day_numbers(dates)), []
-    far = max(_LONE_GAP_DAYS, 4 * gaps[1:-1].max())
+    far = max(LONE_GAP_DAYS, 4 * gaps[1:-1].max())
     for lone, near, gap, option in (
         (dates[0], dates[1], gaps[0], "start"),
         (dates[-1], dates[-2], gaps[-1], "end"),

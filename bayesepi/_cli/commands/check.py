@@ -6,13 +6,6 @@ from ..source import Source
 from ..terminal import as_flags, flags
 
 _MOST_REGIONS = 20
-_NOT_FOR_LATE_REPORTS = (
-    "negatives",
-    "release_column",
-    "deaths_column",
-    "recovered_column",
-    "includes_imported",
-)
 
 
 def check(source: Source) -> None:
@@ -24,6 +17,7 @@ def check(source: Source) -> None:
     """
     from bayesepi._data.reading import inspection
     from bayesepi._data.reading.opening import an_example, is_one_series
+    from bayesepi._data.reading.triangles import UNUSED
     from bayesepi._workflows.findings import findings
 
     dataset = source.read_all(or_the_series=True)
@@ -43,7 +37,8 @@ def check(source: Source) -> None:
     chosen, example = source.chosen(), flags(an_example(dataset) if len(names) > 1 else {})
     if reported := inspection.unused_report_dates(dataset):
         chosen["sum_over"] = [name for name in source.sum_over or () if name != reported]
-        chosen = {name: value for name, value in chosen.items() if name not in _NOT_FOR_LATE_REPORTS}
+        needless = "negatives", "release_column", *UNUSED  # late reports model their corrections
+        chosen = {name: value for name, value in chosen.items() if name not in needless}
         chosen["report_date_column"] = reported
         print("\nFor what the last counts will be once their late reports are in:")
         print(f"  {shlex.join(['bayesepi', 'nowcast', *source.files, *flags(chosen), *example])}")

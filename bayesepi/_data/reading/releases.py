@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base.arguments import as_label
 from bayesepi._base.messages import InputError, plural
+from bayesepi._data.calendar import LONE_GAP_DAYS
 from bayesepi._data.days import date_of, epoch_day
 
 from .cells import distinct
@@ -20,7 +21,6 @@ from .options import Options
 
 DAY, RELEASE, WITHDRAWN = "(day)", "(release)", "(withdrawn)"
 SO_FAR, NEW = 0.05, 0.15  # bounds on `share_lost`, for counts so far and for new reports
-_SILENCE = 20  # days
 
 
 def release_days(column: pd.Series, options: Options, like: str = "") -> NDArray:
@@ -72,7 +72,7 @@ def revisions(rows: pd.DataFrame, strata: Sequence[str], counts: Sequence[str]) 
 def last_watched(days: NDArray, since: float) -> float:
     """The last of `days` that follows on from `since` without a long silence, such as lies before a mistyped date."""
     later = np.unique(np.r_[since, np.floor(days[days > since])])
-    return float(later[np.argmax(np.diff(later, append=np.inf) > _SILENCE)])
+    return float(later[np.argmax(np.diff(later, append=np.inf) > LONE_GAP_DAYS)])
 
 
 def share_lost(rows: pd.DataFrame, strata: Sequence[str], count: str) -> tuple[float, pd.Series]:

@@ -25,7 +25,7 @@ def settle_totals(
         if verdict is None:
             verdict, note = _is_cumulative(series, column, first)
             notes += [note] if note else []
-            named = says_cumulative(column) and (_surely_totals(series) or not may_total_groups(column))
+            named = says_cumulative(column) and (not may_total_groups(column) or _surely_totals(series))
             guessed |= verdict and first is None and not named
         elif verdict and first is None:
             _refuse_unlike_totals(series, column)

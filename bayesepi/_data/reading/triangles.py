@@ -1,6 +1,6 @@
 """From a file with two dates to a `Triangle`, by way of its `entries`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,10 +21,10 @@ from .questions import asking_once
 from .regions import Places
 from .releases import DAY, RELEASE, as_day, last_watched
 from .tables import Table, read_table
-from .two_dates import reported
+from .two_dates import Reported, reported
 
 _LONG_SILENCE = 14  # days
-_UNUSED = ("deaths_column", "recovered_column", "includes_imported")
+UNUSED = ("deaths_column", "recovered_column", "includes_imported")
 
 
 def read_triangle(
@@ -48,8 +48,7 @@ def read_triangle(
         report_date_column: The dates of report or release. `date_column` names the dates that the counts belong to.
         **options: As for `read_counts`. `as_of` leaves out every later report. `cumulative` says whether a value is
             its date's count so far, or only what is new; or, in what are plainly releases, whether they hold running
-            totals. `absent="zero"` says that releases omit the dates without
-            cases.
+            totals. `absent="zero"` says that releases omit the dates without cases.
     """
     return open_triangle(source, Options.checked(options), region, by, report_date_column)
 
@@ -58,7 +57,9 @@ def open_triangle(
     source: Any, options: Options, region: str | None, by: Any, report_date_column: str | None
 ) -> Triangle:
     options = replace(options, release_column=report_date_column or options.release_column)
-    return _triangle(_table(source, options), options, region, by)
+    table = _table(source, options)
+    apart = [columns.named(list(table.cells), str(name), "by") for name in several(by or [])]
+    return _triangle(lambda options: _parsed(table, options, apart), options, region, apart)
 
 
 class Triangles(Mapping[str, Triangle]):
@@ -67,13 +68,17 @@ class Triangles(Mapping[str, Triangle]):
     def __init__(self, source: Any, options: Options, report_date_column: str) -> None:
         self._options = replace(options, release_column=report_date_column)
         self._table = _table(source, options)
-        found = asking_once(lambda options, _: reported(self._table, options), self._options, None)
-        self._names = list(Places(found.records, options.region_column).listed)
+        self._found = asking_once(lambda options, _: _parsed(self._table, options, []), self._options, None)
+        self._names = list(Places(self._found.records, options.region_column).listed)
 
     def __getitem__(self, region: str) -> Triangle:
         if region not in self._names:
             raise KeyError(region)
-        return _triangle(self._table, self._options, region, None)
+        return _triangle(self._parse, self._options, region, [])
+
+    def _parse(self, options: Options) -> Reported:
+        """Again only to try the answers to a region's question."""
+        return self._found if options is self._options else _parsed(self._table, options, [])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -83,24 +88,28 @@ class Triangles(Mapping[str, Triangle]):
 
 
 def _table(source: Any, options: Options) -> Table:
-    if unused := [name for name in _UNUSED if getattr(options, name) is not None]:
+    if unused := [name for name in UNUSED if getattr(options, name) is not None]:
         raise InputError(f"{unused[0]}= does not apply to late reports. Name the counts with cases_column=.")
     if options.absent == "carried":
         raise InputError("absent='carried' does not apply to late reports, which each have their own date.")
     return read_table(source, options)
 
 
-def _triangle(table: Table, options: Options, region: str | None, by: Any) -> Triangle:
-    apart = [columns.named(list(table.cells), str(name), "by") for name in several(by or [])]
-    reports = asking_once(lambda options, region: _read(table, options, region, apart), options, region)
+def _parsed(table: Table, options: Options, by: list[str]) -> Reported:
+    summed = [columns.named(list(table.cells), name, "sum_over") for name in options.sum_over or ()]
+    return reported(table, replace(options, sum_over=list(dict.fromkeys([*summed, *by]))))
+
+
+def _triangle(
+    parse: Callable[[Options], Reported], options: Options, region: str | None, by: list[str]
+) -> Triangle:
+    reports = asking_once(lambda options, region: _read(parse(options), options, region, by), options, region)
     for note in reports.attrs["notes"]:
         warn(note)
     return Triangle(reports)
 
 
-def _read(table: Table, options: Options, region: str | None, by: list[str]) -> Reports:
-    summed = [columns.named(list(table.cells), name, "sum_over") for name in options.sum_over or ()]
-    found = reported(table, replace(options, sum_over=list(dict.fromkeys([*summed, *by]))))
+def _read(found: Reported, options: Options, region: str | None, by: list[str]) -> Reports:
     records, listed = found.records, found.records.layout == "line list"
     entries, place, notes = region_entries(found, options, region, by)
     groups = [name for name in entries if name not in (DAY, RELEASE, VALUE)]
@@ -157,7 +166,7 @@ def _without_total(
     wide = entries.groupby([DAY, *groups], observed=True)[VALUE].sum().unstack(name)
     wide.columns = wide.columns.astype(object)
     named = columns.key(name) in map(columns.key, options.where or ())
-    total = strata.total_among(wide)
+    total = certain = strata.total_among(wide)
     if total is None and kept and not named:
         total = strata.nearly_total(wide)
     added = wide.drop(columns=total) if kept and total is not None else wide
@@ -168,9 +177,9 @@ def _without_total(
     note = f"In {name!r}, {total!r} is the total of the others"
     if not kept:
         return entries[entries[name] == total], [f"{note}: it was used, and not added to them."]
-    share = wide.drop(columns=total).sum().sum() / max(wide[total].sum(), 1)
+    share = added.sum().sum() / max(wide[total].sum(), 1)
     rest = "" if abs(share - 1) < 0.005 else f" They add up to {share:.0%} of it."
-    if strata.total_among(wide) is None:
+    if certain is None:
         rest += " That is a guess: if it is a group like them, name them all with where=."
     return entries[entries[name] != total], [f"{note}, and was left out.{rest}"]
 

@@ -55,10 +55,13 @@ def reported(table: Table, options: Options) -> Reported:
             f"(row {listing(column.index[undated])})."
         )
     reports[~undated] = release_days(column[~undated], options, records.dates.form)
-    so_far = columns.says_cumulative(records.sources[kind])
+    so_far, in_releases = (
+        columns.says_cumulative(records.sources[kind]),
+        bool(columns.release_columns([name])),
+    )
     if listed:
         so_far = False
-    elif columns.release_columns([name]):  # "new" may then mean new on that date, or newly reported
+    elif in_releases:  # "new" may then mean new on that date, or newly reported
         so_far = None if so_far is False else True
     return Reported(
         records,
@@ -66,7 +69,7 @@ def reported(table: Table, options: Options) -> Reported:
         records.values[kind][:, None],
         so_far,
         repr(records.sources[kind]),
-        bool(columns.release_columns([name])),
+        in_releases,
     )
 
 
