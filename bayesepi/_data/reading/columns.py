@@ -103,6 +103,11 @@ def delay_columns(names: Sequence[str]) -> dict[str, int]:
     return found if steps and min(steps) > 0 and min(found.values()) <= min(steps) else {}
 
 
+def negative_delay_columns(names: Sequence[str]) -> list[str]:
+    delays = [name for name in matching(names, _DELAY) if not re.fullmatch(_BEYOND, name)]
+    return [name for name in delays if re.search(r"(^|[_ ])-\d", name)]
+
+
 def open_delay_columns(names: Sequence[str]) -> list[str]:
     """Such as 14+."""
     return [name for name in names if re.fullmatch(_BEYOND, name)]

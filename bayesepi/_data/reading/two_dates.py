@@ -36,6 +36,8 @@ def reported(table: Table, options: Options) -> Reported:
     """`options.release_column` is the user's name for the column of report dates, or for one of a wide table's."""
     names, plain = list(table.cells), replace(options, release_column=None, as_of=None)
     delays, releases = columns.delay_columns(names), [name for name in names if looks_like_date(name)]
+    if options.release_column in (None, *delays) and (negative := columns.negative_delay_columns(names)):
+        raise InputError(f"A delay cannot be negative, as in the column {listing(negative)}.")
     if delays and options.release_column in (None, *delays):
         return _by_delay(table, delays, plain)
     if len(releases) > 1 and options.release_column in (None, *releases):
@@ -103,8 +105,6 @@ def _report_column(cells: pd.DataFrame, options: Options) -> str:
 
 
 def _by_delay(table: Table, delays: dict[str, int], options: Options) -> Reported:
-    if negative := [name for name in delays if re.search(r"(^|[_ ])-\d", name)]:
-        raise InputError(f"A delay cannot be negative, as in the column {listing(negative)}.")
     beyond = columns.open_delay_columns(list(table.cells))
     records, values = _wide(table, list(delays), beyond, options)
     if beyond:

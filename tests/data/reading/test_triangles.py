@@ -274,3 +274,8 @@ def test_groups_that_overlap_are_refused_beside_their_total_too():
     sizes = {"all": 11, "0-17": 4, "0-4": 1, "18+": 7}
     with pytest.raises(be.InputError, match="'0-4' and '0-17' overlap"):
         be.read_triangle(pd.concat(rows(size * NEW).assign(age=age) for age, size in sizes.items()), by="age")
+
+
+def test_a_negative_delay_is_named():
+    with pytest.raises(be.InputError, match="A delay cannot be negative, as in the column d_-1"):
+        be.read_triangle(by_delay().assign(**{"d_-1": 0}))
