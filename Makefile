@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-lowest test-newest lint docs notebooks lock
+.PHONY: demo test test-slow test-h100 test-lowest test-newest lint docs notebooks lock
 
 demo: .venv/.ready
 	$(BIN)/bayesepi rt example:baltimore --si-mean 2.6 --si-sd 1.5 --out results
@@ -11,6 +11,11 @@ test: .venv/.ready
 
 test-slow: .venv/.ready
 	$(BIN)/pytest -n 2 --dist loadfile -m slow
+
+# Compiles for an NVIDIA H100 without one. Needs Linux, and the card's description in BAYESEPI_DATA.
+test-h100: .venv-cuda/.ready
+	PYTHONPATH=.venv-cuda JAX_PLATFORMS=cpu JAX_ENABLE_COMPILATION_CACHE=false \
+		$(BIN)/pytest -n 2 tests/inference/test_h100.py
 
 # These two need uv: the oldest Python with the lowest versions that we allow, and the newest of everything.
 test-lowest: VERSIONS = 3.11 lowest-direct
@@ -42,4 +47,11 @@ lock:
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r requirements-dev.txt
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+# XLA's GPU compiler (0.6 GB), kept apart so that JAX does not look for a card in other work.
+.venv-cuda/.ready: JAX = $(shell $(BIN)/python -c "import jaxlib; print(jaxlib.__version__)")
+.venv-cuda/.ready: .venv/.ready
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv-cuda \
+		jax-cuda12-pjrt==$(JAX) jax-cuda12-plugin==$(JAX) nvidia-cuda-nvcc-cu12
 	touch $@

@@ -2,6 +2,7 @@ from . import datasets as datasets
 from . import inference as inference
 from . import models as models
 from ._base.cache import use_cache as use_cache
+from ._base.devices import on_device as on_device
 from ._base.messages import ConvergenceWarning as ConvergenceWarning
 from ._base.messages import DataWarning as DataWarning
 from ._base.messages import InputError as InputError

@@ -9,9 +9,9 @@ from bayesepi_models.nowcast_simulation import reported_late
 from bayesepi_models.renewal_simulation import delayed, misreported, simulate_infections
 
 from ._base.messages import InputError
+from ._data.fetching.feeds import fetch
 from ._data.lags import Delay, GenerationInterval
 from ._data.papers.loading import paper
-from ._data.reading.feeds import fetch
 
 __all__ = ["baltimore", "fetch", "late_reports", "paper", "regions", "simulate", "simulated"]
 

@@ -90,7 +90,9 @@ def steps():
     outbreak, key = be.Renewal(epidemics(1)["region 0"], COVID).numpyro_model().outbreak, random_keys(0, 1)[0]
     kernel = HiddenKernel()
     with jax.enable_x64(True):
-        quick = approximate.jitted((("draws", 256), ("wide", True)), stacked=False).trace(key, outbreak)
+        quick = approximate.jitted((("draws", 256), ("wide", True)), "cpu", stacked=False).trace(
+            key, outbreak
+        )
         state = jax.eval_shape(lambda: kernel.init(key, 250, None, (outbreak,), {}))
         sweep = jax.make_jaxpr(lambda state: kernel.sample(state, (outbreak,), {}))(state)
         size = quick.lower().compile().memory_analysis().temp_size_in_bytes

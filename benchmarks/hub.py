@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
-from bayesepi._results.forecast import HUB_LEVELS
+from bayesepi._results.bands import HUB_LEVELS
 from bayesepi._workflows.scoring import scores
 
 from .common import SHORT, data, main

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import ruptures
 from scipy.signal import lfilter
 from scipy.special import comb
 
@@ -59,6 +58,8 @@ def rand_index(changes: list[int]) -> float:
 
 def least_squares(y: np.ndarray) -> list[int]:
     """Bai and Perron's segmentation, its number of changes by Schwarz's criterion."""
+    import ruptures  # it does not install on Python 3.14, where the other parts still run
+
     search = ruptures.Dynp(model="linear", min_size=10, jump=1).fit(np.c_[y, np.ones(100), np.arange(100)])
     options = [[100], *(search.predict(count) for count in range(1, 6))]
     return min(options, key=lambda x: 100 * np.log(search.cost.sum_of_costs(x)) + 3 * len(x) * np.log(100))[

@@ -1,4 +1,5 @@
 import os
+from importlib import import_module
 from pathlib import Path
 
 import jax
@@ -10,6 +11,12 @@ import bayesepi as be
 matplotlib.use("Agg")
 # The workers inherit this. Each has a core, and BLAS's threads would only wait for one another.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_configure(config):
+    """ArviZ's first import of a day writes a file, and two workers that did so at once would fail."""
+    if not hasattr(config, "workerinput"):
+        import_module("arviz")
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
+from .dates import readings
 from .messages import InputError, day_name
 
 if TYPE_CHECKING:
@@ -64,8 +65,16 @@ def as_label(name: str, value: Any, index: pd.Index) -> Any:
         if isinstance(value, str) and re.fullmatch("-?[0-9]+", value):  # from the command line
             value = int(value)
         return whole_number(f"{name} (the series has no dates)", value, least=-(10**9))
+    if isinstance(value, str):
+        days = sorted(set(readings(value).values()))
+        if len(days) > 1:
+            meant = " or ".join(map(day_name, days))
+            raise InputError(f"{name} is {value!r}, which may mean {meant}. Write it as one of those.")
+        day = days[0] if days else None
+    else:
+        day = value
     try:
-        date = pd.NaT if isinstance(value, Real) else pd.Timestamp(value)
+        date = pd.NaT if isinstance(day, Real) else pd.Timestamp(day)
     except (ValueError, TypeError):
         date = pd.NaT
     if date is pd.NaT:

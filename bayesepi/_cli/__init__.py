@@ -27,13 +27,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     for stream in sys.stdout, sys.stderr:  # a console's code page may lack the letters of a place's name
-        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+        if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
         with quietly():  # the commands print the notes themselves
             application()(arguments, prog_name="bayesepi")
     except (InputError, OSError) as error:
-        print(f"Error: {refusal(error, sys.argv[1:] if arguments is None else arguments)}", file=sys.stderr)
+        message = refusal(error, sys.argv[1:] if arguments is None else arguments)
+        if isinstance(error, OSError) and error.filename and not error.filename2:
+            message = f"{error.filename}: {error.strerror}."
+        print(f"Error: {message}", file=sys.stderr)
         sys.exit(2)
 
 

@@ -1,12 +1,15 @@
 """The part that the methods' commands share: run the model, write four files, say the answer."""
 
 import json
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayesepi._base.files import check_folder, staged
+from bayesepi._base.destination import Destination
 from bayesepi._base.messages import day_name
+from bayesepi._base.tables import write_table
 
 from .options import Method, Output
 from .terminal import as_flags, print_notes, working
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
     from bayesepi._results.forecast import Forecast
     from bayesepi._results.result import Result
 
+FILES = ("result.nc", "estimates.csv", "summary.json", "plot.png")
+
 
 def answer(
     model: Any,
@@ -24,25 +29,32 @@ def answer(
     method: Method,
     output: Output,
     *,
+    inputs: Iterable[object],
     fit: dict[str, Any],
     sample: dict[str, Any],
     fast: bool = False,
+    more: dict[str, Callable[[Path], object]] | None = None,
 ) -> None:
-    """`fit` and `sample` are the options that the user gave for each; only one of the two is run."""
+    """`fit` and `sample` are the options that the user gave for each; only one of the two is run.
+
+    `inputs` are the files that were read, and `more` has a writer for each further file of the run.
+    """
     options, events = method.options(fit, sample, fast=fast), output.events(days)
-    check_folder(output.out)
-    with working():
+    destination = Destination(output.out, [*FILES, *(more := more or {})], inputs)
+    with working(method.device):
         posterior = getattr(model, "approximate" if fast else "sample")
         with ThreadPoolExecutor(1) as meanwhile:  # compiled programs leave Python idle
             meanwhile.submit(import_module, "matplotlib.pyplot")
             result = model.fit(**options) if method.point else posterior(seed=method.seed, **options)
         forecast = result.forecast(output.horizon, seed=method.seed) if output.horizon else None
         figure = result.plot(events=events, forecast=forecast).figure
-        with staged(output.out) as folder:
-            _estimates(result).to_csv(folder / "estimates.csv")
+        with destination.writing() as folder:
+            write_table(_estimates(result), folder / "estimates.csv")
             (folder / "summary.json").write_text(json.dumps(_summary(result, forecast), indent=2), "utf-8")
             figure.savefig(folder / "plot.png", dpi=130)
             result.save(folder / "result.nc")
+            for name, write in more.items():
+                write(folder / name)
     summary = result.summary()
     print_notes(note for note in result.notes if note not in summary)
     print(as_flags(summary))
@@ -50,7 +62,7 @@ def answer(
         print(as_flags(forecast.summary()))
     if not result.converged:
         print("These figures have NOT converged; see the note above.")
-    print(f"Wrote estimates.csv, summary.json, plot.png and result.nc to {output.out}.")
+    print(destination.wrote())
 
 
 def _estimates(result: "Result") -> "pd.DataFrame":

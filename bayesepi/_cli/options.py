@@ -41,6 +41,9 @@ class Method:
     draws: Annotated[int | None, Option(help="Posterior draws to keep from each chain.")] = None
     chains: Annotated[int | None, Option(help="Chains to run.")] = None
     max_draws: Annotated[int | None, Option(help="The most draws a chain makes in order to converge.")] = None
+    device: Annotated[
+        str | None, Option(help="cpu, gpu or one such as gpu:1. Unasked, only batch uses a GPU.")
+    ] = None
 
     def options(
         self, fit: dict[str, Any] | None = None, sample: dict[str, Any] | None = None, *, fast: bool = False

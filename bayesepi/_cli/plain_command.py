@@ -16,7 +16,9 @@ def plain_command(name: str, title: str) -> Callable[..., None]:
         arguments = call(name, source, transmission, people, method, fast=False)
         model, *_ = (arguments.pop(key) for key in ("model", "point", "seed", "fast", "options"))
         counts = source.read()
-        answer(model(counts, **arguments), counts.index, method, output, fit={}, sample={})
+        answer(
+            model(counts, **arguments), counts.index, method, output, inputs=source.files, fit={}, sample={}
+        )
 
     command.__name__, command.__doc__ = name, f"{title}, and a forecast."
     return command

@@ -10,6 +10,7 @@ from typer import Option
 
 import bayesepi as be
 from bayesepi._base.arguments import one_of
+from bayesepi._base.dates import readings
 from bayesepi._base.messages import InputError, listing
 
 from .renewal_options import delay_of
@@ -38,6 +39,9 @@ class SignalOptions:
             metavar="'COLUMN KEY=VALUE ...'", help=f"Another view of the infections, as {_FORMS}. Repeatable."
         ),
     ] = None
+
+    def files(self) -> list[str]:
+        return [file for text in self.signal or () for file in _parsed(text)[1].get("file", ())]
 
     def by_region(self, source: Source, regions: list[str]) -> Mapping[str, dict[str, Any]]:
         """Each region's are read when they are asked for, and each file of counts is opened once."""
@@ -107,6 +111,9 @@ def _parsed(text: str) -> tuple[str, dict[str, list[str]]]:
 def _signal(column: str, keys: dict[str, list[str]], source: Source, counts_of: Callable) -> "be.Signal":
     last: dict[str, Any] = {key: values[-1] for key, values in keys.items()}
     if "file" in keys:  # the options for the cases' file say nothing of another
+        for name, day in ("start", source.start), ("end", source.end):
+            if day and len(set(readings(day).values())) > 1:
+                raise InputError(f"Two files may read {day!r} differently. Write {name}= as YYYY-MM-DD.")
         source = Source([last["file"]], start=source.start, end=source.end)
     reading = {key: last[key] for key in _READING if key in keys}
     reading |= {

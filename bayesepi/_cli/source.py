@@ -42,6 +42,9 @@ class Source:
     cases_column: Annotated[str | None, Option(help="The column of counts to model.")] = None
     deaths_column: Annotated[str | None, Option(help="The column of deaths.")] = None
     recovered_column: Annotated[str | None, Option(help="The column of recoveries.")] = None
+    imported_column: Annotated[str | None, Option(help="The column that counts or marks imported cases.")] = (
+        None
+    )
     region_column: Annotated[str | None, Option(help="The column of regions.")] = None
     date_format: Annotated[str | None, Option(help="As in strptime, such as %d/%m/%Y.")] = None
     week_system: Annotated[str | None, Option(help="The system of week labels: iso or mmwr.")] = None

@@ -4,27 +4,42 @@ import ast
 import re
 import shlex
 import sys
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 from bayesepi._base.cache import use_cache
 from bayesepi._base.messages import InputError
 
-_SINGULAR = {"change_points": "change_point", "neighbours": "neighbour"}  # flags that are repeated
+_SINGULAR = {
+    "change_points": "change_point",
+    "neighbours": "neighbour",
+    "hub_columns": "hub_column",
+}  # flags that are repeated
 _TEXT = r"""(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
 _VALUE = rf"{_TEXT}|True|False|\{{(?:{_TEXT}|[:, ])+\}}|\[(?:{_TEXT}|[, ])+\]"
-_OPTION = rf"(?<![\w'\"/-])([a-z_]{{3,}})=(?:({_VALUE})(?:,(?= \w+=))?|(?=[\s.,;)]|$))"
+_OPTION = rf"(?<![\w'\"/-])(by|[a-z_]{{3,}})=(?:({_VALUE})(?:,(?= \w+=))?|(?=[\s.,;)]|$))"
 
 
 @contextmanager
-def working() -> Iterator[None]:
-    """Around a command's long work: show its progress, and keep what JAX compiles for the next run."""
+def working(device: str | None = None, *, batch: bool = False) -> Iterator[None]:
+    """Around a command's long work: show its progress, and keep what JAX compiles for the next run.
+
+    A batch chooses its own devices. Other work runs on `device`, or else on the CPU.
+    """
+    import jax
+
+    from bayesepi._base.devices import on_device
     from bayesepi._base.progress import showing_progress
 
-    with suppress(InputError):  # a read-only home only costs time
+    if not (batch or device or jax.config.jax_platforms):  # type: ignore[attr-defined]
+        jax.config.update("jax_platforms", "cpu")  # or JAX would open every card, used or not
+    # A full disk or a read-only home only costs time.
+    warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
+    with suppress(InputError):
         use_cache()
-    with showing_progress(log=True):
+    with on_device(device) if device else nullcontext(), showing_progress(log=True):
         yield
 
 

@@ -25,7 +25,9 @@ def _of_country(code: str, years: range) -> list[Any]:
 
     country, _, region = code.upper().partition("-")
     try:
-        return list(country_holidays(country, subdiv=region or None, years=years))
+        whole = country_holidays(country)  # the library minds case, and has codes such as "Augsburg"
+        spelt = {name.upper(): name for name in (*whole.subdivisions_aliases, *whole.subdivisions)}
+        return list(country_holidays(country, subdiv=spelt.get(region, region) or None, years=years))
     except NotImplementedError as error:
         raise InputError(
             f"holidays must be a list of dates or a code such as 'US' or 'DE-BY', not {code!r}: {error}."

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bayesepi._base.arguments import number, whole_number
+from bayesepi._base.arguments import as_label, number, whole_number
 from bayesepi._base.messages import InputError, listing, plural, warn
 from bayesepi_inference.reporting.discretising import discretise, truncated_delay
 
@@ -58,6 +59,12 @@ class _Lags:
     @classmethod
     def _discretised(cls, family: str, mean: float, sd: float) -> NDArray:
         name = "interval" if cls._shortest else "delay"
+        if cls._shortest and isinstance(mean, Real) and 0 < mean <= cls._shortest:
+            raise InputError(
+                f"The interval's mean must be above 1 day, not {mean:g}, since the model counts whole days and a case "
+                "infects others from the next day on. If nearly all do so on that day, give a mean of 1.1 and an sd of "
+                "0.3; or give each day's share with --si-pmf, or in Python with GenerationInterval.from_pmf."
+            )
         mean = number(f"The {name}'s mean, in days,", mean, above=cls._shortest, below=100)
         sd = number(f"The {name}'s sd, in days,", sd, below=100)
         return np.pad(discretise(family, mean - cls._shortest, sd), (cls._shortest, 0))
@@ -143,11 +150,12 @@ class Delay(_Lags):
         Recent cases with long delays are not in the list yet, and the estimate allows for that. It cannot
         see delays longer than the list itself.
         """
+        last = None if as_of is None else as_label("as_of", as_of, pd.DatetimeIndex([]))
         try:
             first, second = (
                 pd.to_datetime(np.asarray(x), format="ISO8601").normalize() for x in (onset, report)
             )
-            today = second.max() if as_of is None else pd.Timestamp(as_of)
+            today = second.max() if last is None else last
             delays, room = np.asarray((second - first).days, float), np.asarray((today - first).days, float)
         except (TypeError, ValueError):
             raise InputError("onset and report must be equally long lists of dates, as 2020-03-15.") from None

@@ -9,6 +9,7 @@ from bayesepi._base.arguments import number
 from bayesepi._base.messages import InputError, day_listing, plural, warn
 
 from .calendar import as_index, on_regular_grid
+from .reading.columns import says_logarithm
 from .reading.samples import parse_concentrations
 
 _LEAST_DAYS = 5
@@ -22,6 +23,11 @@ def pooled_samples(series: Any, limit: Any, flow: Any, people: Any) -> pd.DataFr
     """
     if not isinstance(series, pd.Series):
         raise InputError("The concentrations must be a Series by date.")
+    if says_logarithm(str(series.name)):
+        raise InputError(
+            f"By its name {series.name!r} holds logarithms, whose changes would be far too small. Give the concentrations "
+            "themselves: for log10, 10 to the power of each value."
+        )
     series = series.set_axis(as_index(series.index))
     values, stated = _parsed(series)
     samples = pd.DataFrame({"value": values, "limit": stated}, series.index).dropna(subset="value")

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from bayesepi._base.arguments import as_label
 from bayesepi._base.messages import InputError, day_name, plural
+from bayesepi_inference.nowcast.restatements import Restatements, restatements
+from bayesepi_models.nowcast import MAX_DELAY, SETTLED_ROWS
 
 from .days import as_dates, date_of, epoch_day
 
@@ -69,7 +71,25 @@ class Reports:
         return counts.reshape(shape)
 
     def cells(self, rows: int, max_delay: int) -> NDArray:
-        """(strata, rows, max_delay + 1): the last rows' counts after each delay, with NaN where that is unknown."""
+        """(strata, rows, max_delay + 1): the last rows' counts after each delay, with NaN where that is unknown.
+
+        A count from before a restatement is given as it would have been stated afterwards.
+        """
+        counts, factors = self._cells(rows, max_delay), self._restatements.factors
+        counts[:, -factors.shape[1] :, : factors.shape[2]] *= factors[:, -rows:, : max_delay + 1]
+        return counts.round()
+
+    @cached_property
+    def restated(self) -> list[tuple[int, int, float]]:
+        """The stratum, the day and the factor of each release that changed a stretch of settled counts alike."""
+        days = self.changes["report"].groupby(self._rows_ago).max()
+        return [(stratum, days[ago], factor) for stratum, ago, factor in self._restatements.releases]
+
+    @cached_property
+    def _restatements(self) -> Restatements:
+        return restatements(self._cells(MAX_DELAY + SETTLED_ROWS, min(MAX_DELAY, self.rows)), self.period)
+
+    def _cells(self, rows: int, max_delay: int) -> NDArray:
         first = max(self.rows - rows, 0)
         kept = (self._row >= first) & (self._delay <= max_delay)
         at = self.changes["stratum"].to_numpy()[kept], self._row[kept] - first, self._delay[kept]

@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayesepi._base.arguments import number
 
+HUB_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+
 
 def tail(level: float) -> float:
     """The probability beyond each end of an equal-tailed band."""

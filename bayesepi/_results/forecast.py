@@ -1,5 +1,7 @@
 """What comes next, in one form for every model."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,17 +10,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base import plotting
-from bayesepi._base.arguments import as_label, one_of
+from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError, day_name, plural, warn
 from bayesepi._base.words import measured, with_band
 from bayesepi._data.calendar import following
 
 from .bands import summarise, tail
+from .hub.submission import Weeks, submission
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-HUB_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -104,33 +106,25 @@ class Forecast:
         return replace(self, index=index, history=history, _paths={"cases": totals}, _period=7)
 
     def to_hubverse(
-        self, location: str, *, target: str = "inc case", reference_date: Any = None
+        self,
+        location: str,
+        *,
+        target: str = "inc case",
+        reference_date: Any = None,
+        first_horizon: int | None = None,
+        samples: int = 0,
+        hub_columns: Mapping[str, str] | None = None,
+        tasks: str | os.PathLike | Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
-        """Quantiles of the totals of weeks that end on Saturday, in the hubverse's layout.
+        """A submission to a forecast hub, of the totals of weeks that end on Saturday.
 
-        `horizon` counts weeks from `reference_date`, a Saturday: by default the last one in the data.
+        Its layout, arguments and check are those of `RegionForecasts.to_hubverse`.
         """
         weekly = self.weekly(ending="Saturday")
         if weekly.draws is None:
             raise InputError("A point forecast has no quantiles. Forecast from sample(), not fit().")
-        reference = weekly.index[0] - pd.Timedelta(days=7)
-        if reference_date is not None:
-            reference = as_label("reference_date", reference_date, weekly.index)
-        if reference.day_name() != "Saturday":
-            raise InputError(f"reference_date must be a Saturday, and {day_name(reference)} is not.")
-        ends = weekly.index.repeat(len(HUB_LEVELS))
-        return pd.DataFrame(
-            {
-                "reference_date": reference.date(),
-                "target": target,
-                "horizon": (ends - reference).days // 7,
-                "target_end_date": ends.date,
-                "location": str(location),
-                "output_type": "quantile",
-                "output_type_id": np.tile(HUB_LEVELS, len(weekly.index)),
-                "value": np.quantile(weekly.draws, HUB_LEVELS, axis=1).T.ravel(),
-            }
-        )
+        weeks = Weeks({str(location): weekly.draws.to_numpy().T.round()}, weekly.index[0])
+        return submission(weeks, target, reference_date, first_horizon, samples, hub_columns, tasks)
 
     def plot(self, *, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
         """Plot the recent data and the forecast, with its band and a 50% band, and return the axes."""

@@ -1,4 +1,7 @@
-"""A schema's tree as a NetCDF file: arrays as variables, and everything else as JSON in one attribute."""
+"""A schema's tree as a NetCDF file: arrays as variables, and everything else as JSON in one attribute.
+
+Python reads and writes the bytes. NetCDF cannot open every path on Windows, and does not say when a disk is full.
+"""
 
 import json
 import os
@@ -46,14 +49,16 @@ def write(saved: Saved, path: str | os.PathLike) -> None:
         "header": header,
     }
     # Through xarray, a command would spend longer on imports than on writing.
-    with (
-        staged(Path(path).parent) as scratch,
-        _ONE_AT_A_TIME,
-        netCDF4.Dataset(scratch / Path(path).name, "w") as file,
-    ):
-        file.setncatts(attrs)
-        for name, values in variables.items():
-            _add(file, name, values)
+    with _ONE_AT_A_TIME:
+        file = netCDF4.Dataset("result", "w", memory=0)
+        try:
+            file.setncatts(attrs)
+            for name, values in variables.items():
+                _add(file, name, values)
+        finally:
+            content = file.close()
+    with staged(Path(path).parent) as scratch:
+        (scratch / Path(path).name).write_bytes(content)
 
 
 def _add(file: netCDF4.Dataset, name: str, values: NDArray) -> None:
@@ -76,7 +81,8 @@ def read(path: str | os.PathLike) -> Saved:
     from . import format_1
 
     with _ONE_AT_A_TIME:
-        dataset = xr.load_dataset(path, engine="netcdf4")
+        file = netCDF4.Dataset("result", memory=Path(path).read_bytes())
+        dataset = xr.load_dataset(xr.backends.NetCDF4DataStore(file))
     if (version := int(dataset.attrs["bayesepi_format"])) > FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, from a newer bayesepi. Upgrade to open it.")
     if version == 1:

@@ -27,5 +27,5 @@ def load(path: str | os.PathLike) -> Any:
         return BY_SAVED_NAME[saved.result](schema.decode(saved.tree))
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RuntimeError) as error:
         raise InputError(f"{path} is not a bayesepi result, or it is damaged.") from error

@@ -15,7 +15,7 @@ from bayesepi._data.triangle import Triangle, reports_of
 from bayesepi._methods.nowcast.inputs import longest_delay
 from bayesepi._methods.nowcast.model import nowcast
 from bayesepi._methods.nowcast.result import TOTAL, Nowcast, found_by, what_came, with_strata
-from bayesepi._results.forecast import HUB_LEVELS
+from bayesepi._results.bands import HUB_LEVELS
 from bayesepi_inference import progress
 
 from .scoring import scores

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesepi._base.messages import plural
-from bayesepi._results.forecast import HUB_LEVELS
+from bayesepi._results.bands import HUB_LEVELS
 
 BY_RELEASE = "Each origin was given the release known on that day, and is scored against the last release."
 NOTHING_SCORED = "No forecast can be scored, as the weeks that followed are not known."
@@ -36,8 +36,16 @@ def scores(observed: Any, quantiles: NDArray) -> dict[str, Any]:
         "wis_log": weighted_interval_score(np.log1p(observed), np.log1p(quantiles)),
         "coverage_50": covers(0.5),
         "coverage_95": covers(0.95),
-        "bias": np.mean(np.sign(quantiles - np.asarray(observed)[..., None]), axis=-1),
+        "bias": _bias(np.asarray(observed)[..., None], quantiles),
     }
+
+
+def _bias(observed: NDArray, quantiles: NDArray) -> Any:
+    """As scoringutils' `bias_quantile`: 1 - 2 * the level of the first quantile from the observation outwards."""
+    side = np.sign(quantiles[..., HUB_LEVELS == 0.5] - observed)[..., 0]
+    below = np.where(quantiles <= observed, HUB_LEVELS, 0).max(-1)
+    above = np.where(quantiles >= observed, HUB_LEVELS, 1).min(-1)
+    return np.abs(side) * (1 - 2 * np.where(side > 0, below, above)) + 0.0  # not -0.0
 
 
 def unscored(count: int) -> list[str]:

@@ -12,12 +12,13 @@ from bayesepi._base.messages import ConvergenceWarning, InputError, day_listing,
 from bayesepi._base.progress import showing_progress
 from bayesepi._data.calendar import on_regular_grid
 from bayesepi._data.counts import Counts, check_counts
-from bayesepi._data.reading.history import History
-from bayesepi._results.forecast import HUB_LEVELS, Forecast
+from bayesepi._results.bands import HUB_LEVELS
+from bayesepi._results.forecast import Forecast
 from bayesepi_inference import progress
 
 from .batch.jobs import Job, Recipe
 from .batch.placement import Placement
+from .history import History
 from .scoring import BY_RELEASE, NOTHING_SCORED, flat_baseline, scores, unscored
 
 _LEAST_PAST = 28  # days from the first case, for the origins chosen by default
@@ -56,7 +57,8 @@ def score_series(
             if outcome.result is None:
                 failures[origin] = outcome.failure
                 continue
-            forecasts[origin] = outcome.result.forecast(days, seed=seed)
+            with quietly():  # a past forecast is scored, and its caveat stays in its summary
+                forecasts[origin] = outcome.result.forecast(days, seed=seed)
             if not outcome.result.converged:
                 unconverged.append(origin)
     notes = [f"No forecast from {day_name(origin)}: {reason}" for origin, reason in sorted(failures.items())]

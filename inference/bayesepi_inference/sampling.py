@@ -84,6 +84,10 @@ def check_start(kernel: str, rng_key: jax.Array) -> None:
         raise ValueError(f"{kernel} takes chain_method='sequential' or 'parallel'.")
 
 
+def normals(key: jax.Array, *shape: int) -> jax.Array:
+    return jax.random.normal(key, shape, np.float32).astype(float)  # ample, and much cheaper
+
+
 def prior_draws(model: Callable[[], Any], count: int, seed: int) -> Draws:
     return execute(jax.jit(Predictive(model, num_samples=count)), (random_keys(seed, 1)[0],))
 

@@ -12,6 +12,12 @@ from jaxtyping import Array, ArrayLike
 _LEAST_VARIATION = 1e-9
 
 
+def poisson_counts(two_keys: Array, mean: Array) -> Array:
+    """`jax.random.poisson` works in float32, and is too wide for large means."""
+    large = jnp.round(mean + jnp.sqrt(mean) * jax.random.normal(two_keys[0], mean.shape))
+    return jnp.where(mean > 1e4, large, jax.random.poisson(two_keys[1], jnp.minimum(mean, 1e4)))
+
+
 class Measurement(dist.Distribution):
     """A report about its `expected` value: an ordinary one, or with probability `outlier_rate` a stray one."""
 
@@ -109,9 +115,7 @@ class ReportedCount(Measurement):
         rate = jnp.broadcast_to(self.expected, shape)
         if self.size is not None:
             rate = rate * jax.random.gamma(keys[0], self.size, shape) / self.size
-        # jax.random.poisson works in float32, and is too wide for large means.
-        large = jnp.round(rate + jnp.sqrt(rate) * jax.random.normal(keys[1], shape))
-        counts = jnp.where(rate > 1e4, large, jax.random.poisson(keys[2], jnp.minimum(rate, 1e4)))
+        counts = poisson_counts(keys[1:3], rate)
         if self.outlier_rate is None:
             return counts
         outliers = jnp.floor(self.expected * jnp.exp(jax.random.logistic(keys[3], shape)))

@@ -6,7 +6,8 @@ from typing import Any
 
 import jax
 
-# On only while our own programs are traced: the hint needs their compiler options, and could abort a user's.
+# On only while our own programs are traced for a CPU. The hint needs their compiler options, and it could abort
+# a user's program or a GPU's.
 hinting = jax.make_user_context(default_value=False)
 
 
@@ -14,8 +15,7 @@ def fused(function: Callable[..., Any], *arrays: Any) -> Any:
     """`function(*arrays)`; while `hinting`, compiled for a CPU as one kernel.
 
     Without this experimental hint, XLA launches each operation on its own, and for a loop over days that is
-    about 19 times slower in JAX 0.10. Other devices ignore it. Keep LAPACK calls, sorts, scatters and FFTs
-    out of the function.
+    about 19 times slower in JAX 0.10. Keep LAPACK calls, sorts, scatters and FFTs out of the function.
     """
     if not hinting.value:
         return function(*arrays)

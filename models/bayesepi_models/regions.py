@@ -33,8 +33,8 @@ VAGUEST = 1.0  # the variance of a level at most, however long a region has had 
 JUMP_TAIL = 5.0
 LASTING = 0.7  # the share of that excess which is taken to last, until the next week bears it out
 JUMP = 4.0  # a surprise of this many sd is a jump
-# A zero after two weeks of at least so many cases is a week without a report, for at most so many weeks.
-LAPSE_COUNT, LAPSE_WEEKS = 30.0, 4
+# Zeros after two weeks of at least so many cases are weeks without a report.
+LAPSE_COUNT = 30.0
 STALE_WEEKS = 8  # a region without a count for so long is not forecast
 
 WEEKS_A_YEAR = 365.25 / 7

@@ -12,7 +12,7 @@ import xarray as xr
 import bayesepi as be
 
 INTERVAL = ["--si-mean", 4.8, "--si-sd", 2.3]
-FILES = ["estimates.csv", "plot.png", "result.nc", "summary.json"]
+FILES = [".bayesepi.json", "estimates.csv", "plot.png", "result.nc", "summary.json"]
 
 
 def test_rt_says_the_answer_and_writes_four_files(run, tmp_path):

@@ -61,7 +61,7 @@ def test_a_bad_pmf_is_refused_with_the_reason(pmf, first_lag, message):
 
 @pytest.mark.parametrize(("mean", "sd"), [(1, 1), (5, 0), (np.nan, 1), ("5", 1)])
 def test_bad_moments_are_refused(mean, sd):
-    with pytest.raises(be.InputError, match="must be a number"):
+    with pytest.raises(be.InputError, match=r"must be (a number|above 1 day)"):
         be.GenerationInterval.gamma(mean, sd)
 
 
@@ -81,3 +81,9 @@ def test_a_delay_from_a_line_list_allows_for_the_cases_not_yet_reported():
     assert be.Delay.from_line_list(dates[onset], dates[report]).mean == pytest.approx(5, abs=0.2)
     with pytest.raises(be.InputError, match="before the onset"):
         be.Delay.from_line_list(dates[report], dates[onset])
+
+
+def test_a_mean_of_one_day_is_refused_with_a_way_on():
+    with pytest.raises(be.InputError, match=r"above 1 day, not 1.*mean of 1\.1 and an sd of 0\.3.*--si-pmf"):
+        be.GenerationInterval.gamma(1, 1)
+    assert be.GenerationInterval.gamma(1.1, 0.3).pmf[1] > 0.9

@@ -2,8 +2,10 @@
 
 import functools
 import http.server
+import re
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -52,6 +54,7 @@ def site(tmp_path, monkeypatch):
     """The folder that is served, at the address that every source now has."""
     (folder := tmp_path / "site").mkdir()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda _: None))  # between tries
     monkeypatch.setenv("BAYESEPI_CACHE", str(tmp_path / "cache"))
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
@@ -131,7 +134,8 @@ def test_a_bad_download_is_refused_and_not_kept(name, fault, invent, site, tmp_p
     }
     with pytest.raises(be.InputError, match=message[fault]):
         be.datasets.paper(name)
-    assert not cached(tmp_path)
+    arrived = SOURCES[name].files[:-1] if "downloaded" in message[fault] else []
+    assert sorted(path.name for path in cached(tmp_path)) == sorted(arrived)
     publish(name, table, site)
     assert_frame_equal(be.datasets.paper(name), table)
 
@@ -165,7 +169,8 @@ def test_an_unknown_name_lists_the_papers():
         be.datasets.paper("seir")
 
 
-def test_the_manual_names_each_file():
+def test_the_manual_names_each_file_and_its_commit():
     for source in SOURCES.values():
+        assert f"`{re.search('/([0-9a-f]{7})[0-9a-f]*(/|$)', source.address)[1]}`" in MANUAL.read_text()
         assert f"{source.folder}/{source.copies[-1]}" in MANUAL.read_text()
         assert source.files[-1] in MANUAL.read_text()

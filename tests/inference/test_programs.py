@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from functools import partial
 
 import jax
 import numpy as np
@@ -10,84 +11,82 @@ import pytest
 from numpyro.infer.util import log_density
 
 import bayesepi as be
-from bayesepi_inference.programs import Program, cache
-from bayesepi_inference.programs.compiler import _FOR_THE_HINT, compiler
+from bayesepi_inference.programs import Program
+from bayesepi_inference.programs.compiler import _FOR_THE_HINT, _for_a_cpu, compiler
 from bayesepi_models.loops import fused
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "_folder", None)
-    monkeypatch.setenv("BAYESEPI_CACHE", str(tmp_path))
-    theirs = jax.config.jax_compilation_cache_dir
+def uncached(tmp_path, monkeypatch):
+    """As in a new process, whose cache would lie in `tmp_path`."""
+    monkeypatch.setenv("BAYESEPI_CACHE", str(tmp_path / "cache"))
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, str(tmp_path))
+    before = jax.config.jax_compilation_cache_dir
     jax.config.update("jax_compilation_cache_dir", None)
-    yield be.use_cache()
-    jax.config.update("jax_compilation_cache_dir", theirs)
+    yield
+    jax.config.update("jax_compilation_cache_dir", before)
 
 
-def factor(size=3):
-    """As a new process would: the program remembers nothing. It calls LAPACK."""
-    found = Program(jax.lax.linalg.cholesky)(4 * np.eye(size))
-    np.testing.assert_array_equal(found, 2 * np.eye(size))
-
-
-def test_a_kept_program_is_not_traced_again(folder, monkeypatch):
-    factor()
-    monkeypatch.setattr(Program, "jitted", None)
-    factor()
-    assert len(list(folder.iterdir())) == 1
-
-
-@pytest.mark.parametrize(
-    "damage", [lambda x: x[: len(x) // 2], lambda x: x[:99] + bytes(9) + x[108:], lambda _: b""]
-)
-def test_a_damaged_entry_is_replaced(folder, damage):
-    factor()
-    (entry,) = folder.iterdir()
-    entry.write_bytes(damaged := damage(entry.read_bytes()))
-    factor()
-    assert entry.read_bytes() != damaged
-
-
-def test_another_release_of_jax_has_entries_of_its_own(folder, monkeypatch):
-    factor()
-    monkeypatch.setattr(cache, "version", lambda _: "99")
-    monkeypatch.setattr(cache, "_installation", cache._installation.__wrapped__)
-    factor()
-    assert len(list(folder.iterdir())) == 2
-
-
-def test_the_entries_used_longest_ago_make_room(folder, monkeypatch):
-    factor(2)
-    (oldest,) = folder.iterdir()
-    os.utime(oldest, (0, 0))
-    monkeypatch.setattr(cache, "MOST_BYTES", 2.5 * oldest.stat().st_size)
-    factor(3)
-    factor(4)
-    assert len(list(folder.iterdir())) == 2 and not oldest.exists()
-
-
-@pytest.mark.skipif(os.name != "posix", reason="Windows keeps a user's folders private itself")
-def test_only_a_private_folder_is_used(folder):
-    assert folder.stat().st_mode & 0o077 == 0
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no such modes")
+def test_only_a_private_folder_is_used(uncached, tmp_path):
+    (folder := tmp_path / "cache/programs").mkdir(parents=True)
     folder.chmod(0o777)
     with pytest.raises(be.InputError, match="Others can write"):
         be.use_cache()
+    assert jax.config.jax_compilation_cache_dir is None
+    folder.rmdir()
+    assert be.use_cache() == folder and folder.stat().st_mode & 0o077 == 0
+
+
+def test_where_files_have_no_owner_only_the_home_folder_is_used(uncached, tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "getuid", raising=False)
+    with monkeypatch.context() as elsewhere, pytest.raises(be.InputError, match="outside your home"):
+        elsewhere.setenv("BAYESEPI_CACHE", f"{tmp_path}-shared")
+        be.use_cache()
+    assert be.use_cache() == tmp_path / "cache/programs"
+
+
+def test_a_cache_that_jax_has_already_stays(uncached, tmp_path):
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path / "theirs"))
+    assert be.use_cache() == tmp_path / "theirs" and not (tmp_path / "cache").exists()
 
 
 @pytest.mark.slow
-def test_two_processes_share_the_cache_and_a_third_loads_from_it(folder):
+def test_another_process_loads_a_program_and_a_damaged_one_changes_no_answer(uncached, tmp_path):
     script = """
-import sys, jax, numpy as np, bayesepi as be
+import jax, numpy as np, bayesepi as be
 from bayesepi_inference.programs import Program
 be.use_cache()
-Program.jitted = None if sys.argv[1:] else Program.jitted
-assert all(Program(jax.lax.linalg.cholesky)(4 * np.eye(size))[0, 0] == 2 for size in range(1, 9))
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+events = []
+jax.monitoring.register_event_listener(lambda event, **_: events.append(event))
+assert Program(jax.lax.linalg.cholesky)(4 * np.eye(3))[0, 0] == 2
+print("compiled" if "/jax/compilation_cache/cache_misses" in events else "loaded")
 """
     environment = {name: x for name, x in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    both = [subprocess.Popen([sys.executable, "-c", script], env=environment) for _ in range(2)]
-    assert [process.wait() for process in both] == [0, 0] and len(list(folder.iterdir())) == 8
-    subprocess.run([sys.executable, "-c", script, "loading"], env=environment, check=True)
+    run = partial(subprocess.check_output, [sys.executable, "-c", script], env=environment, text=True)
+    assert [run().strip() for _ in range(2)] == ["compiled", "loaded"]
+    for entry in (tmp_path / "cache/programs").glob("*-cache"):
+        entry.write_bytes(entry.read_bytes()[:99])
+    assert run().strip() == "compiled"
+
+
+@pytest.mark.slow
+def test_a_command_says_nothing_of_a_cache_that_it_cannot_add_to(uncached, tmp_path):
+    (folder := tmp_path / "cache/programs").mkdir(mode=0o700, parents=True)
+    (folder / "half-written-cache").touch()  # JAX fails for want of the file that should go with it
+    line = [
+        sys.executable,
+        "-m",
+        "bayesepi",
+        "phases",
+        "example:simulated",
+        "--point",
+        "--out",
+        tmp_path / "out",
+    ]
+    assert "cache" not in subprocess.run(line, capture_output=True, text=True, check=True).stderr
 
 
 def hinted(program):
@@ -96,19 +95,24 @@ def hinted(program):
 
 def test_the_hint_comes_with_its_options_or_not_at_all(monkeypatch):
     monkeypatch.setitem(_FOR_THE_HINT, "an_option_that_is_gone", "")
-    lacking = compiler.__wrapped__()
+    lacking = _for_a_cpu.__wrapped__()
     assert not lacking.hint and not lacking.options.keys() & _FOR_THE_HINT.keys()
     monkeypatch.undo()
     monkeypatch.setenv("BAYESEPI_XLA_HINT", "0")
-    assert not compiler.__wrapped__().hint
+    assert not _for_a_cpu.__wrapped__().hint
 
 
-def test_only_our_own_programs_get_the_hint():
+def test_only_our_own_programs_for_a_cpu_get_the_hint():
     def double(x):
         return fused(lambda y: 2 * y, x)
 
-    assert hinted(Program(double).jitted((), stacked=False)) == compiler().hint
+    assert hinted(Program(double).jitted((), "cpu", stacked=False)) == compiler("cpu").hint
+    assert not hinted(Program(double).jitted((), "gpu", stacked=False))
     assert not hinted(jax.jit(double))
+
+
+def test_a_gpu_is_asked_only_for_repeatable_answers():
+    assert compiler("gpu").options == {"xla_gpu_exclude_nondeterministic_ops": True}
 
 
 def test_a_users_own_jit_and_grad_run_over_the_model(x64):

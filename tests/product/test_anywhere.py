@@ -22,6 +22,8 @@ def test_a_console_without_a_names_letters_still_prints_it(tmp_path):
     line = [sys.executable, "-m", "bayesepi", "check", tmp_path / "counts.csv"]
     printed = subprocess.check_output(line, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert r"\u0141ód\u017a" in printed.decode("cp1252")
+    printed = subprocess.check_output(line, env=os.environ | {"PYTHONIOENCODING": "ascii:surrogateescape"})
+    assert r"\u0141\xf3d\u017a" in printed.decode("ascii")
 
 
 def test_a_tilde_is_the_home_folder_and_files_are_utf_8(run, tmp_path, monkeypatch):

@@ -223,7 +223,7 @@ def test_a_batch_agrees_with_a_single_fit(name, point, lanes):
 @each_model
 def test_every_batched_program_exports_for_cuda_without_host_calls(name, point, x64):
     for (program, settings), call in recorded(name, point)[1].items():
-        stacked = program.jitted(settings, stacked=True)
+        stacked = program.jitted(settings, "gpu", stacked=True)
         exported = jax.export.export(stacked, platforms=["cuda"])(*programs.stack([call, call]))
         assert not any(
             word in exported.mlir_module() for word in ("python_gpu_callback", "infeed", "outfeed", "lapack_")

@@ -108,6 +108,53 @@ def test_another_run_redoes_only_what_changed(tmp_path):
     assert (second != stamps(regions, interval=be.GenerationInterval.gamma(4.8, 2.4))).all()
 
 
+@pytest.mark.parametrize("fast", [False, True])
+def test_a_run_leaves_no_file_of_an_earlier_one_unless_it_fails_altogether(tmp_path, fast):
+    regions, results = epidemics(3), tmp_path / "results"
+    be.fit_many(be.Renewal, regions, out=tmp_path, **QUICK)
+    (results / "notes.json").write_text("mine")
+    before = set(results.iterdir())
+    with pytest.warns(be.DataWarning, match="failed"):
+        be.fit_many(be.Renewal, regions, out=tmp_path, **QUICK | {"options": {"penalty": -1}})
+    assert set(results.iterdir()) == before
+    how = {"interval": INTERVAL, "fast": True} if fast else QUICK
+    with pytest.warns(be.DataWarning, match="failed: r1"):
+        batch = be.fit_many(be.Renewal, {"r0": regions["r0"], "r1": np.zeros(30)}, out=tmp_path, **how)
+    assert {path.stem for path in results.iterdir()} == {"notes", Path(batch.status.loc["r0", "file"]).stem}
+
+
+def flipped(content):
+    """Within the numbers of a Parquet file, whose footer stays whole."""
+    return content[:700] + bytes(255 - each for each in content[700:708]) + content[708:]
+
+
+@pytest.mark.parametrize(
+    ("file", "damage"),
+    [
+        *(
+            (f"r1*.{kind}", lambda content: content[: len(content) // 2])
+            for kind in ("nc", "parquet", "json")
+        ),
+        *((file, flipped) for file in ("r1*.nc", "r1*.parquet", "part*")),
+        ("part*", lambda content: content.replace(b'"label": "Rt"', b'"label": "Rs"')),
+        ("r1*.json", lambda _: b"[]"),
+        ("r1*.json", lambda content: content.replace(b'"estimate": ', b'"estimate": 1')),
+    ],
+)
+def test_a_damaged_part_is_worked_out_again(tmp_path, file, damage):
+    def fit():
+        how = {"interval": INTERVAL, "fast": True} if file == "part*" else QUICK
+        batch = be.fit_many(be.Renewal, epidemics(2), out=tmp_path, **how)
+        return batch.to_frame(), batch.latest(), batch["r1"].to_frame()
+
+    expected = fit()
+    (path,) = (tmp_path / "results").glob(file)
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    for again, first in zip(fit(), expected, strict=True):
+        pd.testing.assert_frame_equal(again, first)
+    assert damaged not in [each.read_bytes() for each in path.parent.iterdir()]
+
+
 def test_populations_come_from_a_column_or_a_file(run, tmp_path):
     table = be.datasets.regions()
     table.drop(columns="population").to_csv(tmp_path / "counts.csv", index=False)
@@ -267,9 +314,51 @@ def test_a_region_that_the_populations_lack_is_named():
     assert [batch[name].settings["population"] for name in ("North", "West")] == [2e6, 1e6]
 
 
+def saved(name, tmp_path):
+    """A copy whose files are of one age, as the release left them."""
+    folder = shutil.copytree(Path(__file__).parent / "saved" / name, tmp_path / "batch")
+    for file in folder.iterdir():
+        os.utime(file, (1e9, 1e9))
+    return folder
+
+
+@pytest.mark.parametrize("name", ["batch-0.1", "batch-0.2"])
+def test_the_results_in_a_released_folder_open_whole(name):
+    folder = Path(__file__).parent / "saved" / name
+    written = pd.read_csv(folder / "estimates.csv", index_col="date", parse_dates=True).groupby("region")
+    for region, file in pd.read_csv(folder / "status.csv", index_col="region")["file"].items():
+        frame = be.load(folder / file).to_frame()
+        np.testing.assert_allclose(frame, written.get_group(region)[frame.columns])
+
+
+@pytest.mark.parametrize("fast", [False, True])
+def test_a_folder_of_release_0_2_resumes(tmp_path, monkeypatch, fast):
+    """That release wrote it, by this call for North and South alone."""
+    monkeypatch.setattr("bayesepi._workflows.batch.fingerprint._VERSION", "0.2.0")
+    folder = saved("fast-batch-0.2" if fast else "batch-0.2", tmp_path)
+    before = {file: file.read_bytes() for file in (folder / "results").iterdir()}
+    written, regions = pd.read_parquet(folder / "estimates.parquet"), be.read_regions(be.datasets.regions())
+    data = {name: regions[name][:30] for name in ("North", "South", "East")}
+    how = {"fast": True} if fast else {"point": True, "options": {"method": "cori"}}
+    batch = be.fit_many(be.Renewal, data, interval=INTERVAL, out=folder, **how)
+    assert len(batch) == 3 and all(file.read_bytes() == content for file, content in before.items())
+    pd.testing.assert_frame_equal(batch.to_frame()[:60], written, check_dtype=False)
+
+
+@pytest.mark.filterwarnings("ignore:These results are kept")
+@pytest.mark.parametrize("kind", ["nc", "parquet"])
+def test_a_damaged_part_of_an_earlier_release_is_worked_out_again(tmp_path, kind):
+    (file,) = (folder := saved("batch-0.1", tmp_path)).glob(f"results/north*.{kind}")
+    file.write_bytes(file.read_bytes()[:2000])
+    counts = be.read_regions(be.datasets.regions())["North"][:30]
+    how = {"point": True, "options": {"method": "cori"}, "interval": INTERVAL}
+    batch = be.fit_many(be.Renewal, {"North": counts}, out=folder, **how)
+    assert len(batch.to_frame()) == len(batch["North"].to_frame()) == 30
+
+
 def test_a_folder_of_release_0_1_opens_and_resumes(tmp_path):
     """That release wrote it, by this call for North and South alone."""
-    folder = shutil.copytree(Path(__file__).parent / "saved/batch-0.1", tmp_path / "batch")
+    folder = saved("batch-0.1", tmp_path)
     before = {file: file.read_bytes() for file in (folder / "results").iterdir()}
     regions, interval = be.read_regions(be.datasets.regions()), be.GenerationInterval.gamma(4.8, 2.3)
     data = {name: regions[name][:30] for name in ("North", "South", "East")}

@@ -60,7 +60,7 @@ def test_a_fast_batch_writes_in_bulk_and_resumes(tmp_path, monkeypatch):
     def killed_after_one_file(self, *arguments):
         if any(tmp_path.glob("results/*.parquet")):
             raise KeyboardInterrupt
-        write(self, *arguments)
+        return write(self, *arguments)
 
     regions, write = {f"r{9 - i}": epidemic(i) for i in range(6)}, store.Parts._write
     monkeypatch.setattr(store, "PART", 2)

@@ -1,3 +1,5 @@
+import statistics
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,6 +41,14 @@ def test_coverage_bias_and_the_baseline():
     assert scores(100, flat)["coverage_50"] == 1
 
 
+def test_bias_is_that_of_scoringutils():
+    """The first two are its manual's example, worked by its definition."""
+    quantiles = np.array([np.arange(1.5, 24), np.arange(3.3, 26), *[np.arange(23.0)] * 5])
+    found = scores(np.array([15, 12.4, 11, 2, 22, -0.5, 22.5]), quantiles)["bias"]
+    np.testing.assert_allclose(found, [-0.3, 0.2, 0, 0.9, -0.98, 1, -1], atol=1e-12)
+    assert scores(0, np.r_[np.zeros(15), np.arange(1, 9)])["bias"] == 0
+
+
 def test_the_default_damps_rt_lets_it_change_and_keeps_the_weekdays(growing):
     forecast, fixed = growing.forecast(28), growing.forecast(28, rt="fixed")
     rt, held = forecast.to_frame("rt"), fixed.to_frame("rt")
@@ -74,12 +84,13 @@ def test_the_hubverse_export_completes_the_week_that_has_begun(growing):
         " ".join(table)
         == "reference_date target horizon target_end_date location output_type output_type_id value"
     )
-    assert len(table) == 46 and set(table["horizon"]) == {1, 2} and set(table["location"]) == {"06"}
+    assert len(table) == 46 and set(table["horizon"]) == {0, 1} and set(table["location"]) == {"06"}
     assert {day.strftime("%a") for day in [*table["target_end_date"], *table["reference_date"]]} == {"Sat"}
     assert list(table["output_type_id"][:4]) == [0.01, 0.025, 0.05, 0.1] and set(table["output_type"]) == {
         "quantile"
     }
-    assert table["value"][11] == growing.observed["cases"][-4:].sum() + forecast.draws[:3].sum().median()
+    week = growing.observed["cases"][-4:].sum() + forecast.draws[:3].sum()
+    assert table["value"][11] == statistics.median_low(week)
 
 
 @pytest.mark.slow

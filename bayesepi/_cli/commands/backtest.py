@@ -4,7 +4,8 @@ from typing import Annotated, Any
 from typer import Option
 
 import bayesepi as be
-from bayesepi._base.files import check_folder, staged
+from bayesepi._base.destination import Destination
+from bayesepi._base.tables import write_table
 
 from ..model_choice import call, read_together, regions_call
 from ..options import Fast, Method, Out, People
@@ -42,15 +43,16 @@ def backtest(
     else:
         arguments = call(model, source, transmission, people, method, fast=fast)
         notes = (counts := source.read()).attrs["notes"]
-    check_folder(out)
-    with working():
+    groups = ["region", "season"] if model == "regions" else []
+    files = ["scores.csv", "summary.csv", *(f"by_{by}.csv" for by in groups), "plot.png"]
+    destination = Destination(out, files, source.files)
+    with working(method.device):
         result = be.backtest(counts=counts, origins=origins, weeks=weeks, history=history, **arguments)
-    groups = [by for by in ("region", "season") if by in result.scores]
-    with staged(out) as folder:
-        result.scores.to_csv(folder / "scores.csv", index=False)
-        result.to_frame().to_csv(folder / "summary.csv")
+    with destination.writing() as folder:
+        write_table(result.scores, folder / "scores.csv", index=False)
+        write_table(result.to_frame(), folder / "summary.csv")
         for by in groups:
-            result.to_frame(by=[by, "horizon"]).to_csv(folder / f"by_{by}.csv")
+            write_table(result.to_frame(by=[by, "horizon"]), folder / f"by_{by}.csv")
         result.plot().figure.savefig(folder / "plot.png", dpi=130)  # type: ignore[union-attr]
     print_notes([*notes, *result.notes])
     for horizon, row in result.to_frame().iterrows():
@@ -59,4 +61,4 @@ def backtest(
             f"Week {horizon} ahead, {row['forecasts']:.0f} forecasts: the error was {row['ratio_log']:.2f} times that of "
             f"assuming no change (log scale){coverage}."
         )
-    print(f"Wrote scores.csv, summary.csv{''.join(f', by_{by}.csv' for by in groups)} and plot.png to {out}.")
+    print(destination.wrote())

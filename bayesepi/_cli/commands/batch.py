@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import bayesepi as be
+from bayesepi._base.destination import Destination
 from bayesepi._base.messages import InputError, listing, quietly
 
 from ..model_choice import Model, call
@@ -28,7 +29,6 @@ def batch(
     report_date_column: ReportDateColumn = None,
     out: Out = Path("results"),
     populations: Populations = None,
-    device: Annotated[str | None, Option(help="cpu, gpu or one such as gpu:1; by default, all.")] = None,
     lanes: Annotated[int | None, Option(help="The chains or fits in one vectorised program.")] = None,
     memory: Annotated[float, Option(help="The budget in GB for programs, draws and processes.")] = 2.0,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
@@ -40,16 +40,17 @@ def batch(
       bayesepi batch example:regions --model rt --si-mean 4.8 --si-sd 2.3 --out results
     """
     from bayesepi._data.reading.by_region import read_by_region
-    from bayesepi._workflows.batch.result import tally
+    from bayesepi._workflows.batch.result import TABLES, tally
 
     arguments = call(model, source, transmission, people, method, fast=fast)
     if report_date_column is not None and model != "rt":
         raise InputError("--report-date-column belongs to --model rt.")
+    Destination(out, TABLES, [*source.files, *signals.files(), populations])  # fit_many sees no files
     data = _counts(source) if report_date_column is None else source.read_triangles(report_date_column)
     sizes = None if populations is None else read_by_region(populations, "population")
     arguments["signals"] = signals.by_region(source, list(data)) if signals.signal else None
-    with _connected(scheduler) as client, working(), quietly() as warnings:
-        place = {"device": device, "lanes": lanes, "memory": memory, "client": client}
+    with _connected(scheduler) as client, working(batch=True), quietly() as warnings:
+        place = {"device": method.device, "lanes": lanes, "memory": memory, "client": client}
         result = be.fit_many(data=data, populations=sizes, out=out, **place, **arguments)
     status = result.status
     print_notes(warnings)

@@ -18,7 +18,7 @@ def check(source: Source) -> None:
     from bayesepi._data.reading import inspection
     from bayesepi._data.reading.opening import an_example, is_one_series
     from bayesepi._data.reading.triangles import UNUSED
-    from bayesepi._workflows.findings import findings
+    from bayesepi._workflows.findings import extent, findings
 
     dataset = source.read_all(or_the_series=True)
     print(*inspection.understood(dataset), sep="\n")
@@ -29,7 +29,7 @@ def check(source: Source) -> None:
         except InputError as error:
             print(f"\n{name}: cannot be read. {as_flags(str(error))}")
             continue
-        print(f"\n{counts.attrs['region'] or 'The series'}: {inspection.extent(counts)}")
+        print(f"\n{counts.attrs['region'] or 'The series'}: {extent(counts)}")
         for line in findings(counts, **source.repairs()):
             print(f"  {as_flags(line)}")
     if rest := names[_MOST_REGIONS:]:
@@ -38,7 +38,7 @@ def check(source: Source) -> None:
     if reported := inspection.unused_report_dates(dataset):
         chosen["sum_over"] = [name for name in source.sum_over or () if name != reported]
         needless = "negatives", "release_column", *UNUSED  # late reports model their corrections
-        chosen = {name: value for name, value in chosen.items() if name not in needless}
+        chosen = {name: value for name, value in chosen.items() if name not in needless or value is False}
         chosen["report_date_column"] = reported
         print("\nFor what the last counts will be once their late reports are in:")
         print(f"  {shlex.join(['bayesepi', 'nowcast', *source.files, *flags(chosen), *example])}")

@@ -48,6 +48,7 @@ def contact(
         counts.index,
         method,
         output,
+        inputs=source.files,
         fit=fit,
         sample=given(prior=prior, expected_changes=expected_changes),
     )

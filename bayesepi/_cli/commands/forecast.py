@@ -1,11 +1,12 @@
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from bayesepi._base.files import check_folder, staged
+from bayesepi._base.destination import Destination
 from bayesepi._base.messages import InputError, quietly
+from bayesepi._base.tables import write_table
 
 from ..model_choice import read_together
 from ..options import Out, given
@@ -31,6 +32,17 @@ class Submission:
     leave_out: Annotated[
         list[str] | None, Option(metavar="REGION", help="A region not to submit. Repeatable.")
     ] = None
+    hub_column: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=VALUE", help="A further column of the hub's, such as age_group. Repeatable."),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        arguments = given(**asdict(self))
+        pairs = [text.partition("=") for text in arguments.pop("hub_column", ())]
+        if not all(name and equals for name, equals, _ in pairs):
+            raise InputError("Give --hub-column as COLUMN=VALUE, such as --hub-column age_group=0-130.")
+        return arguments | {"hub_columns": {name: value for name, _, value in pairs}}
 
 
 def forecast(
@@ -68,12 +80,12 @@ def forecast(
 
     if hub_target is None and submission != Submission():
         raise InputError(
-            "--tasks, --reference-date, --first-horizon, --samples and --leave-out need --hub-target."
+            "--tasks, --reference-date, --first-horizon, --samples, --leave-out and --hub-column need --hub-target."
         )
     transmission = Transmission(si_mean=si_mean, si_sd=si_sd)
     interval = None if transmission == Transmission() else transmission.arguments()["interval"]
     settings = Settings(interval=interval, weeks=weeks, total=total, draws=draws, seed=seed)
-    check_folder(out := out.expanduser())
+    destination = Destination(out, ["forecast.csv", "latest.csv", "regions.png"], source.files)
     regions = Regions(read_together(source, hub_target), week_label)
     if hub_target is not None and not regions.weekly:
         ending = ending or "Saturday"
@@ -82,14 +94,14 @@ def forecast(
         if hub_target is None:
             table = forecasts.to_frame().reset_index()
         else:
-            table = forecasts.to_hubverse(hub_target, **given(**asdict(submission)))
-    with staged(out) as folder:
-        table.to_csv(folder / "forecast.csv", index=False)
-        forecasts.latest().to_csv(folder / "latest.csv")
+            table = forecasts.to_hubverse(hub_target, **submission.arguments())
+    with destination.writing() as folder:
+        write_table(table, folder / "forecast.csv", index=False)
+        write_table(forecasts.latest(), folder / "latest.csv")
         forecasts.plot()[0].figure.savefig(folder / "regions.png", dpi=110)  # type: ignore[union-attr]
     print_notes(notes)
     print(forecasts.summary())
-    print(f"Wrote forecast.csv, latest.csv and regions.png to {out}.")
+    print(destination.wrote())
     if hub_target is not None:
         checked = "It meets the rules of" if submission.tasks else "With --tasks it is checked against"
         dated = next(

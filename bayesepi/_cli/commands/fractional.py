@@ -1,11 +1,13 @@
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
 
 import bayesepi as be
-from bayesepi._base.files import staged
+from bayesepi._base.destination import Destination
+from bayesepi._base.tables import write_table
 
-from ..answer import answer
+from ..answer import FILES, answer
 from ..options import Method, Output, People, given
 from ..source import Source
 from ..terminal import print_notes, working
@@ -38,17 +40,20 @@ def fractional(
     model = be.FractionalUC(
         counts := source.read(), **given(min_cases=min_cases), **people.arguments(), **source.repairs()
     )
-    output.events(counts.index)
+    fit = given(method=estimator) if method.point or not monitor else {}
+    more: dict[str, Any] = {}
     if monitor:
-        with working():
+        output.events(counts.index)  # what would be refused is so before the refits
+        Destination(output.out, [*FILES, "monitoring.csv", "monitoring.png"], source.files)
+        with working(method.device):
             real_time = model.monitor(**given(method=estimator))
             alert = real_time.summary(**given(threshold=threshold))
-    fit = given(method=estimator) if method.point or not monitor else {}
-    answer(model, counts.index, method, output, fit=fit, sample={})
+        figure: Any = real_time.plot(**given(threshold=threshold))[0].figure
+        more = {
+            "monitoring.csv": partial(write_table, real_time.to_frame("rt").rename_axis("date")),
+            "monitoring.png": partial(figure.savefig, dpi=130),
+        }
+    answer(model, counts.index, method, output, inputs=source.files, fit=fit, sample={}, more=more)
     if monitor:
-        with staged(output.out) as folder:
-            real_time.to_frame("rt").rename_axis("date").to_csv(folder / "monitoring.csv")
-            figure: Any = real_time.plot(**given(threshold=threshold))[0].figure
-            figure.savefig(folder / "monitoring.png", dpi=130)
         print_notes(real_time.notes)
-        print(f"{alert}\nWrote monitoring.csv and monitoring.png to {output.out}.")
+        print(alert)

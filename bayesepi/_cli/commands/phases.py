@@ -48,4 +48,12 @@ def phases(
         intervals=intervals,
     )
     fit |= given(epsilon=epsilon, delta=delta, trimming=trimming, seed=method.seed if method.point else None)
-    answer(model, counts.index, method, output, fit=fit, sample=given(expected_changes=expected_changes))
+    answer(
+        model,
+        counts.index,
+        method,
+        output,
+        inputs=source.files,
+        fit=fit,
+        sample=given(expected_changes=expected_changes),
+    )

@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import Any
 
 import bayesepi as be
-from bayesepi._base.files import check_folder, staged
+from bayesepi._base.destination import Destination
 from bayesepi._base.messages import InputError, and_listing
 from bayesepi._methods.registry import METHODS, takes
 
@@ -34,15 +34,15 @@ def report(
     Example:
       bayesepi report example:regions --region North --population 1000000 --si-mean 4.8 --si-sd 2.3 --out results
     """
-    from bayesepi._data.reading import inspection
     from bayesepi._methods.nowcast.result import settled_counts
     from bayesepi._workflows.batch.jobs import Job, Recipe, attempt
+    from bayesepi._workflows.findings import extent, problems
     from bayesepi._workflows.report.page import render
 
     now = None
     refused: dict[str, list[str]] = {}
     results: dict[str, Any] = {}
-    check_folder(out)
+    destination = Destination(out, ["report.html"], [*source.files, *signals.files()])
     if report_date_column is not None:
         triangle, holidays = source.read_triangle(report_date_column), holidays_of(transmission.holidays)
         now = be.nowcast(triangle, max_delay=max_delay, holidays=holidays, seed=method.seed)
@@ -55,7 +55,7 @@ def report(
     if now is not None:
         notes["Late reports"] = [as_flags(note) for note in now.notes if note not in counts.attrs["notes"]]
     views, events = signals.read(source), Output(event=event).events(counts.index)
-    with working():
+    with working(method.device):
         for each in METHODS.values():
             title, point = each.title, method.point and bool(results)
             options = {} if point else replace(method, point=False).options()
@@ -85,15 +85,15 @@ def report(
             left_out=left_out,
             nowcast=now,
             region=counts.attrs["region"] or settings["File"],
-            extent=inspection.extent(counts if now is None else triangle.counts().to_frame()),
-            problems=[as_flags(problem) for problem in inspection.problems(counts)],
+            extent=extent(counts if now is None else triangle.counts().to_frame()),
+            problems=[as_flags(problem) for problem in problems(counts)],
             notes=notes,
             settings=settings,
             events=events,
             seed=method.seed,
             as_flags=as_flags,
         )
-    with staged(out) as folder:
+    with destination.writing() as folder:
         (folder / "report.html").write_text(page, "utf-8")
     if now is not None:
         print(now.summary())

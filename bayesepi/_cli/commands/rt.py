@@ -49,4 +49,13 @@ def rt(
     model = be.Renewal(counts, degree=degree, signals=signals.read(source), **arguments)
     fit = given(penalty=penalty, rule=rule, method=estimator, weekday=weekday)
     sample = given(prior=prior, noise=noise, weekday=weekday, robust=robust)
-    answer(model, getattr(counts, "index", None), method, output, fit=fit, sample=sample, fast=fast)
+    answer(
+        model,
+        getattr(counts, "index", None),
+        method,
+        output,
+        inputs=[*source.files, *signals.files()],
+        fit=fit,
+        sample=sample,
+        fast=fast,
+    )

@@ -98,6 +98,7 @@ def sir(
         counts.index,
         method,
         output,
+        inputs=[*source.files, populations, distances],
         fit=both | given(var_start=var_start, solver=solver),
         sample=both | given(max_shift=max_shift),
     )

@@ -7,7 +7,7 @@ import pandas as pd
 from bayesepi._base.arguments import one_of
 from bayesepi._base.cache import cache_folder
 from bayesepi._base.messages import InputError
-from bayesepi._data.reading.downloads import download, own_copy
+from bayesepi._data.fetching.downloads import download, own_copy
 
 from .sources import SOURCES, Source
 from .tables import checked_table
@@ -36,11 +36,11 @@ def paper(name: str, *, url: str | None = None) -> pd.DataFrame:
 def _downloaded(source: Source, address: str) -> pd.DataFrame:
     cache = cache_folder() / "papers" / source.folder
     paths = [cache / name for name in source.files]
+    for path in paths:
+        if not path.is_file():
+            advice = f"Pass as url= the address of a folder that holds {path.name}, or set BAYESEPI_DATA."
+            download(f"{address.rstrip('/')}/{path.name}", path, advice)
     try:
-        for path in paths:
-            if not path.is_file():
-                advice = f"Pass as url= the address of a folder that holds {path.name}, or set BAYESEPI_DATA."
-                download(f"{address.rstrip('/')}/{path.name}", path, advice)
         return checked_table(source, paths, source.date_format, address)
     except InputError:
         shutil.rmtree(cache, ignore_errors=True)  # or the next call would take these files for good ones

@@ -88,7 +88,7 @@ SOURCES = {
     ),
     "sir": Source(
         # The Times has since revised these days. The authors' copy is dated in its name.
-        address=f"{_GITHUB}/ybai69/COVID-19-Change-Point-Detection/HEAD",
+        address=f"{_GITHUB}/ybai69/COVID-19-Change-Point-Detection/d17a9e117109c7a29932e0f8e845c04d61062b04",
         files=["states-05-07.csv"],
         folder="hybrid_sir",
         copies=["us_states.csv"],

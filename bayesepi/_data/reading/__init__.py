@@ -1,9 +1,9 @@
 """From a file to counts by date, in three stages.
 
 `sources` and `tables` turn bytes into cells. `layouts`, with `selection`, `roles`, `dates` and `numbers`, turns cells
-into dated values by place. `file`, with `regions`, `releases`, `strata` and `totals`, gives a region's new counts, and
-`absent` puts them on a grid. What any stage must ask is gathered by `questions` into one message. The checks and
-repairs that the models need come after that, in `bayesepi._data.counts`.
+into `records`: dated values by place. `file`, with `quantities`, `regions`, `releases`, `strata` and `totals`, gives a
+region's new counts, and `absent` puts them on a grid. What any stage must ask is gathered by `questions` into one
+message. The checks and repairs that the models need come after that, in `bayesepi._data.counts`.
 
 Late reports (`triangles`) and a laboratory's `samples` have a third stage of their own.
 """
@@ -25,9 +25,9 @@ def read_counts(source: Any, *, region: str | None = None, **options: Any) -> pd
             gzipped or not. A list of files (JHU's three), or a dict such as `{"deaths": path}`, is combined.
         region: A name or a code. Within another place, as "Snohomish, Washington".
         **options: Each overrides a guess: `date_column`, `cases_column`, `deaths_column`, `recovered_column`,
-            `region_column`, `date_format` (as in strptime), `week_system` ("iso" or "mmwr"), `spacing` ("daily" or
-            "weekly"), `cumulative`, `line_list`, `sum_provinces`, `decimal`, `separator`, `encoding` and
-            `sheet`. `start` and `end` cut the dates after totals have been differenced.
+            `imported_column`, `region_column`, `date_format` (as in strptime), `week_system` ("iso" or "mmwr"),
+            `spacing` ("daily" or "weekly"), `cumulative`, `line_list`, `sum_provinces`, `decimal`, `separator`,
+            `encoding` and `sheet`. `start` and `end` cut the dates after totals have been differenced.
             `where={"age": "0-4"}` keeps rows and `sum_over=["sex"]` adds them up. `as_of` gives a table of releases as
             it was known on that date, by its `release_column`. `absent` says what a day without a count means: "zero",
             "missing", or "carried" into the next row. `includes_imported` says that the cases include the imported.

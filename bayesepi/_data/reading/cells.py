@@ -34,7 +34,7 @@ class Cells(NamedTuple):
 def distinct(column: pd.Series | Sequence[Any]) -> Cells:
     column = column if isinstance(column, pd.Series) else pd.Series(list(column), dtype=object)
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    if pd.api.types.infer_dtype(values, skipna=False) != "string":
+    if values.hasnans or pd.api.types.infer_dtype(values) != "string":
         values = pd.Index([_text(value) for value in values], dtype=object)
     texts = pd.Series(values, dtype="string[pyarrow]").str.strip()
     if (odd := texts.str.contains("[^ -~]|  ")).any():

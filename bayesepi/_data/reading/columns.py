@@ -33,12 +33,12 @@ _OTHER_CASES = (
 )
 _OTHER_VAGUE = "fallzahl|anzahl|aantal|antal|nombre|observation|(metric|obs)value|valor|valore|valeur|wert"
 _OTHER_NEW = "neue?|nuov[ie]|nuev[oa]s|nov[oa]s|nouveaux|nieuwe?"
-_OTHER_TOTAL = "kumuliert|kumulativ|acumulad[oa]s?|cumules?|cumulatief"
+_CUMULATED = "cum|cumul.*|kumuliert|kumulativ|acumulad[oa]s?"
 _OTHER_PLACES = (
     "geo|geography|geographyname|georegion|geovalue|reportingarea|prname|kanton|landkreis|kreis|regione|provincia"
     "|provincie|denominazioneregione|departement|departamento|estado|uf|municipio|comuna|gemeente|kommune|prefecture"
 )
-_SITES = "(sampl(e|ing))?(site|(treatment)?plant|wwtp|sewershed|catchment|facility|standort|klaranlage|rwzi)(id|code|name)?"
+_SITES = "site|(treatment)?plant|wwtp|sewershed|catchment|facility|standort|klaranlage|rwzi|lab|labor(atory)?|assay"
 _RELEASES = (
     "(data)?asof(date)?|(date(of)?)?(release|issue|version|vintage|snapshot|publication|extract(ion)?)(date)?"
     "|published|datenstand|stand|publikationsdatum|fecha(de)?(corte|publicacion)|date(de)?publication"
@@ -48,14 +48,25 @@ _REPORTS = (
     "|melde(datum|woche)|fecha(de)?(reporte|notificacion)|date(de)?(declaration|notification)"
 )
 _POPULATION = (
-    r"population|pop|popdata\d*|bevoe?lkerung|einwohner(zahl)?|bevolking|popolazione|poblacion|populacao"
+    r"(total)?pop(ulation|data)?\d*|bevoe?lkerung|einwohner(zahl)?|bevolking|popolazione|poblacion|populacao"
 )
 _WEEK_START = "start|starting|begin|beginn|beginning|commencing|from|ini|inicio|inizio|debut|.*beginn|.*start"
 _CODES = "isocode|iso[23]|code|countrycode|countryterritorycode|geoid|fips|areacode|regioncode|statecode"
-_DELAY = r"(?:d|w|delay|lag|days?|weeks?|value|count|cases|n)?(\d{1,3})(?:d|w|days?|weeks?)?"
+_DELAY = r"(?:d|w|delay|lag|days?|weeks?|value|count|cases|n)?(?:m|minus|neg)?\d{1,3}(?:d|w|days?|weeks?)?"
 _BEYOND = r"(?i).*(>|over|more|later|beyond)\D*\d+\D*|.*\d(\+|_?plus)"
+_WEEK_LONG = r"(?<!\d)(7|seven|siete)(d|tage|j|giorni)|(last|past|sum|roll|ma|avg)7|(?<!bi)week|woche|sema(na|ine)|settiman"
+_MEANS = r"avg|aver|mean|smooth|mittel|moyenne|media|dma|ma7"
+_RATES = (
+    r"rates?|ratio|pct\w*|perc|prop|proportion|share|fraction|prevalence|taux|tx|tasa|tasso|taxa|andel|procent"
+    r"|inciden(cia|za|tie)|\w*(inzidenz|anteil|quote)|(case|attack|positive?|notification)rate|positivi(ty|te|dad|dade)"
+)
+_PER = r"100k|100000|1e5|percent|po[u]?rcent|prozent|(per|pro|pour|por|je)(10+$|1000|105|1m|mil|capita|thousand|lakh)"
+_CONCENTRATIONS = (
+    r"(?!.*case).*(copies|kopien|copias|gc(per|m?l$|g$)|cpm?l$|con[cz]entration|vir(al|us)(load|last|activity)|flowpop"
+    r"|chargevirale|car[gi]c?aviral|rnaflow|wval|pmmov|wastewater|abwasser|sewage|aguasresiduales|eauxusees|c[tq]value).*"
+)
 _NOT_COUNTS = (
-    ".*id|id.*|age.*|.*age|sex|gender|(iso|mmwr|epi)?(year|week|yearweek)|month|index|level0"
+    r".*id|id.*|age.*|.*(?<!\dt)(?<!aver)(?<!percent)age|sex|gender|(iso|mmwr|epi)?(year|week|yearweek)|month|index|level0"
     r"|lat|latitude|long|longitude|column\d+|unnamed.*"
 )
 
@@ -93,19 +104,12 @@ def report_columns(names: Sequence[str]) -> list[str]:
 
 
 def delay_columns(names: Sequence[str]) -> dict[str, int]:
-    """Columns such as d0, d1 and d2, or value_0d, value_1d and value_2d."""
-    found = {
-        name: int(match[1])
-        for name in names
-        if (match := re.fullmatch(_DELAY, key(name))) and not re.fullmatch(_BEYOND, name)
-    }
+    """Columns such as d0, d1 and d2, or value_-1w, value_0w and value_1w."""
+    delays = [name for name in matching(names, _DELAY) if not re.fullmatch(_BEYOND, name)]
+    minus = r"(?i)(m|minus|neg)_?\d" + ("" if all("-" in name for name in delays) else r"|[-\u2212]\d")
+    found = {name: int(re.sub(r"\D", "", name)) * (-1 if re.search(minus, name) else 1) for name in delays}
     steps = [later - earlier for earlier, later in pairwise(sorted(found.values()))]
     return found if steps and min(steps) > 0 and min(found.values()) <= min(steps) else {}
-
-
-def negative_delay_columns(names: Sequence[str]) -> list[str]:
-    delays = [name for name in matching(names, _DELAY) if not re.fullmatch(_BEYOND, name)]
-    return [name for name in delays if re.search(r"(^|[_ ])-\d", name)]
 
 
 def open_delay_columns(names: Sequence[str]) -> list[str]:
@@ -115,6 +119,11 @@ def open_delay_columns(names: Sequence[str]) -> list[str]:
 
 def is_date_name(name: str) -> bool:
     return bool(matching([name], "|".join(_DATES)))
+
+
+def dating_columns(names: Sequence[str], *asked: str | None) -> list[str]:
+    """Those that the reader may take for dates of any kind."""
+    return matching(names, "|".join([*_DATES, _RELEASES, _REPORTS, *map(key, filter(None, asked))]))
 
 
 def is_known_name(name: str) -> bool:
@@ -152,11 +161,15 @@ def count_columns(names: Sequence[str], numeric: Sequence[str]) -> dict[str, lis
 
 
 def says_cumulative(name: str) -> bool | None:
+    if _has_word(name, f"{_CUMULATED}|running"):
+        return True
+    if re.search(r"weekly|(?<!\d)7(d|tage)", key(name)):
+        return False
     if matching([name], f"({_TOTAL}).*|.*({_TOTAL})"):
         return None if may_total_groups(name) and _has_word(name, _NEW) else True
     if matching([name], f"({_NEW}).*|.*({_NEW})|incidence") or _has_word(name, _OTHER_NEW):
         return False
-    return True if _has_word(name, _OTHER_TOTAL) else None
+    return None
 
 
 def may_total_groups(name: str) -> bool:
@@ -164,8 +177,30 @@ def may_total_groups(name: str) -> bool:
     return "total" in key(name) and not re.search("[ck]um|running|todate", key(name))
 
 
-def says_rolling(name: str) -> bool:
-    return bool(re.search(r"(?<!\d)(7|14|seven)(d|tage|j)|rolling|moving|smoothed", key(name)))
+def says_rolling(name: str, *, longer: bool) -> bool:
+    days = rf"{_WEEK_LONG}|{_MEANS}|biweekly|roll|(?<!re)moving" + r"|(?<!\d)(14|28)(d|tage|j)" * longer
+    return bool(re.search(days, key(name))) and not _has_word(name, _CUMULATED)
+
+
+def says_week_sum(name: str) -> bool:
+    summed = "sum" in key(name) or not re.search("roll|moving", key(name))
+    return bool(summed and re.search(_WEEK_LONG, key(name)) and not re.search(_MEANS, key(name)))
+
+
+def says_rate(name: str) -> bool:
+    return bool(re.search(r"(?<!\d)%|/ ?10[0,]{2}", name) or re.search(_PER, key(name))) or _has_word(
+        name, _RATES
+    )
+
+
+def says_logarithm(name: str) -> bool:
+    """The cycles of a PCR, Ct or Cq, are logarithms too."""
+    cycles = matching([name], "(.*(n1|n2|gene|mean|pcr))?c[tq](value|mean|n1|n2)?")
+    return bool(cycles) or _has_word(name, r"log(2|e|ged|10.*|con.*|cop.*|gc.*|arithm.*)?|lg|ln")
+
+
+def is_vague(name: str) -> bool:
+    return bool(matching([name], f"{_VAGUE_CASES}|{_OTHER_VAGUE}"))
 
 
 def kind_in(text: str) -> str | None:
@@ -174,9 +209,9 @@ def kind_in(text: str) -> str | None:
     return next((kind for kind, word in kinds.items() if re.search(word, text.lower())), None)
 
 
-def place_columns(names: Sequence[str]) -> list[str]:
+def place_columns(names: Sequence[str], widest: int = 3) -> list[str]:
     """From the widest kind of place to the narrowest."""
-    return [found[0] for pattern in _PLACES if (found := matching(names, pattern))]
+    return [found[0] for pattern in _PLACES[:widest] if (found := matching(names, pattern))]
 
 
 def other_place_columns(names: Sequence[str]) -> list[str]:
@@ -184,12 +219,16 @@ def other_place_columns(names: Sequence[str]) -> list[str]:
 
 
 def concentration_columns(names: Sequence[str]) -> list[str]:
-    return [name for name in names if _has_word(name, "gc|copies|conc|concentration|rna")]
+    return [
+        name
+        for name in names
+        if matching([name], _CONCENTRATIONS) or _has_word(name, "conc|ww|genomes|rioolwater|avlopp")
+    ]
 
 
 def site_columns(names: Sequence[str]) -> list[str]:
-    """Where wastewater is sampled."""
-    return matching(names, _SITES)
+    """Where wastewater is sampled or measured."""
+    return matching(names, f"(sampl(e|ing))?({_SITES})(id|code|name)?")
 
 
 def name_column(names: Sequence[str], codes: str) -> str | None:

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from bayesepi._base.arguments import as_label
 from bayesepi._base.messages import InputError, day_listing, day_name, listing, plural, warn
-from bayesepi._data.calendar import lone_dates
+from bayesepi._data.calendar import MAX_SPAN_DAYS, day_numbers, following, lone_dates
 from bayesepi._data.counts import missing_note, opens_midway
 
 from . import columns
@@ -76,11 +77,6 @@ class Dataset(Mapping[str, pd.DataFrame]):
         bare = pd.DataFrame(frame)  # without the attrs, which each step would copy
         first, listed = bare.iloc[:, 0], main.records.layout == "line list"
         notes += [*remarks, *gaps, *lone_dates(first, listed=listed)]
-        if period == 1 and columns.says_rolling(column := next(iter(main.records.sources.values()))):
-            notes.append(
-                f"Taking {column!r} as each day's own count is a guess. By its name it covers several days: then "
-                "totals are wrong, changes show late and bands are too narrow. Use the daily counts, or one row a week."
-            )
         # A label such as 2020-W10 is dated by its last day.
         if period == 7 and columns.opens_week(main.records.date_column) and not main.records.dates.weekly:
             attrs["week_label"] = "start"
@@ -108,6 +104,8 @@ class Dataset(Mapping[str, pd.DataFrame]):
     def _local(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         """The models take `cases` as those infected locally, and add the imported ones as infectors."""
         includes, column = self._options.includes_imported, self._files[0].records.sources.get("cases", "")
+        if self._files[0].records.layout == "line list" and "imported" in frame:
+            return frame, []
         if not {"cases", "imported"} <= set(frame):
             if includes:
                 raise InputError("includes_imported=True needs a column of cases and one called 'imported'.")
@@ -131,9 +129,21 @@ class Dataset(Mapping[str, pd.DataFrame]):
         return frame, [f"{taken}. That is a guess: if it includes them, set includes_imported=True."]
 
     def _on_grid(self, frame: pd.DataFrame, *, differenced: bool) -> Grid:
-        main, options = self._files[0], self._options
+        main, options = self._files[0], self._files[0].options
         if main.records.layout == "line list":  # a day without a row had no cases, up to the list's last day
-            frame = frame.reindex(frame.index.union(main.dates[[0, -1]].unique()), fill_value=0)
             spacing = options.spacing or ("weekly" if main.records.dates.weekly else "daily")
+            days = main.dates[[0, -1]].unique()
+            if options.end is not None:
+                days = days.union(_until(days, options, 7 if spacing == "weekly" else 1))
+            frame = frame.reindex(frame.index.union(days), fill_value=0)
             options = replace(options, absent=options.absent or "zero", spacing=spacing)
         return on_grid(frame, options, main.dates, weekly=main.records.dates.weekly, differenced=differenced)
+
+
+def _until(days: pd.Index, options: Options, period: int) -> pd.Index:
+    """The rows after `days`, up to the end of what was watched."""
+    ends = [
+        as_label(name, day, days) for name in ("end", "as_of") if (day := getattr(options, name)) is not None
+    ]
+    more = int(day_numbers(pd.Index([days[-1], min(ends)]))[1])
+    return following(days, min(max(more, 0), MAX_SPAN_DAYS + period) // period, period)

@@ -1,41 +1,29 @@
 """Dates as people write them."""
 
-import datetime
 import re
+from dataclasses import replace
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from epiweeks import Week
 from numpy.typing import NDArray
 
-from bayesepi._base.messages import InputError
+from bayesepi._base.dates import ORDERS, readings
+from bayesepi._base.messages import InputError, listing
 from bayesepi._data.days import as_dates
 
-from .cells import Cells
+from .cells import Cells, distinct
 from .columns import is_week_name
 from .options import Options
 from .questions import Question
 
-_TIME = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?{_TIME}|([12]\d{{3}})(\d\d)(\d\d)")
-_SHORT = re.compile(rf"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d){_TIME}")
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH, _DAY = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?", r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
-_WORDS = [
-    re.compile(
-        rf"(?:[a-z]+,? )?{first}[- /]?{second}(?:, ?|[- /]|(?<=[a-z]))(?P<year>\d{{4}}|\d\d){_TIME}", re.I
-    )
-    for first, second in ((_DAY, _MONTH), (_MONTH, _DAY))
-]
 _MARKED_WEEK = re.compile(r"(\d{4})[-_/ ]*(?:w|ew|wk|week|kw|s|se) ?(\d\d?)", re.I)
 _BARE_WEEK = re.compile(r"([12]\d{3})[-_/ ]?(\d\d?)")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")  # a spreadsheet's day count, from 1954 to 2119
 _MILLISECONDS = re.compile(r"1\d{12}")  # since 1970, as map servers give dates
 _AS_DECIMAL = re.compile(r"^(\d{6}|\d{8})\.0+$")  # a week or a date that was saved as a number
 _YEAR_WEEK = re.compile(r"(19|20)\d\d[-_/ ]?[0-5]\d")
-_FIRST = {"d": "day first", "m": "month first", "y": "year first"}
-_ORDERS = {"%d/%m/%Y": (2, 1, 0), "%m/%d/%Y": (2, 0, 1), "%y/%m/%d": (0, 1, 2)}
 
 
 class Dates(NamedTuple):
@@ -47,7 +35,11 @@ class Dates(NamedTuple):
 
 def looks_like_date(cell: Any) -> bool:
     text = str(cell).strip()
-    return any(pattern.fullmatch(text) for pattern in (_YEAR_FIRST, _SHORT, _MARKED_WEEK, *_WORDS))
+    return bool(readings(text) or _MARKED_WEEK.fullmatch(text))
+
+
+def is_serial(cell: Any) -> bool:
+    return isinstance(cell, int | float) and bool(_SERIAL.fullmatch(str(cell)))
 
 
 def looks_like_number_of_date(cell: Any) -> bool:
@@ -95,62 +87,80 @@ def parse_dates(
         form = f"{system.upper()} weeks, dated by their last day"
         return Dates(np.array([_week_end(text, system) for text in texts]), form, weekly=True)
 
-    days, form = np.array([_unambiguous(text) for text in texts]), "dates"
-    if mostly(_SERIAL):
-        form = "spreadsheet serial numbers"
-    if short := {i: match.groups() for i, text in enumerate(texts) if (match := _SHORT.fullmatch(text))}:
-        form, days[list(short)] = _settle_order(list(short.values()), texts[next(iter(short))], name, like)
+    found = [readings(text) for text in texts]
+    serials = [
+        int(text[:5]) + _day(date(1899, 12, 30)) if _SERIAL.fullmatch(text) else np.nan for text in texts
+    ]
+    days = np.fmax([_day(each.get("")) for each in found], serials)
+    form = "spreadsheet serial numbers" if mostly(_SERIAL) else "dates"
+    if short := [i for i, each in enumerate(found) if each and "" not in each]:
+        form, days[short] = _settle_order([found[i] for i in short], texts[short[0]], name, like)
     return Dates(days, form)
 
 
-def _day(year: Any, month: Any, day: Any) -> float:
-    century = 0 if len(str(year)) > 2 else 2000 if int(year) < 69 else 1900
-    try:
-        return (datetime.date(int(year) + century, int(month), int(day)) - datetime.date(1970, 1, 1)).days
-    except ValueError:
-        return np.nan
+def header_dates(names: list[str], options: Options) -> Dates:
+    """With a day for each of these columns."""
+    dates = parse_dates(header := distinct(names), "the header", options)
+    if np.isnan(dates.days).any():
+        raise InputError(f"These columns are not valid dates: {listing(header.texts[np.isnan(dates.days)])}.")
+    return dates._replace(days=dates.days[header.codes])
+
+
+def with_dates(options: Options, dates: Dates) -> Options:
+    """With `start`, `end` and `as_of` read as the file's `dates` are. Any that this leaves open stays as it is."""
+
+    def read(value: Any) -> Any:
+        if not (isinstance(value, str) and dates.dated):
+            return value
+        day = _day(readings(value).get(order_of(dates.form)))
+        if options.date_format:
+            day = np.fmax(day, _by_format(value, options.date_format))
+        elif dates.weekly and not readings(value):
+            day = _week_end(value, "iso" if dates.form.startswith("ISO") else "mmwr")
+        return value if np.isnan(day) else as_dates([day])[0]
+
+    return replace(options, start=read(options.start), end=read(options.end), as_of=read(options.as_of))
+
+
+def order_of(form: str) -> str:
+    """Of dates that were read in this `form`, which may be the user's own format."""
+    return next((order for order, parts in ORDERS.items() if form.startswith(parts[:2])), form)
+
+
+def _day(day: date | None) -> float:
+    return np.nan if day is None else (day - date(1970, 1, 1)).days
 
 
 def _by_format(text: str, form: str) -> float:
     try:
-        return _day(*datetime.datetime.strptime(text, form).timetuple()[:3])
+        return _day(datetime.strptime(text, form).date())
     except (ValueError, re.error):
         return np.nan
 
 
-def _unambiguous(text: str) -> float:
-    """A time of day, and its zone, are dropped: the date stands as it was written."""
-    if match := _YEAR_FIRST.fullmatch(text):
-        return _day(*filter(None, match.groups()))
-    if match := _WORDS[0].fullmatch(text) or _WORDS[1].fullmatch(text):
-        return _day(match["year"], _MONTHS.index(match["month"].lower()) + 1, match["day"])
-    return int(text[:5]) + _day(1899, 12, 30) if _SERIAL.fullmatch(text) else np.nan
-
-
-def _settle_order(parts: list[tuple[str, ...]], example: str, name: str, like: str) -> tuple[str, NDArray]:
-    readings = {
-        form: np.array([_day(*(date[i] for i in order)) for date in parts]) for form, order in _ORDERS.items()
-    }
+def _settle_order(found: list[dict[str, date]], example: str, name: str, like: str) -> tuple[str, NDArray]:
+    by_order = {order: np.array([_day(each.get(order)) for each in found]) for order in ORDERS}
 
     def faults(days: NDArray) -> tuple[bool, int]:
-        steps = np.diff(np.unique(days[~np.isnan(days)]))
-        return bool(np.isnan(days).all() or (len(steps) and np.median(steps) > 300)), int(
-            np.isnan(days).sum()
-        )
+        """Where days are taken for years, the dates lie a year apart or in very many years."""
+        known = np.unique(days[~np.isnan(days)])
+        yearly = len(known) > 1 and np.median(np.diff(known)) > 300
+        scattered = len(np.unique(known // 365)) > max(3, len(known) / 5)
+        return bool(not len(known) or yearly or scattered), int(np.isnan(days).sum())
 
-    best = min(map(faults, readings.values()))
-    fitting = [(form, days) for form, days in readings.items() if faults(days) == best]
-    (form, days), *others = [each for each in fitting if _FIRST[each[0][1]] == like] or fitting
+    best = min(map(faults, by_order.values()))
+    fitting = [(order, days) for order, days in by_order.items() if faults(days) == best]
+    (order, days), *others = [each for each in fitting if each[0] == order_of(like)] or fitting
     if any(not np.array_equal(days, other, equal_nan=True) for _, other in others):
-        mark, year = re.findall(r"\D+", example)[0], "%Y" if len(parts[0][2]) == 4 else "%y"
+        mark, year = re.findall(r"\D+", example)[0], "%Y" if re.search(r"\d{4}", example[:12]) else "%y"
         day_first, month_first = mark.join(["%d", "%m", year]), mark.join(["%m", "%d", year])
-        by_day, by_month = (np.ptp(readings[order]) for order in list(_ORDERS)[:2])
+        by_day, by_month = np.ptp(by_order["day first"]), np.ptp(by_order["month first"])
         raise Question(
             f"The dates in {name}, such as {example!r}, can be read with the day or the month first. "
             f"Set date_format={day_first!r} or date_format={month_first!r}.",
             date_format=month_first if by_month < by_day else day_first,
         )
-    return _FIRST[form[1]], days
+    return order, days
 
 
 def _week_system(name: str, options: Options, texts: list[str], likely: str, *, marked: bool) -> str:
@@ -172,13 +182,14 @@ def _week_system(name: str, options: Options, texts: list[str], likely: str, *, 
 
 
 def _week_end(text: str, system: str) -> float:
+    from epiweeks import Week  # the models run without it
+
     if not (match := _MARKED_WEEK.fullmatch(text) or _BARE_WEEK.fullmatch(text)):
         return np.nan
     try:
-        end = Week(int(match[1]), int(match[2]), "iso" if system == "iso" else "cdc").enddate()
+        return _day(Week(int(match[1]), int(match[2]), "iso" if system == "iso" else "cdc").enddate())
     except (ValueError, OverflowError):
         return np.nan
-    return _day(end.year, end.month, end.day)
 
 
 def as_index(days: NDArray, dated: bool) -> pd.Index:

@@ -39,7 +39,7 @@ def region_entries(
     if (size := len(rows) * found.values.shape[1]) > MAX_ROWS:
         raise InputError(f"The table has {size:,} counts, more than the limit of {MAX_ROWS:,}. Split it.")
     labels = {}
-    for name in dict.fromkeys([*records.strata, *by]):
+    for name in dict.fromkeys([*records.strata, *(options.sum_over or ()), *by]):
         cells = roles.place_cells(records.cells, name)
         labels[name] = pd.Categorical(cells.texts.to_numpy(object))[cells.codes[records.row[rows]]]
     if len(parts) > 1 and not alike and records.layout != "line list":

@@ -15,18 +15,19 @@ from bayesepi._base.messages import InputError, listing, plural
 
 from . import columns
 from .cells import Cells, distinct
-from .dates import as_index, looks_like_date
+from .dates import as_index, looks_like_date, with_dates
 from .layouts import to_records
 from .numbers import mostly_numbers, parse_numbers
 from .options import Options
+from .quantities import as_counts
 from .regions import Place, Places, label
 from .releases import DAY, RELEASE
 from .rows import Rows, published, rows_of
-from .strata import is_indicator, single_series, summed, total_among
+from .strata import is_indicator, single_series, summed, total_among, without_stopped
 from .tables import Table
-from .totals import differenced, settle_totals
+from .totals import SAMPLE, differenced, settle_totals
 
-_SAMPLE, _SAMPLE_ROWS = 60, 30_000  # regions, or rows, that are enough to tell totals from new counts
+_SAMPLE_ROWS = 30_000  # that are enough to tell totals from new counts
 
 
 class Source(NamedTuple):
@@ -37,14 +38,12 @@ class Source(NamedTuple):
 
 class File:
     def __init__(self, source: Source, options: Options) -> None:
-        self.name, self.options = source.name, options
-        self.records = to_records(source.table, options, kind=source.kind, file_name=self.name)
+        self.records = as_counts(
+            to_records(source.table, options, kind=source.kind, file_name=source.name), options
+        )
+        self.name, self.options = source.name, with_dates(options, self.records.dates)
         self.places = Places(self.records, options.region_column)
         self._read: dict[int, Rows] = {}
-
-    def settle(self) -> dict[str, bool]:
-        """Raise now what would be raised for every region."""
-        return self.cumulative
 
     @property
     def cumulative(self) -> dict[str, bool]:
@@ -69,8 +68,8 @@ class File:
             frame = pd.concat(parts).groupby(level=0).sum()
             notes.append(f"The cases of all {plural(len(parts), 'place')} are counted; region= chooses one.")
         elif len(parts) > 1:
-            frame, remark = self._combine(place, numbers, list(parts))
-            notes.append(remark)
+            frame, more = self._combine(place, numbers, list(parts))
+            notes += more
         for kind in filter(self.cumulative.get, frame):
             frame[kind], more = differenced(frame[kind])
             notes += more
@@ -180,7 +179,7 @@ class File:
 
     def _combine(
         self, place: Place, numbers: list[int], parts: list[pd.DataFrame]
-    ) -> tuple[pd.DataFrame, str]:
+    ) -> tuple[pd.DataFrame, list[str]]:
         names = [self.places.name_within(place, number) for number in numbers]
         firsts = pd.concat([part.iloc[:, 0] for part in parts], axis=1, keys=names, sort=True)
         sizes, found = firsts.sum().to_numpy(), total_among(firsts) if len(parts) > 2 else None
@@ -188,20 +187,18 @@ class File:
             if re.fullmatch("(?i)all|total", name) or (
                 name == found if name else size > 0 and abs(sizes.sum() - 2 * size) < 0.02 * size
             ):
-                return (
-                    part,
-                    f"{label(place)} has a row that already holds the total of its parts, and that was used.",
-                )
+                return part, [
+                    f"{label(place)} has a row that already holds the total of its parts, and that was used."
+                ]
         stacked = pd.concat(parts)
         # A part that is absent on a date adds nothing, but an empty cell leaves the sum unknown.
         unknown = stacked.isna().groupby(level=0).any() & (not self._blanks_add_nothing)
         total = stacked.groupby(level=0).sum(min_count=1).mask(unknown)
         gaps = sum(len(total.loc[part.index[0] : part.index[-1]]) > len(part) for part in parts)
-        return total, (
-            f"{label(place)} is the sum of its {len(parts)} provinces or other parts"
-            + (f", {gaps} of which lack some dates" if gaps else "")
-            + ". With sum_provinces=False, only its own row is read."
-        )
+        total, notes = (total, []) if self._blanks_add_nothing else without_stopped(total, firsts)
+        lacking = f", {gaps} of which lack some dates" if gaps else ""
+        note = f"{label(place)} is the sum of its {len(parts)} provinces or other parts{lacking}."
+        return total, [f"{note} With sum_provinces=False, only its own row is read.", *notes]
 
     @property
     def _blanks_add_nothing(self) -> bool:
@@ -234,7 +231,7 @@ class File:
         """Some single series. A region's fault is left for when it is looked up, unless all of them have one."""
         records, count, read = self.records, len(self.places.all), 0
         layered = bool(records.strata) or records.releases is not None
-        size = min(_SAMPLE, max(_SAMPLE_ROWS * count // len(records.days), 1)) if layered else _SAMPLE
+        size = min(SAMPLE, max(_SAMPLE_ROWS * count // len(records.days), 1)) if layered else SAMPLE
         for tried, number in enumerate(range(0, count, -(-count // size))):
             if tried > 5 and not read:
                 break
@@ -247,5 +244,5 @@ class File:
     @cached_property
     def _totals(self) -> tuple[dict[str, bool], list[str]]:
         if self.records.layout == "line list":
-            return {"cases": False}, []
+            return dict.fromkeys(self.records.values, False), []
         return settle_totals(list(self._sample()), self.records.sources, self.options.cumulative)

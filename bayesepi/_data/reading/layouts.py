@@ -1,54 +1,41 @@
 """From a table of cells, long or wide, to dated values by place."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesepi._base.dates import ORDERS
 from bayesepi._base.messages import InputError, listing, plural
 from bayesepi._data.days import date_of
+from bayesepi._data.unreported import imputed_dates
 
 from . import columns, line_lists, roles
 from .cells import Cells, distinct
-from .dates import Dates, looks_like_date, parse_dates
+from .dates import header_dates, looks_like_date, parse_dates, with_dates
 from .numbers import if_all_digits, mostly_numbers, parse_numbers
 from .options import Options
 from .questions import Question
-from .releases import DAY, SO_FAR, as_day, last_watched, release_days, share_lost
+from .records import Records
+from .releases import DAY, RELEASE, SO_FAR, last_watched, pattern_of, release_days, report_days
 from .selection import selected
 from .surroundings import TOTAL, data_rows, left_out, refuse_overflow
 from .tables import OVERFLOW, Table
 
-
-@dataclass
-class Records:
-    """One entry for each place and date, and for each stratum and release."""
-
-    layout: str
-    cells: pd.DataFrame  # the table's data rows
-    row: NDArray  # each entry's position in `cells`
-    days: NDArray
-    dates: Dates
-    date_column: str
-    values: dict[str, NDArray]  # by kind of count
-    sources: dict[str, str]  # the column of each kind
-    places: dict[str, Cells]  # from the widest kind to the narrowest; `codes` has one item an entry
-    notes: list[str] = field(default_factory=list)
-    dated_by: list[str] = field(default_factory=list)  # the columns that the dates come from
-    strata: list[str] = field(default_factory=list)  # the columns to sum over
-    release_column: str = ""
-    releases: NDArray | None = None  # when each entry was published
-    watched_until: float | None = None  # the last day of a line list of which these are some rows
-
-    @property
-    def used(self) -> set[str]:
-        """The columns of dates, releases, strata and counts."""
-        return {*self.dated_by, self.release_column, *self.strata, *self.sources.values()}
+_ONSET = "date|.*(onset|sympt|sintom|dtsin|erkrank|reference|refdatum|specimen|sample|diagnos).*"
+_SEEN = "(?=.*(dat|dt|fecha)).*(notif|confirm|specimen|sample|diagnos|test|result).*"
 
 
-def to_records(table: Table, options: Options, *, kind: str | None, file_name: str) -> Records:
-    """`kind` is what the file counts, if the user said so."""
+def to_records(
+    table: Table,
+    options: Options,
+    *,
+    kind: str | None = None,
+    file_name: str = "",
+    reported: pd.Series | None = None,
+) -> Records:
+    """`kind` is what the file counts, if the user said so. `reported` has dates of report that the table lacks."""
     if table.cells.empty:
         raise InputError("The table has a header but no rows.")
     whole, table = table, selected(table, options.where or {})
@@ -59,19 +46,18 @@ def to_records(table: Table, options: Options, *, kind: str | None, file_name: s
     if len(headed) >= 3 and options.date_column is None:
         records = _from_wide(table, headed, strata, options, kind or columns.kind_in(file_name) or "cases")
     else:
-        records = _from_long(table, strata, options)
+        records = _from_long(table, strata, options, reported)
     if kind is not None:
         own = kind if kind in records.values else next(iter(records.values))
         records.values, records.sources = {kind: records.values[own]}, {kind: records.sources[own]}
-    if (
-        records.dates.form not in ("dates", "day numbers", options.date_format)
-        and "first" not in records.dates.form
-    ):
+    if records.dates.form not in ("dates", "day numbers", *ORDERS, options.date_format):
         records.notes.append(f"The dates were read as {records.dates.form}.")
     if dated := set(strata) & set(records.dated_by):
         raise InputError(f"sum_over= adds up the rows of each date, so it cannot name {dated.pop()!r}.")
     if records.layout == "line list":
-        cases = _as_published(_with_releases(records, strata, options), options)
+        cases = line_lists.as_published(
+            _with_releases(records, strata, options), with_dates(options, records.dates)
+        )
         return _within(cases, whole, options) if options.where else cases
     records.strata = strata
     return _with_releases(records, strata, options)
@@ -82,15 +68,16 @@ def _with_releases(records: Records, strata: list[str], options: Options) -> Rec
     if (name := roles.release_name(records.cells, names, options)) is None:
         return records
     if name in strata:
-        if (
-            records.layout == "line list"
-            or options.as_of is not None
-            or not _newly_reported(records, name, options)
-        ):
-            raise InputError(
-                f"{name!r} holds releases of the same counts, which cannot be added. Choose with as_of=."
-            )
-        return records
+        labels = {each: records.cells[each].to_numpy()[records.row] for each in strata if each != name}
+        labels |= {each: cells.codes for each, cells in records.places.items()}
+        when = release_days(records.cells[name], options, records.dates.form)[records.row]
+        rows = pd.DataFrame(
+            {DAY: records.days, RELEASE: when, "": next(iter(records.values.values()))} | labels
+        )
+        added = options.as_of is None and records.layout != "line list"
+        if added and pattern_of(rows, list(labels), "") not in SO_FAR:
+            return records
+        raise InputError(f"{name!r} holds releases of the same counts, which cannot be added. Set as_of=.")
     try:
         records.releases = release_days(records.cells[name], options, records.dates.form)[records.row]
         records.release_column = name
@@ -100,33 +87,10 @@ def _with_releases(records: Records, strata: list[str], options: Options) -> Rec
     return records
 
 
-def _newly_reported(records: Records, name: str, options: Options) -> bool:
-    """Whether each date in the column `name` has only what was added on it."""
-    labels = {each: records.cells[each].to_numpy()[records.row] for each in records.strata if each != name}
-    labels |= {each: cells.codes for each, cells in records.places.items()}
-    when = release_days(records.cells[name], options, records.dates.form)[records.row]
-    rows = pd.DataFrame({DAY: records.days, "": next(iter(records.values.values()))} | labels)
-    return share_lost(rows.iloc[np.argsort(when, kind="stable")], list(labels), "")[0] > SO_FAR
-
-
-def _as_published(cases: Records, options: Options) -> Records:
-    """A line list without the rows of other releases."""
-    if cases.releases is None:
-        return cases
-    releases, cases.releases = cases.releases, None
-    if not (keep := line_lists.known_cases(cases.days, releases, as_day(options.as_of))).any():
-        raise InputError(f"The first release is of {date_of(releases.min())}. Set a later as_of=.")
-    if not keep.all():
-        cases.notes.append(f"Read as in the release of {date_of(releases[keep].max())}.")
-    places = {name: each._replace(codes=each.codes[keep]) for name, each in cases.places.items()}
-    values = {kind: each[keep] for kind, each in cases.values.items()}
-    return replace(cases, row=cases.row[keep], days=cases.days[keep], values=values, places=places)
-
-
 def _within(cases: Records, whole: Table, options: Options) -> Records:
     """Some cases of a list are watched for as long as the list runs, unless they were chosen by their dates."""
     try:
-        every = to_records(whole, replace(options, where=None, line_list=True), kind=None, file_name="")
+        every = to_records(whole, replace(options, where=None, line_list=True))
     except InputError:  # a fault in the other rows does not concern these
         return cases
     among = (every.days > cases.days.min()) & (every.days < cases.days.max())
@@ -142,20 +106,14 @@ def _within(cases: Records, whole: Table, options: Options) -> Records:
 
 def _from_wide(table: Table, headed: list[str], strata: list[str], options: Options, kind: str) -> Records:
     """A row for each place and a column for each date."""
-    labels, header = [name for name in table.cells if name not in headed], distinct(headed)
-    dates, cells = parse_dates(header, "the header", options), table.cells
-    if np.isnan(dates.days).any():
-        raise InputError(f"These columns are not valid dates: {listing(header.texts[np.isnan(dates.days)])}.")
+    dates, cells = header_dates(headed, options), table.cells
+    labels = [name for name in cells if name not in headed]
     flat = distinct(pd.Series(cells[headed].to_numpy(object).ravel(), cells.index.repeat(len(headed))))
     keep = ~flat.blank[flat.codes].reshape(len(cells), -1).all(1)
     if labels and keep.sum() > 1 and not options.where and labels[0] not in strata:
         keep &= ~cells[labels[0]].astype(str).str.fullmatch(TOTAL).to_numpy(bool)
     notes = [*table.notes, *left_out(cells[~keep])]
-    values = (
-        parse_numbers(flat, "The table", options.decimal, table.separator)
-        .reshape(len(cells), -1)[keep]
-        .ravel()
-    )
+    values = parse_numbers(flat, "The table", options.decimal, table.separator)[keep.repeat(len(headed))]
     cells, row = cells[keep], np.repeat(np.arange(keep.sum()), len(headed))
     refuse_overflow(cells)
     labels = [name for name in labels if name not in strata and not columns.release_columns([name])]
@@ -168,16 +126,14 @@ def _from_wide(table: Table, headed: list[str], strata: list[str], options: Opti
             "Both the rows and the columns are dates, as in a table with a column for each release. A nowcast reads "
             f"that, and so does Rt with report_date_column={headed[0]!r}."
         )
-    places = {
-        name: (each := roles.place_cells(cells, name))._replace(codes=each.codes[row]) for name in names
-    }
-    days, source = np.tile(dates.days[header.codes], len(cells)), {kind: "a column a date"}
+    places = {name: each._replace(codes=each.codes[row]) for name, each in _places(cells, names).items()}
+    days, source = np.tile(dates.days, len(cells)), {kind: "a column a date"}
     return Records(
         "wide", cells, row, days, dates, "the header", {kind: values}, source, places, notes, headed
     )
 
 
-def _from_long(table: Table, strata: list[str], options: Options) -> Records:
+def _from_long(table: Table, strata: list[str], options: Options, reported: pd.Series | None) -> Records:
     date_column, when, parts = roles.date_cells(table.cells, options)
     # A year and a week in two columns are how American agencies write theirs.
     dates = parse_dates(
@@ -196,16 +152,32 @@ def _from_long(table: Table, strata: list[str], options: Options) -> Records:
         and not all(map(looks_like_date, column.texts[~column.blank][:20]))
     ]
     sources = {} if options.line_list else roles.count_names(names, numeric, options)
+    if "imported" in sources and sources["imported"] not in numeric and len(sources) == 1:
+        sources = {}  # its words mark cases
     listed = options.line_list or (options.line_list is None and not sources and not numeric)
 
     keep, undated = data_rows(table.cells, when, days, list(sources.values()) or numeric, date_column, listed)
+    notes = [*table.notes, *left_out(table.cells[~keep & ~undated])]
+    if reported is None and (later := columns.report_columns(names) or columns.matching(names, _SEEN)):
+        reported = table.cells[later[0]]
+    # Every case has an onset, whereas a blank date of death or admission means that there was none.
+    every = listed and columns.matching([date_column], _ONSET)
+    if every and not keep.all() and reported is not None and roles.holds_dates(reported[keep]):
+        reports = report_days(reported, keep | undated | when.blank[when.codes], options, dates.form)
+        days = imputed_dates(days, np.floor(reports)) if dates.dated else days
+        if guessed := int((~keep & ~np.isnan(days)).sum()):
+            notes.append(
+                f"{guessed:,} of {plural(guessed + keep.sum(), 'case')} have only a date in {reported.name!r}. They were "
+                "dated by the delays of the other cases that were reported at that time."
+            )
+        keep, undated = ~np.isnan(days), undated & np.isnan(days)
     cells, days = (table.cells, days) if keep.all() else (table.cells[keep], days[keep])
     refuse_overflow(cells)
-    notes, row = [*table.notes, *left_out(table.cells[~keep & ~undated])], np.arange(len(cells))
+    row = np.arange(len(cells))
     if not listed and not place_names:
         place_names = [name for name in columns.other_place_columns(names) if name not in sources.values()]
         numeric = [name for name in numeric if name not in place_names]
-    places = {name: roles.place_cells(cells, name) for name in place_names}
+    places = _places(cells, place_names)
     records = Records("long", cells, row, days, dates, date_column, {}, sources, places, notes, parts)
 
     def numbers(name: str) -> NDArray:
@@ -217,24 +189,16 @@ def _from_long(table: Table, strata: list[str], options: Options) -> Records:
         listed = line_lists.marks_cases(cells, days, sources, numeric, asked=bool(options.cases_column))
     if listed and (options.line_list or _repeats(days, places)):
         line_lists.refuse_counts(cells, days, numeric, options.cases_column)
-        notes.append("Each row was counted as one case (line_list=True).")
-        notes += [
-            f"The column {name!r} was not used, so every case counts as a local one."
-            for name in columns.count_columns(names, []).get("imported", [])
-        ]
-        if undated.any():
-            notes.append(
-                f"Left out for want of a date in {date_column!r}: {undated.sum():,} of "
-                f"{plural(int(undated.sum()) + len(cells), 'case')} (row {listing(table.cells.index[undated])})."
-            )
-        values = {"cases": np.ones(len(cells))}
-        return replace(records, layout="line list", values=values, sources={"cases": "a row a case"})
+        return line_lists.as_cases(records, table.cells.index[undated], options)
     if not sources and options.line_list is None and (not numeric or line_lists.may_be_cases(cells, days)):
         raise Question(
             f"No column of counts was recognised among {listing(cells, 20)}. Set line_list=True if each row is one "
             "case, or name the counts with cases_column=.",
             line_list=True,
         )
+    measured = columns.concentration_columns(numeric)
+    if not sources and measured and not any(map(columns.kind_in, numeric)):
+        sources = {"cases": measured[0]}  # which `quantities` refuses, with advice
     if not sources and len(numeric) > 1 and not places and not _repeats(days, places):
         across = Cells(
             pd.Series(numeric, dtype="string"), np.repeat(np.arange(len(numeric)), len(cells)), cells.index
@@ -253,22 +217,18 @@ def _from_long(table: Table, strata: list[str], options: Options) -> Records:
         notes.append(f"The only column of numbers, {numeric[0]!r}, was taken as the cases.")
     if not sources:
         message = f"No column of counts was recognised among {listing(numeric or cells, 20)}. Name one with cases_column=."
-        if measured := columns.concentration_columns(numeric):
-            raise InputError(
-                f"{message} If {measured[0]!r} is measured in wastewater, it is a signal and not a count: give the rt "
-                f"command --no-cases --signal '{measured[0]} shedding=gamma:MEAN,SD', or use Signal.concentrations."
-            )
-        raise (
-            Question(
-                message + roles.about_delays(numeric), cases_column=roles.likeliest_counts(cells, numeric)
-            )
-            if numeric
-            else InputError(message)
-        )
+        raise roles.which_counts(message, cells, numeric)
     return replace(records, values={kind: numbers(name) for kind, name in sources.items()}, sources=sources)
 
 
+def _places(cells: pd.DataFrame, names: list[str]) -> dict[str, Cells]:
+    code = roles.code_among(cells, names)
+    return {name: roles.place_cells(cells, name) for name in names if name != code}
+
+
 def _repeats(days: NDArray, places: dict[str, Cells]) -> bool:
-    return bool(
-        pd.DataFrame({"": days} | {name: each.codes for name, each in places.items()}).duplicated().any()
-    )
+    """Whether a place has a date twice."""
+    number = days - days.min()
+    for each in places.values():
+        number = number * len(each.texts) + each.codes
+    return bool((np.diff(np.sort(number)) == 0).any())

@@ -1,18 +1,43 @@
-"""Telling a row for each case from a table of counts."""
+"""Tables with a row for each case: telling them from counts, and which of their cases count as what."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesepi._base.messages import InputError, listing
+from bayesepi._base.messages import InputError, listing, plural
+from bayesepi._data.days import date_of
 
 from . import columns
 from .cells import distinct
+from .imports import imported_cases
+from .options import Options
 from .questions import Question
+from .records import Records
+from .releases import as_day
 
 _YES_OR_NO = "(?i)[01]?|yes|no|[yn]|true|false|unknown"
+
+
+def as_cases(records: Records, undated: pd.Index, options: Options) -> Records:
+    """With a count of one for each row. `undated` has the numbers of the rows that were left out."""
+    rows, notes = len(records.row), [*records.notes, "Each row was counted as one case (line_list=True)."]
+    values, sources = {"cases": np.ones(rows)}, {"cases": "a row a case"}
+    if len(undated):
+        notes.append(
+            f"Left out for want of a date in {records.date_column!r}: {len(undated):,} of "
+            f"{plural(len(undated) + rows, 'case')} (row {listing(undated)})."
+        )
+    if options.includes_imported is not False and (marker := imported_cases(records.cells, options)):
+        sources["imported"], imported = marker
+        values = {"cases": 1.0 - imported, "imported": 1.0 * imported}
+        notes.append(
+            f"{marker[0]!r} marks {plural(imported.sum(), 'case')} as imported, and the others are local. To count "
+            "every case as local, set includes_imported=False."
+        )
+    return replace(records, layout="line list", values=values, sources=sources, notes=notes)
 
 
 def refuse_counts(cells: pd.DataFrame, days: NDArray, numeric: Sequence[str], asked: str | None) -> None:
@@ -58,14 +83,20 @@ def marks_cases(
     return False
 
 
-def known_cases(days: NDArray, releases: NDArray, as_of: float) -> NDArray:
+def as_published(cases: Records, options: Options) -> Records:
     """The rows published by `as_of`: of copies of the whole list, only the last."""
-    known = releases < as_of + 1
-    if len(published := np.unique(releases[known])) < 2:
-        return known
-    before, last = (releases == release for release in published[-2:])
-    copies = last.sum() >= 0.9 * before.sum() and np.isin(np.unique(days[known]), days[last]).mean() >= 0.9
-    return last if copies else known
+    if cases.releases is None:
+        return cases
+    days, releases, cases.releases = cases.days, cases.releases, None
+    if not (keep := releases < as_day(options.as_of) + 1).any():
+        raise InputError(f"The first release is of {date_of(releases.min())}. Set a later as_of=.")
+    if len(published := np.unique(releases[keep])) > 1:
+        before, last = (releases == release for release in published[-2:])
+        if last.sum() >= 0.9 * before.sum() and np.isin(np.unique(days[keep]), days[last]).mean() >= 0.9:
+            keep = last
+    if not keep.all():
+        cases.notes.append(f"Read as in the release of {date_of(releases[keep].max())}.")
+    return cases.only(keep)
 
 
 def _is_grid(days: NDArray) -> bool:

@@ -35,13 +35,13 @@ def open_regions(source: Any, options: Options, *, or_the_series: bool = False) 
     """What concerns the whole file is asked now. With `or_the_series`, so is what concerns a file without regions."""
     sources = _loaded(source, options)
 
-    def read(options: Options, _: str | None) -> Dataset:
+    def read(options: Options, _region: str | None) -> Dataset:
         dataset = Dataset(sources, options)
         if or_the_series and is_one_series(dataset):
             with quietly():
                 dataset[None]
         for file in dataset._files:
-            file.settle()
+            _ = file.cumulative  # raises now what would be raised for every region
         return dataset
 
     return asking_once(read, options, None)

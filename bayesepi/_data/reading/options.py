@@ -25,6 +25,7 @@ class Options:
     cases_column: str | None = None
     deaths_column: str | None = None
     recovered_column: str | None = None
+    imported_column: str | None = None
     region_column: str | None = None
     date_format: str | None = None
     week_system: str | None = None

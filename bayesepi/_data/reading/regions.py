@@ -12,9 +12,9 @@ from bayesepi._base.messages import InputError, listing
 from . import columns
 from .cells import distinct
 from .columns import key
-from .layouts import Records
 from .questions import Question
-from .roles import about_delays, likeliest_counts
+from .records import Records
+from .roles import which_counts
 
 Place = tuple[str, ...]  # from the widest name to the narrowest
 _SYNONYMS = [
@@ -93,10 +93,11 @@ class Places:
         if region is None and self.records.layout == "line list":
             return ()
         if region is None and self.records.layout == "a column a region":
-            raise Question(
-                f"Several columns hold numbers: {listing(self.listed, 20)}. Choose one with cases_column=, "
-                f"or with region= if they are regions.{about_delays(list(self.listed))}",
-                cases_column=likeliest_counts(self.records.cells, list(self.listed)),
+            message = (
+                f"Several columns hold numbers: {listing(self.listed, 20)}. Choose one with cases_column="
+            )
+            raise which_counts(
+                f"{message}, or with region= if they are regions.", self.records.cells, list(self.listed)
             )
         if region is None:
             raise Question(

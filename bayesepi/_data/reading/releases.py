@@ -20,7 +20,7 @@ from .dates import parse_dates
 from .options import Options
 
 DAY, RELEASE, WITHDRAWN = "(day)", "(release)", "(withdrawn)"
-SO_FAR, NEW = 0.05, 0.15  # bounds on `share_lost`, for counts so far and for new reports
+SO_FAR = ("repeated", "rising", "standing")  # the patterns of counts so far
 
 
 def release_days(column: pd.Series, options: Options, like: str = "") -> NDArray:
@@ -31,11 +31,19 @@ def release_days(column: pd.Series, options: Options, like: str = "") -> NDArray
     cells, name = distinct(column), str(column.name)
     days = parse_dates(cells, name, options, like=like).days
     if np.isnan(days).any() and options.date_format:  # that is the format of the other dates
-        days = parse_dates(cells, name, replace(options, date_format=None)).days
+        days = parse_dates(cells, name, replace(options, date_format=None), like=like).days
     if np.isnan(days).any():
         raise InputError(f"The column {name!r} has no release date in {cells.examples(np.isnan(days))}.")
     order = pd.factorize(cells.texts, sort=True)[0]
     return (days + order / len(order))[cells.codes]
+
+
+def report_days(column: pd.Series, rows: NDArray, options: Options, like: str) -> NDArray:
+    """The same for some `rows` of a line list, with NaN for the others and where a case has no such date."""
+    cells, days = distinct(column), np.full(len(column), np.nan)
+    rows = rows & cells.texts.str.contains(r"\d").to_numpy(bool)[cells.codes]
+    days[rows] = release_days(column[rows], options, like)
+    return days
 
 
 def as_day(as_of: object, name: str = "as_of") -> float:
@@ -75,19 +83,26 @@ def last_watched(days: NDArray, since: float) -> float:
     return float(later[np.argmax(np.diff(later, append=np.inf) > LONE_GAP_DAYS)])
 
 
-def share_lost(rows: pd.DataFrame, strata: Sequence[str], count: str) -> tuple[float, pd.Series]:
-    """The share of a date's values that is gone by its next row, and each row's step. `rows` are in order of report.
+def pattern_of(rows: pd.DataFrame, strata: Sequence[str], count: str, *, rises: int = 10) -> str:
+    """What a date's values do from one report to the next, which tells counts so far from new reports.
 
-    New reports die away, whereas a count so far hardly ever falls.
+    Releases have values `repeated` more often than chance would give. Other counts so far hardly ever fall: they are
+    `rising`, or `standing` with fewer `rises` than that needs. New reports are `dying` away, or `swinging` if
+    their delays are longer than those seen so far. Anything else is `unclear`.
     """
-    before = rows.groupby([DAY, *strata], observed=True)[count].shift().abs()
+    rows = rows.sort_values(RELEASE, kind="stable")
+    dates = rows.groupby([DAY, *strata], observed=True)[count]
+    before = dates.shift().abs()
     steps = rows[count] - before
-    return -steps[steps < 0].sum() / max(before.sum(), 1), steps
-
-
-def often_repeated(values: pd.Series, steps: pd.Series) -> bool:
-    """Whether more of the values equal the one before than new reports would by chance."""
-    return bool((steps[values > 2].dropna() == 0).mean() > 0.25)
+    lost = -steps[steps < 0].sum() / max(before.sum(), 1)
+    if (steps[rows[count] > 2].dropna() == 0).mean() > 0.25:
+        return "repeated"
+    if lost < 0.05:
+        return "rising" if (steps > 0).sum() >= rises else "standing"
+    down, up = (dates.last() < dates.mean()).sum(), (dates.last() > dates.mean()).sum()
+    if down > 2 * up and (steps < 0).sum() >= 10:
+        return "dying"
+    return "swinging" if lost > 0.15 else "unclear"
 
 
 def known_on(changes: pd.DataFrame, strata: Sequence[str], day: float = np.inf) -> pd.DataFrame:

@@ -64,34 +64,37 @@ def release_name(cells: pd.DataFrame, names: Sequence[str], options: Options) ->
 
 
 def count_names(names: Sequence[str], numeric: Sequence[str], options: Options) -> dict[str, str]:
-    asked = {kind: getattr(options, f"{kind}_column") for kind in ("cases", "deaths", "recovered")}
+    asked = {
+        kind: getattr(options, f"{kind}_column") for kind in ("cases", "deaths", "recovered", "imported")
+    }
     chosen = {kind: columns.named(names, name, f"{kind}_column") for kind, name in asked.items() if name}
     free = [name for name in names if name not in chosen.values()]
     for kind, found in columns.count_columns(free, numeric).items():
         if kind not in chosen and len(found) > 1:
-            several = f"Several columns may hold the {kind}: {listing(found)}."
-            if kind not in asked:
-                raise InputError(f"{several} Remove all but one.")
-            raise Question(f"{several} Choose one with {kind}_column=.", **{f"{kind}_column": found[0]})
+            raise Question(
+                f"Several columns may hold the {kind}: {listing(found)}. Choose one with {kind}_column=.",
+                **{f"{kind}_column": found[0]},
+            )
         chosen.setdefault(kind, found[0])
     return dict(sorted(chosen.items(), key=lambda item: item[0] != "cases"))
 
 
-def likeliest_counts(cells: pd.DataFrame, numeric: Sequence[str]) -> str:
-    """The first column of whole numbers that has more values than a column of codes would."""
-    variety = {}
-    for name in numeric:
-        column = distinct(cells[name].iloc[:2000])
-        texts = column.texts[~column.blank]
-        variety[name] = min(len(texts), 12) * texts.str.fullmatch(r"\d+(\.0+)?").all()
-    return max(numeric, key=lambda name: variety[name])
+def which_counts(message: str, cells: pd.DataFrame, numeric: Sequence[str]) -> InputError:
+    """A question about the column of counts. Of columns such as d0, d1 and d2, no one alone is a likely answer."""
+    if delays := list(columns.delay_columns(numeric)):
+        message += f" If they are delays, a nowcast reads them all, and so does Rt with report_date_column={delays[0]!r}."
+    if delays or not numeric:
+        return InputError(message)
+    return Question(message, cases_column=max(numeric, key=lambda name: _likeness_to_counts(cells[name])))
 
 
-def about_delays(names: Sequence[str]) -> str:
-    """A sentence to add to a question about the column of counts, if the columns look like d0, d1 and d2."""
-    if not (delays := list(columns.delay_columns(names))):
-        return ""
-    return f" If they are delays, a nowcast reads them all, and so does Rt with report_date_column={delays[0]!r}."
+def _likeness_to_counts(column: pd.Series) -> int:
+    """Counts are whole numbers with more values than a column of codes would have."""
+    cells = distinct(column.iloc[:2000])
+    texts = cells.texts[~cells.blank]
+    return min(len(texts), 12) * texts.str.fullmatch(r"\d+(\.0+)?").all() - columns.says_rate(
+        str(column.name)
+    )
 
 
 def place_names(names: Sequence[str], options: Options) -> list[str]:
@@ -100,6 +103,19 @@ def place_names(names: Sequence[str], options: Options) -> list[str]:
         return known or columns.code_columns(names)[:1]
     chosen = columns.named(names, options.region_column, "region_column")
     return known if chosen in known else [chosen]
+
+
+def code_among(cells: pd.DataFrame, names: Sequence[str]) -> str | None:
+    """Of the two widest columns of places, one that only gives the other's codes, as 01 beside AL does."""
+    if len(names) < 2 or names[1] not in columns.place_columns(names, widest=2):
+        return None
+    pairs = cells[list(names[:2])].drop_duplicates()
+    if any(pairs[name].duplicated().any() for name in pairs):
+        return None
+    codes = [(name, r"\d+") for name in pairs] + [(names[1], "[A-Z]{2,3}")] * (len(pairs) > 1)
+    return next(
+        (name for name, code in codes if distinct(pairs[name]).texts.str.fullmatch(code).mean() >= 0.5), None
+    )
 
 
 def place_cells(cells: pd.DataFrame, name: str) -> Cells:

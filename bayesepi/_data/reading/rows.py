@@ -11,23 +11,12 @@ from bayesepi._data.days import date_of
 
 from .cells import distinct
 from .dates import as_index
-from .layouts import Records
 from .options import Options
 from .questions import Question
-from .releases import (
-    DAY,
-    RELEASE,
-    SO_FAR,
-    as_day,
-    known_on,
-    often_repeated,
-    release_note,
-    revisions,
-    share_lost,
-)
+from .records import Records
+from .releases import DAY, RELEASE, as_day, known_on, pattern_of, release_note, revisions
 from .repeats import about_repeats
-
-_MANY_FALLS = 10  # more than a few corrections would give
+from .strata import about_stopped
 
 
 class Rows(NamedTuple):
@@ -64,28 +53,18 @@ def rows_of(records: Records, entries: NDArray, options: Options) -> Rows:
         )
     if records.releases is None:
         return Rows(rows, None, notes)
-    if not options.release_column:
-        _ask_if_newly_reported(rows, records)
-    changes = revisions(rows, records.strata, list(records.values))
-    known = known_on(changes, records.strata).sort_values(DAY, kind="stable")
-    return Rows(
-        known, changes, [*notes, release_note(rows, known, records.release_column, as_day(options.as_of))]
-    )
-
-
-def _ask_if_newly_reported(rows: pd.DataFrame, records: Records) -> None:
-    rows, count = rows.sort_values(RELEASE), next(iter(records.values))
-    lost, steps = share_lost(rows, records.strata, count)
-    if lost <= SO_FAR or (steps < 0).sum() < _MANY_FALLS or often_repeated(rows[count], steps):
-        return
-    dates = rows.groupby([DAY, *records.strata])[count]
-    if (dates.last() < dates.mean()).sum() > 2 * (dates.last() > dates.mean()).sum():  # they die away
-        name = records.release_column
+    name, count = records.release_column, next(iter(records.values))
+    if not options.release_column and pattern_of(rows, records.strata, count) == "dying":
         raise Question(
             f"A date's count often falls from one {name!r} to the next. If each row holds only what was newly "
             f"reported, add them up with sum_over={name!r}. If it is the count so far, set release_column={name!r}.",
             sum_over=[name],
         )
+    for stratum in records.strata if options.absent != "zero" else ():
+        about_stopped(rows, stratum, count, RELEASE)
+    changes = revisions(rows, records.strata, list(records.values))
+    known = known_on(changes, records.strata).sort_values(DAY, kind="stable")
+    return Rows(known, changes, [*notes, release_note(rows, known, name, as_day(options.as_of))])
 
 
 def _without_copies(

@@ -9,19 +9,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.arguments import as_label
-from bayesepi._base.messages import InputError, listing
+from bayesepi._base.messages import InputError, day_name, listing
+from bayesepi._data.scales import on_unlike_scales
 
 from . import columns
 from .cells import distinct
-from .dates import as_index
-from .layouts import Records, to_records
+from .dates import as_index, with_dates
+from .layouts import to_records
 from .numbers import mostly_numbers, parse_numbers
 from .options import Options
+from .records import Records
 from .regions import Places
 from .rows import published
 from .strata import is_indicator
 from .tables import Table, read_table
 
+_GRADES = (
+    ".*(detect|lo[dq]|level|categor|trend|qual|flag|weather|rain).*"  # these differ by level within one plant
+)
 _BELOW = r"^(<=?|≤)\s*"
 _NOT_FOUND = (
     r"(?i)((<=?|≤|below |b)?\s*(l?lo[dq]|m?dl|ng|bg)|n\.? ?[dn]\.?|no[tn][ -]?detect(ed)?|neg(ative)?\.?)"
@@ -55,7 +60,11 @@ def read_samples(
         key: columns.named(list(table.cells), name, "the signal's column") for key, name in wanted.items()
     }
     records = _records(table, next(iter(names.values())), options)
-    entries, notes = _of_one_site(records, options, region)
+    options = with_dates(options, records.dates)
+    places = Places(records, options.region_column)
+    place = places.find(region)
+    entries = np.sort(np.concatenate([places.entries(number) for number in places.members[place]]))
+    notes = places.about_lookalikes(place)
     if records.releases is not None:
         entries = published(records, entries, options)
         releases = pd.Series(np.floor(records.releases[entries]))
@@ -64,19 +73,28 @@ def read_samples(
                 f"Of each date's samples, those that are latest in {records.release_column!r} were read."
             )
         entries = entries[latest]
-    cells = table.cells.loc[records.cells.index[records.row[entries]]]
+    entries = entries[np.argsort(records.days[entries], kind="stable")]
     index = as_index(records.days[entries], records.dates.dated)
-    start, end = (
-        day and as_label(key, day, index) for key, day in (("start", options.start), ("end", options.end))
+    span = index.slice_indexer(
+        *(day and as_label(key, day, index) for key, day in (("start", options.start), ("end", options.end)))
     )
+    cells, index = table.cells.loc[records.cells.index[records.row[entries[span]]]], index[span]
+    parsed = {
+        name: parse_concentrations(cells[name], options.decimal, table.separator) for name in names.values()
+    }
+    measured = pd.Series(next(iter(parsed.values()))[0], index)
+    listed = [columns.named(list(cells), name, "where") for name in options.where or ()]
+    for name in cells:
+        if name not in (*listed, *records.used, *names.values()):
+            _refuse_unlike(cells[name], measured, placed=name in records.places)
 
     def read(column: str) -> pd.Series:
-        values, stated = parse_concentrations(cells[column], options.decimal, table.separator)
+        values, stated = parsed[column]
         plain = [
             f"<{limit:.9e}" if limit > 0 else f"{value:.9e}"
             for value, limit in zip(values, stated, strict=True)
         ]
-        series = pd.Series(plain, index, name=column).sort_index(kind="stable").loc[start:end]
+        series = pd.Series(plain, index, name=column)
         series.attrs["notes"] = (*records.notes, *notes)
         return series
 
@@ -89,26 +107,30 @@ def _records(table: Table, measured: str, options: Options) -> Records:
     cells = table.cells.copy(deep=False)
     cells[measured] = np.where(column.blank[column.codes], "", "1")
     options = replace(options, cases_column=measured, line_list=False)
-    records = to_records(table._replace(cells=cells), options, kind=None, file_name="")
+    records = to_records(table._replace(cells=cells), options)
     if records.layout != "long":
         raise InputError("The samples need a row each, with their dates in one column.")
     return records
 
 
-def _of_one_site(records: Records, options: Options, region: str | None) -> tuple[NDArray, list[str]]:
-    """Its entries, and notes. Those of one date are pooled as replicates, so they must be of one thing."""
-    places = Places(records, options.region_column)
-    place = places.find(region)
-    entries = np.sort(np.concatenate([places.entries(number) for number in places.members[place]]))
-    sampled = records.cells.iloc[records.row[entries[records.values["cases"][entries] == 1]]]
-    listed = [columns.named(list(sampled), name, "where") for name in options.where or ()]
-    labels = [*records.places, *columns.site_columns(list(sampled))]
-    labels += [name for name in sampled if is_indicator(name) and not mostly_numbers(distinct(sampled[name]))]
-    for name in labels:
-        cells = distinct(sampled[name])
-        if name not in (*listed, *records.used) and len(found := cells.texts[~cells.blank]) > 1:
-            raise InputError(
-                f"The samples differ in {name!r}: {listing(map(repr, found))}. Each is a signal of its own, so choose "
-                f"one, as with 'where={name}=VALUE'."
-            )
-    return entries, places.about_lookalikes(place)
+def _refuse_unlike(column: pd.Series, values: pd.Series, *, placed: bool) -> None:
+    """Samples are pooled on one scale, so they must be of one thing, from one plant and one laboratory."""
+    cells, name = distinct(column), str(column.name)
+    known = ~cells.blank[cells.codes] & values.notna().to_numpy()
+    spelt = cells.texts.groupby(cells.texts.str.casefold()).transform("first")
+    labels, values = spelt.to_numpy(object)[cells.codes][known], values[known]
+    if is_indicator(name) and any(map(columns.says_logarithm, labels[:1])):
+        raise InputError(f"By {name!r} the values are logarithms. Give the concentrations themselves.")
+    sites = columns.site_columns([name]) and len(set(labels)) < len(labels)  # not a number for each sample
+    named = placed or sites or (is_indicator(name) and not mostly_numbers(cells))
+    if len(set(labels)) > 1 and (
+        named or (not columns.matching([name], _GRADES) and on_unlike_scales(values, labels))
+    ):
+        firsts = {label: values.index[np.argmax(labels == label)] for label in dict.fromkeys(labels)}
+        found = (
+            repr(label) + f" from {day_name(day)}" * (day > values.index[0]) for label, day in firsts.items()
+        )
+        raise InputError(
+            f"The samples differ in {name!r}: {listing(found)}. Each is a signal of its own, so choose one, as with "
+            f"'where={name}=VALUE'. If they are on one scale, name each of them in that way."
+        )

@@ -10,15 +10,18 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayesepi._base.messages import InputError, listing
+from bayesepi._base.messages import InputError, listing, plural
+from bayesepi._data.days import date_of
+from bayesepi._data.unreported import stopped_parts
 
 from . import columns
-from .releases import DAY
+from .dates import looks_like_date
+from .releases import DAY, RELEASE
 
 _TOTAL = (
     "(grand)?tota(l|le|les|ls|al|lt|is)|overall|all|all(ages?|agegroups|sexes|genders|persons|races|regions|groups)"
     "|both(sexes)?|persons|(ins)?gesamt|summe|alle|alla|tous(ages)?|toutes|ensemble|tod[oa]s|ambos(sexos)?|tutti"
-    "|ialt|samtliga|kaikki|yhteensa|razem|ogołem|celkem|всего|итого|合計|総数|总计|합계"
+    "|national|(nation|country|state|city)wide|ialt|samtliga|kaikki|yhteensa|razem|ogołem|celkem|всего|итого|合計|総数|总计|합계"
 )
 _INDICATORS = (
     ".*(indicat|indikat|metric|measure|target|variab|statistic|paramet|kennzahl|signal|pathogen|erreger|disease"
@@ -77,7 +80,39 @@ def summed(
                 sums[kind] = values[total].fillna(sums[kind])
         table = pd.DataFrame(sums)
         notes.append(_note(first, present, name, total))
+        if total is None and not blanks_add_nothing and not looks_like_date(parts[0]):
+            table, more = without_stopped(table, first.groupby(DAY).sum(min_count=1))
+            notes += more
     return table, notes
+
+
+def without_stopped(sums: pd.DataFrame, parts: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The `sums` are unknown from when one of their `parts` is overdue. Both have the day first in their index."""
+    if not (overdue := stopped_parts(parts)):
+        return sums, []
+    rows, sums = max(overdue.values()), sums.copy()
+    sums[sums.index.get_level_values(0) >= parts.index[-rows]] = np.nan
+    return sums, [
+        f"The sum is missing for the last {plural(rows, 'date')}, for want of rows of {listing(map(repr, overdue))}. If "
+        "those had no cases, set absent='zero'."
+    ]
+
+
+def about_stopped(rows: pd.DataFrame, name: str, count: str, along: str, *, apart: bool = False) -> list[str]:
+    """Of rows that have a `RELEASE`. Only a stratum that is kept `apart` can be nowcast without its last ones."""
+    parts = rows.groupby([np.floor(rows[along]), name], observed=True)[count].sum().unstack(name)
+    if not (overdue := stopped_parts(parts)):
+        return []
+    since = parts.index[-max(overdue.values())]
+    found = f"In {name!r}, {listing(map(repr, overdue))} has no rows from {date_of(since)} on"
+    whole = rows[RELEASE][rows[RELEASE] < rows[RELEASE][rows[along] >= since].min()]
+    if apart:
+        return [f"{found}. Its nowcast there rests on its earlier counts alone."]
+    nowcast = f", or nowcast it from its earlier counts with by={name!r}" * (along == DAY)
+    raise InputError(
+        f"{found}, so the sum would be too low. Leave it out with where=, or set "
+        f"as_of={date_of(whole.max() if len(whole) else since - 1)!r}{nowcast}. If it had no cases, set absent='zero'."
+    )
 
 
 def single_series(rows: pd.DataFrame, strata: Sequence[str]) -> list[pd.DataFrame]:
@@ -98,7 +133,9 @@ def total_among(wide: pd.DataFrame) -> str | None:
         return wide[named].sum().idxmax()
     if not str(own.name) and len(own) and (own >= rest).all():  # a row without a label, above its parts
         return "" if own.sum() <= 1.1 * rest.sum() else None
-    return str(own.name) if own.sum() >= 20 and (own == rest).mean() >= 0.8 else None
+    return (
+        str(own.name) if _has_parts(wide, own) and own.sum() >= 20 and (own == rest).mean() >= 0.8 else None
+    )
 
 
 def is_total_label(label: str) -> bool:
@@ -132,7 +169,14 @@ def nearly_total(wide: pd.DataFrame) -> str | None:
     own, rest = _largest_and_rest(wide)
     near = len(own) and (own >= 0.98 * rest).mean() >= 0.9 and own.sum() <= 1.1 * rest.sum()
     one_of_the_ages = _range(str(own.name)) and sum(bool(_range(label)) for label in wide) > 1
-    return str(own.name) if near and wide.shape[1] > 2 and not one_of_the_ages else None
+    return str(own.name) if near and _has_parts(wide, own) and not one_of_the_ages else None
+
+
+def is_some_people(name: str, label: str) -> bool:
+    """Whether the rows with this label in this column leave people out, as one age group's do."""
+    youngest, oldest = _range(label) or (np.nan, np.nan)
+    everyone = is_total_label(label) or (youngest == 0 and oldest >= 99)
+    return bool(columns.matching([name], _PEOPLE) or youngest >= 0) and not everyone
 
 
 def is_indicator(name: str) -> bool:
@@ -163,6 +207,12 @@ def _subtotal(wide: pd.DataFrame) -> tuple[str, list[str]] | None:
         if parts.sum() > 1 and np.allclose(values[:, :last] @ parts, values[:, last]):
             return table.columns[last], list(table.columns[:last][parts])
     return None
+
+
+def _has_parts(wide: pd.DataFrame, largest: pd.Series) -> bool:
+    """The largest stratum is no total if it merely equals one other."""
+    others = wide.loc[largest.index].drop(columns=largest.name)
+    return bool(others.shape[1] > 1 and (others.eq(largest, axis=0).mean() < 0.8).all())
 
 
 def _largest_and_rest(wide: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

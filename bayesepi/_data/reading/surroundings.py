@@ -23,10 +23,12 @@ def data_rows(
     Any other row must have one.
     """
     keep, undated = ~np.isnan(days), np.zeros(len(days), bool)
+    if keep.all():
+        return keep, undated
     last, faulty = np.flatnonzero(keep)[-1] if keep.any() else len(keep), np.zeros(len(when.texts), bool)
     for position, row in zip(
         np.flatnonzero(~keep),
-        cells[~keep].fillna("").astype(str).itertuples(index=False, name=None),
+        cells[~keep].astype(object).fillna("").astype(str).itertuples(index=False, name=None),
         strict=True,
     ):
         texts, label = dict(zip(cells, map(str.strip, row), strict=True)), when.texts[when.codes[position]]
@@ -37,7 +39,7 @@ def data_rows(
         footnote = (
             position > last and not counted and not label[:1].isdigit() and ((counts and not listed) or alone)
         )
-        if any(row) and not (
+        if any(texts.values()) and not (
             footnote or row[0].startswith("#") or any(re.fullmatch(TOTAL, text) for text in texts.values())
         ):
             if listed and not re.search(r"\d", label):
@@ -64,5 +66,6 @@ def refuse_overflow(cells: pd.DataFrame) -> None:
 
 
 def left_out(rows: pd.DataFrame) -> list[str]:
-    filled = rows.index[(rows.fillna("").astype(str).map(str.strip) != "").any(axis=1)]
-    return [f"Left out as totals or notes: row {listing(filled)}."] if len(filled) else []
+    texts = zip(rows.index, rows.to_numpy(object, na_value=""), strict=True) if len(rows) else ()
+    filled = [number for number, row in texts if any(str(cell).strip() for cell in row)]
+    return [f"Left out as totals or notes: row {listing(filled)}."] if filled else []

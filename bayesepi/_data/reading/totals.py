@@ -5,13 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import ndtr, pdtr
 
 from bayesepi._base.messages import day_name
 
-from .columns import may_total_groups, says_cumulative
+from .columns import matching, may_total_groups, says_cumulative
 from .questions import Question
 
+SAMPLE = 60  # series that are enough to tell totals from new counts
 _SHORT = 6  # values; so few rise by chance too often to say anything
+_LEAST_NOISE = 0.03  # by which new counts waver from one row to the next, beyond Poisson's noise
 _OFTEN = 0.3  # a share of falls among the changes that corrections cannot explain
 
 
@@ -19,24 +22,17 @@ def settle_totals(
     sample: Sequence[pd.DataFrame], sources: dict[str, str], told: bool | None
 ) -> tuple[dict[str, bool], list[str]]:
     """Whether each kind of count in `sources` is a running total, judging by some series of it; and notes."""
-    cumulative, notes, first, guessed = {}, [], None, False
+    cumulative, notes, first = {}, [], None
     for kind, column in sources.items():
         series, verdict = [rows[kind].dropna().to_numpy() for rows in sample], told
         if verdict is None:
             verdict, note = _is_cumulative(series, column, first)
             notes += [note] if note else []
-            named = says_cumulative(column) and (not may_total_groups(column) or _surely_totals(series))
-            guessed |= verdict and first is None and not named
         elif verdict and first is None:
             _refuse_unlike_totals(series, column)
         cumulative[kind], first = verdict, verdict if first is None else first
     if totals := " and ".join(kind for kind in cumulative if cumulative[kind]):
-        notes.append(
-            f"The {totals} hardly ever fall, so they were taken as running totals and differenced. That is a "
-            "guess: if they are new counts, set cumulative=False."
-            if guessed
-            else f"The {totals} are running totals, and were differenced (cumulative=True)."
-        )
+        notes.append(f"The {totals} are running totals, and were differenced (cumulative=True).")
     return cumulative, notes
 
 
@@ -46,34 +42,34 @@ def _is_cumulative(
     """From the column's name and from how often its values fall. Also returns what the user should know."""
     steps = _steps(series)
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    share = falls / max(rises + falls, 1)
-    surely_not = share > 0.12 and (falls >= 2 or rises < 7)
-    surely, by_name = _surely_totals(series), says_cumulative(column)
+    share, by_name = falls / max(rises + falls, 1), says_cumulative(column)
+    slight = share <= 0.03 or (share <= 0.12 and -steps[steps < 0].sum() < 0.01 * steps.sum())
+    surely, short = slight and rises >= 3 and _too_steady(series), max(map(len, series)) <= _SHORT
+    wavers = share > 0.12 and falls >= 3
     if by_name is False:
-        return (
-            False,
-            f"The values in {column!r} hardly ever fall, but by its name they are new counts."
-            if surely
-            else None,
-        )
-    if by_name and not (surely_not and falls >= 3):
+        note = f"The values in {column!r} hardly ever fall, but by its name they are new counts."
+        return False, note if surely else None
+    if (
+        by_name
+        and not wavers
+        and (surely or like_cases or not may_total_groups(column) or _like_totals(series, column))
+    ):
         return True, None
-    if by_name and share > _OFTEN:
+    if by_name and wavers and share > _OFTEN:
         return False, f"The values in {column!r} often fall, so they are new counts in spite of the name."
-    if not by_name and (surely or surely_not or like_cases is not None):
-        return bool(surely or (like_cases and not (surely_not and falls >= 3))), None
-    if not by_name and rises == 0:
-        return False, None
-    if not by_name and max(map(len, series)) <= _SHORT:
-        return (
-            False,
-            f"The few values in {column!r} only rise. They were taken as new counts; if not, set cumulative=True.",
-        )
-    if not by_name and share > 0.08 and all(map(_falls_only_before_the_rise, series)):
-        return False, (
-            f"The values in {column!r} waver and then climb, so they were taken as the new counts of a rising "
-            "season. That is a guess: if they are running totals, set cumulative=True."
-        )
+    if not by_name:
+        if surely or like_cases is not None or rises == 0 or (share > 0.12 and (falls >= 2 or rises < 7)):
+            return bool(surely or (like_cases and not wavers)), None
+        if short:
+            return (
+                False,
+                f"The few values in {column!r} only rise. They were taken as new counts; if not, set cumulative=True.",
+            )
+        if share > 0.08 and all(map(_falls_only_before_the_rise, series)):
+            return False, (
+                f"The values in {column!r} waver and then climb, so they were taken as the new counts of a rising "
+                "season. That is a guess: if they are running totals, set cumulative=True."
+            )
     raise Question(
         f"The values in {column!r} may be running totals or new counts: they rise {rises} times and fall {falls} times. "
         "Set cumulative=True or cumulative=False.",
@@ -81,10 +77,25 @@ def _is_cumulative(
     )
 
 
-def _surely_totals(series: Sequence[NDArray]) -> bool:
-    steps = _steps(series)
-    rises, falls, level = (steps > 0).sum(), (steps < 0).sum(), (steps == 0).sum()
-    return bool(falls <= 0.03 * (rises + falls) and (rises >= 20 or (rises >= 3 and level >= 10)))
+def _too_steady(series: Sequence[NDArray]) -> bool:
+    """Whether new counts would have fallen more often by chance. Those that grow fast enough never do."""
+    levels, steps = np.concatenate([values[1:] for values in series]), np.concatenate([*map(np.diff, series)])
+    levels, steps = levels[levels > 0], steps[levels > 0]
+    noise = np.sqrt(2 * (levels + (_LEAST_NOISE * levels) ** 2))
+    return bool(pdtr((steps < 0).sum(), ndtr(-np.abs(steps) / noise).sum()) < 0.01)
+
+
+def _like_totals(series: Sequence[NDArray], column: str) -> bool:
+    """Totals of a steady incidence climb evenly from near zero. New counts that keep rising gather pace.
+
+    `total_cases` and `total_deaths` are running totals by custom, so that only the pace can put them in doubt.
+    """
+    customary = bool(matching([column], "total(cases|deaths|confirmed)"))
+    if not (series := [each for each in series if len(each) > _SHORT]):
+        return customary
+    thirds = np.sum([[*map(np.mean, np.array_split(np.diff(each), 3))] for each in series], 0)
+    evenly = max(*thirds, sum(each[0] for each in series) / 2) < 2 * min(thirds)
+    return bool(evenly or (customary and thirds[2] < 0.7 * thirds[1]))
 
 
 def _refuse_unlike_totals(series: Sequence[NDArray], column: str) -> None:

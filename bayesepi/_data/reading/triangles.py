@@ -14,6 +14,7 @@ from bayesepi._data.days import as_dates, date_of, epoch_day
 from bayesepi._data.triangle import MAX_STRATA, Reports, Triangle
 
 from . import columns, strata
+from .dates import with_dates
 from .entries import VALUE, checked, counted, refuse_repeats, region_entries
 from .late_values import as_changes, understood
 from .options import Options
@@ -24,7 +25,7 @@ from .tables import Table, read_table
 from .two_dates import Reported, reported
 
 _LONG_SILENCE = 14  # days
-UNUSED = ("deaths_column", "recovered_column", "includes_imported")
+UNUSED = ("deaths_column", "recovered_column", "includes_imported")  # unless False, which asks for nothing
 
 
 def read_triangle(
@@ -88,7 +89,7 @@ class Triangles(Mapping[str, Triangle]):
 
 
 def _table(source: Any, options: Options) -> Table:
-    if unused := [name for name in UNUSED if getattr(options, name) is not None]:
+    if unused := [name for name in UNUSED if getattr(options, name) not in (None, False)]:
         raise InputError(f"{unused[0]}= does not apply to late reports. Name the counts with cases_column=.")
     if options.absent == "carried":
         raise InputError("absent='carried' does not apply to late reports, which each have their own date.")
@@ -111,6 +112,7 @@ def _triangle(
 
 def _read(found: Reported, options: Options, region: str | None, by: list[str]) -> Reports:
     records, listed = found.records, found.records.layout == "line list"
+    options = with_dates(options, records.dates)
     entries, place, notes = region_entries(found, options, region, by)
     groups = [name for name in entries if name not in (DAY, RELEASE, VALUE)]
     period = _period(entries, options)
@@ -132,6 +134,10 @@ def _read(found: Reported, options: Options, region: str | None, by: list[str]) 
     for name in [] if listed else groups:
         entries, more = _without_total(entries, groups, name, options, kept=name in by)
         notes += more
+    for name in [] if options.absent == "zero" else groups:
+        notes += strata.about_stopped(
+            entries, name, VALUE, DAY if so_far else RELEASE, apart=name in by and not omits_zeros
+        )
     stratum, names = _strata(entries, by)
     changes = pd.DataFrame(
         {"stratum": stratum, "date": entries[DAY], "report": np.floor(entries[RELEASE])}, dtype=np.int64
@@ -141,6 +147,7 @@ def _read(found: Reported, options: Options, region: str | None, by: list[str]) 
         # Where only cases have rows, a region without any is still watched while the others report.
         reported_on = found.reports[np.nan_to_num(found.values) != 0]
         last = int(max(last_watched(reported_on, last), records.watched_until or last))
+    last = int(max(last, end)) if listed and options.end is not None else last
     as_of = last if options.as_of is None else int(as_day(options.as_of))
     if (span := as_of - changes["date"].min()) > MAX_SPAN_DAYS:
         raise InputError(
@@ -148,7 +155,11 @@ def _read(found: Reported, options: Options, region: str | None, by: list[str]) 
             f"{MAX_SPAN_DAYS:,}. Is a year mistyped?"
         )
     reports = Reports(changes.reset_index(drop=True), as_of, period, names, so_far, omits_zeros, end)
-    reports.attrs.update(region=place, notes=(*records.notes, *notes, *_about_the_end(reports)))
+    every_date = not listed and (found.values.shape[1] > 1 or not entries[VALUE].all())
+    reports, more = _ended(reports, may_end=not listed and options.end is None, every_date=every_date)
+    reports.attrs.update(region=place, notes=(*records.notes, *notes, *more))
+    if listed and "imported" in records.values:
+        reports.attrs["imported_in"] = records.sources["imported"]
     if starts:
         reports.attrs["week_label"] = "start"
     return reports
@@ -196,8 +207,8 @@ def _strata(entries: pd.DataFrame, by: list[str]) -> tuple[Any, tuple[str, ...]]
     return grouped.ngroup().to_numpy(), tuple(names)
 
 
-def _about_the_end(reports: Reports) -> list[str]:
-    """Silence is read as no cases, which is wrong if the file merely stops."""
+def _ended(reports: Reports, *, may_end: bool, every_date: bool) -> tuple[Reports, list[str]]:
+    """Silence is read as no cases, which is wrong if the file merely stops. `every_date` has a row even if it has none."""
     changes, notes = reports.changes, []
     days = np.unique(changes["report"])
     if reports.as_of - days[-1] > _LONG_SILENCE:
@@ -209,9 +220,14 @@ def _about_the_end(reports: Reports) -> list[str]:
         )
     usual = (changes["report"] - changes["date"])[changes["change"] > 0].median()
     empty = epoch_day(reports.dates[-1]) - (last := changes["date"].max())
-    if not notes and empty > max(usual, 2 * reports.period):
+    silent, counts = empty > max(usual, 2 * reports.period), changes.groupby("date")["change"].sum()
+    cut_off = silent and counts.iloc[-3:].min() >= 5 and np.diff(counts.index).max(initial=0) < empty
+    if may_end and empty > 0 and (every_date or (cut_off and not notes)):
+        notes.append(f"The counts end on {date_of(last)}, with the table's rows, though the reports go on.")
+        return replace(reports, end=last), notes
+    if not notes and silent:
         notes.append(
             f"The dates after {date_of(last)} have no rows, and were taken to have no cases so far. If the file "
             f"leaves them out, set end={date_of(last)!r}."
         )
-    return notes
+    return reports, notes

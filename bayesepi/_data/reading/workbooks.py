@@ -18,12 +18,13 @@ _FILLED_CELL = re.compile(rb"""[<:]c\s(?:[^>]*?\s)??r=["']([A-Za-z]+)(\d+)["'][^
 _CHUNK = 1 << 22
 
 
-def read_sheets(content: bytes, only: str | None) -> dict[str, list[list[Any]]]:
-    """Those that are not empty."""
+def read_sheets(content: bytes, only: str | None) -> tuple[dict[str, list[list[Any]]], int]:
+    """Those that are not empty, and the days that the workbook's serial numbers lack if it counts from 1904."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        _refuse_large(_excel_sizes(content, only))
+        declared, from_1904 = _excel_outline(content, only)
+        _refuse_large(declared)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if only is not None and only not in book.sheet_names:
             raise InputError(f"There is no sheet {only!r}; the sheets are {listing(book.sheet_names, 20)}.")
@@ -37,7 +38,7 @@ def read_sheets(content: bytes, only: str | None) -> dict[str, list[list[Any]]]:
         raise InputError(
             f"The file is neither a readable workbook nor an archive of one file ({error})."
         ) from None
-    return sheets
+    return sheets, 1462 * from_1904
 
 
 def _refuse_large(sizes: dict[str, tuple[int, int]]) -> None:
@@ -51,14 +52,14 @@ def _refuse_large(sizes: dict[str, tuple[int, int]]) -> None:
         )
 
 
-def _excel_sizes(content: bytes, only: str | None) -> dict[str, tuple[int, int]]:
-    """The rows and columns of an .xlsx file's sheets, without unpacking them. Other formats give none."""
+def _excel_outline(content: bytes, only: str | None) -> tuple[dict[str, tuple[int, int]], bool]:
+    """The rows and columns of an .xlsx file's sheets, without unpacking them; and whether its dates count from 1904."""
     if not content.startswith(b"PK"):
-        return {}
+        return {}, False
     archive = zipfile.ZipFile(io.BytesIO(content))
     parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
     if "xl/workbook.xml" not in parts:
-        return {}
+        return {}, False
 
     def elements(part: str, tag: str) -> Iterable[dict[str, str]]:
         found = ElementTree.fromstring(archive.read(parts[part])).iterfind(f".//{{*}}{tag}")
@@ -70,7 +71,9 @@ def _excel_sizes(content: bytes, only: str | None) -> dict[str, tuple[int, int]]
         part = "xl/" + targets.get(sheet["id"], "").lower().lstrip("/").removeprefix("xl/")
         if only in (None, sheet["name"]) and part in parts:
             sizes[sheet["name"]] = _extent(archive.open(parts[part]))
-    return sizes
+    return sizes, any(
+        each.get("date1904") in ("1", "true") for each in elements("xl/workbook.xml", "workbookPr")
+    )
 
 
 def _extent(sheet: IO[bytes]) -> tuple[int, int]:

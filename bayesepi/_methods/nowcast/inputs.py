@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi._base.arguments import whole_number
-from bayesepi._base.messages import InputError, day_name, plural
+from bayesepi._base.messages import InputError, day_name, listing, plural
 from bayesepi._data.days import date_of
 from bayesepi._data.holidays import holiday_mask
 from bayesepi._data.triangle import Reports
@@ -32,7 +32,7 @@ def window_of(reports: Reports, max_delay: Any, holidays: Any) -> tuple[Window, 
             f"max_delay={longest * period} days, so the delays cannot be learnt. If the counts ended earlier, set "
             "as_of= to a day on which they were still arriving."
         )
-    cells, notes = without_closed_days(cells), notes + _later(reports, longest)
+    cells, notes = without_closed_days(cells), notes + (_restated(reports) or _later(reports, longest))
     if period == 7:
         if holidays is not None:
             raise InputError("holidays= needs daily dates, and these are weekly.")
@@ -72,6 +72,15 @@ def longest_delay(reports: Reports, days: Any) -> tuple[int, list[str]]:
         f"take more than {plural(rows * period, 'day')} are not allowed for, so the counts may end higher."
     )
     return rows, [note] * short
+
+
+def _restated(reports: Reports) -> list[str]:
+    found = [
+        f"{date_of(day)} ({factor - 1:+.0%}{f' in {reports.strata[stratum]}' if reports.strata else ''})"
+        for stratum, day, factor in reports.restated
+    ]
+    note = f"The earlier counts were restated on {listing(found)}. No delay is learnt from that."
+    return [note] if found else []
 
 
 def _later(reports: Reports, max_delay: int) -> list[str]:

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesepi._base.arguments import whole_number
 from bayesepi._base.messages import ConvergenceWarning, InputError, day_name, warn
 from bayesepi._data.triangle import Triangle, reports_of
 from bayesepi_inference.nowcast.predictive import nowcast_counts
+from bayesepi_inference.nowcast.preparing import steps_of
 
 from .fields import Nowcasted
 from .inputs import window_of
@@ -55,7 +57,13 @@ def nowcast(
         notes.append(
             warn("The fit of the delays has not converged. Try a shorter max_delay=.", ConvergenceWarning)
         )
-    dated = slice(delays - 1 - (reports.rows - len(reports.dates)))
+    waited = reports.rows - len(reports.dates)
+    dated = slice(delays - 1 - waited)
+    # Nothing is to come if the last date has waited longer than any report ever took.
+    if waited and not np.nan_to_num(steps_of(window.cells)[0][..., waited + 1 :]).any():
+        drawn = drawn._replace(
+            to_come=np.zeros_like(drawn.to_come), completeness=np.ones_like(drawn.completeness)
+        )
     return Nowcast(
         Nowcasted(
             so_far=pd.DataFrame(reports.so_far().T, reports.dates),

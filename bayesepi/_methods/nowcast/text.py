@@ -23,11 +23,8 @@ def by_stratum(found: Nowcasted) -> list[str]:
     for number, name in enumerate(found.strata[:_MOST_STRATA]):
         own = found.of(number)
         final, so_far = own.sums(1, rows), own.counts.iloc[-rows:].sum()
-        known = (
-            "unknown"
-            if np.isnan(final).any()
-            else f"{so_far:,.0f} so far, expected to reach {_counts(final)}"
-        )
+        told = f"{so_far:,.0f}" if own.counts.iloc[-rows:].notna().any() else "no report"
+        known = "unknown" if np.isnan(final).any() else f"{told} so far, expected to reach {_counts(final)}"
         lines.append(f"  {name}: {known}.")
     rest = len(found.strata) - len(lines)
     return (["That last week, by group:", *lines] if lines else []) + [f"  And {rest} more."] * bool(rest)
@@ -39,12 +36,16 @@ def _last_week(found: Nowcasted) -> list[str]:
     span = f"week of {last}" if found.period == 7 else f"{plural(rows, 'day')} to {last}"
     if np.isnan(final).any():
         return [f"The count for the {span} is unknown, since some of those days have no count."]
-    lines = [
-        f"As known on {found.as_of}, the count for the {span} is {found.counts.iloc[-rows:].sum():,.0f} so far. "
-        f"It is expected to reach {_counts(final)}."
-    ]
+    so_far = found.counts.iloc[-rows:].sum()
+    complete = not found.to_come.any()
+    outlook = (
+        ", and nothing is still to come" if complete else f" so far. It is expected to reach {_counts(final)}"
+    )
+    lines = [f"As known on {found.as_of}, the count for the {span} is {so_far:,.0f}{outlook}."]
     if np.isnan(before).any():
         return lines
+    if complete:
+        return [*lines, f"The week before had {np.median(before):,.0f}."]
     change = f"The week before is expected to reach {_counts(before)}"
     if np.quantile(before, _BAND[1]) >= _FEW:
         middle, low, high = np.quantile(final / np.maximum(before, 1) - 1, _BAND)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError
 from bayesepi._data.lags import chained
-from bayesepi._data.triangle import Triangle
+from bayesepi._data.triangle import Triangle, reports_of
 
 from ..nowcast.model import completeness_draws, nowcast
 
@@ -40,6 +40,11 @@ def late_reports(cases: Any, truncation: Any, max_delay: int | None, holidays: A
         return None
     if truncation is not None:
         raise InputError("truncation= is not needed: the delays in reporting are learnt from the triangle.")
+    if marked := reports_of(cases).attrs.get("imported_in"):
+        raise InputError(
+            f"{marked!r} marks imported cases, which Rt from late reports cannot set apart. Read the file by one date, "
+            "and allow for late reports with truncation=. To count every case as local, set includes_imported=False."
+        )
     result = nowcast(cases, max_delay=max_delay, holidays=holidays, draws=_DRAWS)
     own_notes = tuple(note for note in result.notes if note not in cases.notes)
     return Late(completeness_draws(result), result.max_delay, own_notes)

@@ -7,7 +7,7 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from bayesepi._base.files import check_folder
+from bayesepi._base.destination import Destination
 from bayesepi._base.messages import ConvergenceWarning, InputError, listing, warn
 from bayesepi._base.progress import showing_progress
 from bayesepi_inference import progress
@@ -15,8 +15,8 @@ from bayesepi_inference import progress
 from .jobs import Job, Outcome, Recipe, Record
 from .placement import Placement
 from .regions import Regions
-from .result import Batch
-from .store import Folder, Parts, Store
+from .result import TABLES, Batch
+from .store import Folder, Parts, Store, remove_others
 
 
 def fit_many(
@@ -47,7 +47,8 @@ def fit_many(
         populations: By region, for the models that need them; by default, from the data's own column.
         out: A folder. Results are then written as they finish and not kept in memory, the tables and a plot
             follow at the end, and another run redoes only the regions whose data or settings have changed.
-        device: "cpu", "gpu" or one such as "gpu:1"; by default, all the devices of JAX's default kind.
+            A file that bayesepi did not write is never replaced.
+        device: "cpu", "gpu" or one such as "gpu:1"; by default that of `on_device`, or else every GPU, or else the CPU.
         lanes: The chains or fits in one vectorised program.
         memory: The budget in GB for programs, draws and processes, on each machine.
         client: A `distributed.Client`, to run on a Dask cluster.
@@ -62,8 +63,10 @@ def fit_many(
     """
     recipe = Recipe.of(model, point, seed, options, fast=bool(fast), **arguments)
     placement = Placement(device, lanes, memory, client, recipe.fast)
-    folder = None if out is None else check_folder(out)
-    store = Store() if folder is None else Parts(folder) if fast else Folder(folder)
+    destination = (
+        None if out is None else Destination(out, TABLES, data if isinstance(data, list | tuple) else [data])
+    )
+    store = Store() if destination is None else (Parts if fast else Folder)(destination.folder)
     regions = Regions(recipe, data, populations, signals)
     names = regions.names
     records: dict[str, Record] = {}
@@ -90,15 +93,16 @@ def fit_many(
         for record in finishing:
             records[record["region"]] = record
             progress.report("Fitting regions", len(records), len(names))
-    store.tidy_up(list(records.values()))
     if older := [name for name in names if records[name].get("older")]:
         warn(
             f"These results are kept from release 0.1: {listing(older)}. To fit them anew, use another folder."
         )
     result = partial(regions.again, records) if fast else store.result
     batch = Batch([records[name] for name in names], store, result)
-    if folder is not None:
-        batch._write_tables(folder)
+    if destination is not None:
+        batch._write_tables(destination)
+        if batch:  # a mistake that fails every region must not cost the earlier results
+            remove_others(destination.folder, batch.status["file"])
     status = batch.status
     if failed := list(status.index[status["status"] == "failed"]):
         warn(f"These regions failed: {listing(failed)}. The batch's status says why.")

@@ -14,8 +14,9 @@ from typing import Any
 import jax
 
 from bayesepi._base.arguments import number, whole_number
-from bayesepi._base.messages import InputError
+from bayesepi._base.devices import devices_named
 from bayesepi_inference.programs import CORES
+from bayesepi_inference.programs.devices import asked_devices, usual_device
 from bayesepi_inference.programs.lanes import Machine, side_by_side, slots_of
 
 from . import cluster
@@ -93,15 +94,11 @@ class Placement:
         return max(int(self.memory * 1e9 / 2 / (_BYTES_A_DAY[self.fast] * days)), 1)
 
     def _devices(self) -> list[Any]:
-        platform, _, position = (self.device or "").partition(":")
-        try:
-            devices = jax.local_devices(backend=platform or None)
-            return [devices[int(position)]] if position else devices
-        except (RuntimeError, ValueError, IndexError):
-            found = ", ".join(f"{device.platform}:{i}" for i, device in enumerate(jax.local_devices()))
-            raise InputError(
-                f"There is no device {self.device!r}; JAX sees {found}. A GPU needs the extra 'cuda'."
-            ) from None
+        if self.device:
+            return devices_named(self.device)
+        if self.lanes == 1:  # these are single fits, which a GPU does not suit
+            return asked_devices() or jax.local_devices(backend=usual_device().platform)
+        return asked_devices() or jax.local_devices()
 
     def _on_cluster(self, jobs: Iterator[Job], days: int, store: Store) -> Iterator[Record]:
         with ExitStack() as stack:

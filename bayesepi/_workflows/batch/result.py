@@ -1,14 +1,15 @@
 """What `fit_many` returns."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bayesepi._base import plotting
 from bayesepi._base.arguments import whole_number
-from bayesepi._base.files import staged
+from bayesepi._base.destination import Destination
+from bayesepi._base.tables import write_table
 
 from .jobs import Record
 from .store import Store
@@ -16,6 +17,7 @@ from .store import Store
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+TABLES = ("status.csv", "summary.csv", "estimates.csv", "estimates.parquet", "ranking.png")
 _LATEST = ["date", "estimate", "lower", "upper", "flag", "converged"]
 _AT_A_TIME = 500  # regions whose estimates are in memory
 
@@ -102,15 +104,15 @@ class Batch(Mapping[str, Any]):
             .to_html(max_rows=20, float_format="{:.3g}".format, border=0)
         )
 
-    def _write_tables(self, folder: Path) -> None:
+    def _write_tables(self, destination: Destination) -> None:
         """The estimates are streamed, so that memory does not grow with the number of regions."""
         import matplotlib.pyplot as plt
         import pyarrow
         import pyarrow.parquet
 
-        with staged(folder) as scratch:
-            _inert(self.status.reset_index()).to_csv(scratch / "status.csv", index=False)
-            _inert(self.latest().reset_index()).to_csv(scratch / "summary.csv", index=False)
+        with destination.writing() as scratch, ExitStack() as stack:
+            write_table(self.status, scratch / "status.csv")
+            write_table(self.latest(), scratch / "summary.csv")
             figure: Any = self.plot().figure
             figure.savefig(scratch / "ranking.png", dpi=130)
             plt.close(figure)
@@ -118,24 +120,14 @@ class Batch(Mapping[str, Any]):
             for start in range(0, max(len(self), 1), _AT_A_TIME):
                 files = self._done["file"].iloc[start : start + _AT_A_TIME].to_dict()
                 table = self._store.estimates(files) if files else empty
-                _inert(table).to_csv(scratch / "estimates.csv", mode="a", header=start == 0, index=False)
+                write_table(table, scratch / "estimates.csv", index=False)
                 rows = pyarrow.Table.from_pandas(table, preserve_index=False)
-                writer = writer or pyarrow.parquet.ParquetWriter(scratch / "estimates.parquet", rows.schema)
+                writer = writer or stack.enter_context(
+                    pyarrow.parquet.ParquetWriter(scratch / "estimates.parquet", rows.schema)
+                )
                 writer.write_table(rows.cast(writer.schema))
-            writer.close()  # type: ignore[union-attr]
 
 
 def tally(status: pd.DataFrame) -> str:
     counts = status["status"].value_counts()
     return ", ".join(f"{counts.get(name, 0):,} {name}" for name in ("ok", "warning", "failed"))
-
-
-def _inert(table: pd.DataFrame) -> pd.DataFrame:
-    """A spreadsheet would run text that starts like a formula; an apostrophe in front keeps it text."""
-    columns = [name for name in ("region", "reason") if name in table]
-    return table.assign(
-        **{
-            name: table[name].astype(str).str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True)
-            for name in columns
-        }
-    )

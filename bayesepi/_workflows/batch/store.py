@@ -3,9 +3,10 @@
 import hashlib
 import json
 import re
+import shutil
 import unicodedata
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from itertools import islice
@@ -16,7 +17,7 @@ import pandas as pd
 import pyarrow
 import pyarrow.parquet
 
-from bayesepi._base.files import staged
+from bayesepi._base.files import check_folder, digest, staged
 from bayesepi._results.result import Result
 from bayesepi._workflows.loading import load
 
@@ -24,6 +25,7 @@ from .fingerprint import fingerprint, fingerprint_in_0_1
 from .jobs import Job, Outcome, Record
 
 PART = 200  # regions in one file
+_OURS = re.compile(r"[a-z0-9-]+-[0-9a-f]{16}\.(nc|parquet|json)|part-[0-9a-f]{32}\.parquet")
 
 
 class Store:
@@ -42,9 +44,6 @@ class Store:
             self._outcomes[outcome.job.name] = outcome
             yield outcome.record()
 
-    def tidy_up(self, records: Sequence[Record]) -> None:
-        """At the end of a run."""
-
     def result(self, name: str) -> Result:
         return self._outcomes[name].result
 
@@ -54,21 +53,20 @@ class Store:
 
 
 class Folder(Store):
-    """Three files a region: its result, its estimates, and a record that is only there when those are whole."""
+    """Three files a region: its result, its estimates, and a record with the checksum of all three."""
 
     path: Path
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = check_folder(path / "results").parent
 
     def finished(self, job: Job) -> Record | None:
-        name = job.name
         try:
-            record = json.loads(self._file(name, "json").read_text("utf-8"))
-        except (OSError, ValueError):
-            return None
-        whole = self._file(name, "nc").is_file() and self._file(name, "parquet").is_file()
-        if not whole or (kept := record.pop("fingerprint", None)) is None:
+            record = json.loads(self._file(job.name, "json").read_bytes())
+            if not self._is_whole(job.name, record):
+                return None
+            kept = record.pop("fingerprint")
+        except (OSError, ValueError, KeyError, TypeError):
             return None
         if kept == fingerprint(job):
             return record
@@ -83,29 +81,34 @@ class Folder(Store):
     def estimates(self, files: Mapping[str, str]) -> pd.DataFrame:
         return _joined({name: pd.read_parquet(self._file(name, "parquet")) for name in files})
 
+    def _is_whole(self, name: str, record: Record) -> bool:
+        if "checksum" in record:
+            return record.pop("checksum") == _checksum(self._file(name, "nc"), record)
+        # Releases 0.1 and 0.2 kept none. What is damaged does not open.
+        pd.read_parquet(self._file(name, "parquet"))
+        return bool(self.result(name)) and set(record) >= {"region", "status", "file", "estimate"}
+
     def _keep(self, outcome: Outcome) -> Record:
-        name = outcome.job.name
-        self._file(name, "json").unlink(missing_ok=True)
         if outcome.result is None or outcome.estimates is None:
             return outcome.record()
-        saved = self._file(name, "nc")
+        saved = self._file(outcome.job.name, "nc")
         record = outcome.record() | {
             "fingerprint": fingerprint(outcome.job),
             "file": saved.relative_to(self.path).as_posix(),
         }
-        outcome.result.save(saved)
         with staged(saved.parent) as scratch:
-            outcome.estimates.to_parquet(scratch / self._file(name, "parquet").name)
-        with staged(saved.parent) as scratch:
-            (scratch / self._file(name, "json").name).write_text(json.dumps(record), "utf-8")
+            outcome.result.save(new := scratch / saved.name)
+            outcome.estimates.to_parquet(new.with_suffix(".parquet"))
+            text = json.dumps(record | {"checksum": _checksum(new, record)})
+            new.with_suffix(".json").write_text(text, "utf-8")
         return record
 
     def _file(self, name: str, suffix: str) -> Path:
         """The name's letters are for people; the hash keeps any two names apart, on any file system."""
         letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
         stem = re.sub("[^a-z0-9]+", "-", letters.lower()).strip("-")[:40] or "region"
-        digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
-        return self.path / "results" / f"{stem}-{digest}.{suffix}"
+        mark = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
+        return self.path / "results" / f"{stem}-{mark}.{suffix}"
 
 
 class Parts(Store):
@@ -114,7 +117,7 @@ class Parts(Store):
     path: Path
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = check_folder(path / "results").parent
 
     def __reduce__(self) -> tuple:
         return Parts, (self.path,)  # a worker needs no earlier records
@@ -126,19 +129,10 @@ class Parts(Store):
         outcomes = iter(outcomes)
         while part := list(islice(outcomes, PART)):
             if tables := {each.job.name: each.estimates for each in part if each.estimates is not None}:
-                file = {"file": f"results/part-{uuid.uuid4().hex}.parquet"}
-                records = [each.record() | file for each in part if each.estimates is not None]
-                self._write(self.path / file["file"], _joined(tables), records)
-                yield from records
+                records = [each.record() for each in part if each.estimates is not None]
+                file = self._write(_joined(tables), records)
+                yield from (record | {"file": file} for record in records)
             yield from (each.record() for each in part if each.estimates is None)
-
-    def tidy_up(self, records: Sequence[Record]) -> None:
-        """Remove the files whose regions have all been done again."""
-        done = {record["region"] for record in records if record["file"]}
-        needed = {record["file"] for record in records}
-        needed |= {record["file"] for record in self._earlier.values() if record["region"] not in done}
-        for file in {record["file"] for record in self._earlier.values()} - needed:
-            (self.path / file).unlink(missing_ok=True)
 
     def estimates(self, files: Mapping[str, str]) -> pd.DataFrame:
         by_region = pd.Series(files)
@@ -155,16 +149,38 @@ class Parts(Store):
         """By fingerprint. The regions of a damaged file are done again."""
         found: dict[str, Record] = {}
         for file in sorted(self.path.glob("results/part-*.parquet")):
-            with suppress(OSError, ValueError, KeyError, TypeError):
+            with suppress(OSError, ValueError, KeyError, TypeError, pyarrow.ArrowException):
+                if len(words := file.stem.split("-")) == 2:  # release 0.2 kept no checksum
+                    pd.read_parquet(file)
+                elif words[2] != digest(file)[:16]:
+                    continue
                 records = json.loads(pyarrow.parquet.read_schema(file).metadata[b"records"])
                 found |= {each["fingerprint"]: each | {"file": f"results/{file.name}"} for each in records}
         return found
 
-    def _write(self, file: Path, estimates: pd.DataFrame, records: list[Record]) -> None:
+    def _write(self, estimates: pd.DataFrame, records: list[Record]) -> str:
+        """Returns the file's name, which ends in its checksum."""
         table = pyarrow.Table.from_pandas(estimates)
         table = table.replace_schema_metadata(table.schema.metadata | {b"records": json.dumps(records)})
-        with staged(file.parent) as scratch:
-            pyarrow.parquet.write_table(table, scratch / file.name)
+        with staged(self.path / "results") as scratch:
+            pyarrow.parquet.write_table(table, file := scratch / "part")
+            file = file.rename(scratch / f"part-{uuid.uuid4().hex}-{digest(file)[:16]}.parquet")
+        return f"results/{file.name}"
+
+
+def remove_others(folder: Path, needed: Iterable[str]) -> None:
+    """What earlier runs left: the files of other regions and settings, and any scratch of a run that was killed."""
+    stems = {Path(file).stem for file in needed}
+    for path in list((folder / "results").iterdir()):
+        if path.name.startswith(".writing-"):
+            shutil.rmtree(path, ignore_errors=True)
+        elif _OURS.fullmatch(path.name) and path.stem not in stems:
+            path.unlink()
+
+
+def _checksum(result: Path, record: Record) -> str:
+    parts = [digest(result), digest(result.with_suffix(".parquet")), record]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
 def _joined(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -10,12 +10,12 @@ from bayesepi._base.arguments import as_label, several, whole_number
 from bayesepi._base.messages import InputError, day_listing, day_name, listing, quietly
 from bayesepi._base.progress import showing_progress
 from bayesepi._data.days import as_dates, epoch_day
-from bayesepi._results.forecast import HUB_LEVELS
+from bayesepi._results.bands import HUB_LEVELS
+from bayesepi._results.hub.submission import quantiles
 from bayesepi_inference import progress
 
 from ..scoring import BY_RELEASE, NOTHING_SCORED, random_walk_baseline, scores, unscored
 from .forecasting import Settings, forecast_table
-from .hub import quantiles
 from .result import RegionForecasts, draws_of
 from .revisions import UNSETTLED
 from .table import Regions, Table, weekday_of

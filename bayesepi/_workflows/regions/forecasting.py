@@ -1,5 +1,6 @@
 """From the regions' counts to their joint forecast."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from bayesepi._base.arguments import as_label, whole_number
 from bayesepi._base.messages import InputError, listing, warn
 from bayesepi._data.days import date_of
 from bayesepi._data.lags import GenerationInterval, drawn_pmfs, later_intervals
+from bayesepi._results.bands import HUB_LEVELS
 from bayesepi_inference.regions.filtering import lapses
 from bayesepi_inference.regions.projection import project
 from bayesepi_models.regions import JUMP, STALE_WEEKS
@@ -17,7 +19,7 @@ from bayesepi_models.regions import JUMP, STALE_WEEKS
 from .result import Outlook, RegionForecasts
 from .revisions import revised
 from .table import Regions, Table
-from .totals import total_row
+from .totals import total_of, total_row
 
 MOST_WEEKS, MOST_VALUES = 12, 40_000_000  # ahead; and regions times draws times weeks
 _INTERVALS = 50  # drawn from an uncertain one
@@ -95,19 +97,17 @@ def forecast_table(regions: Regions, whole: Table, settings: Settings) -> Region
         name: Outlook(reported[name], counts[row], found.counts[row], found.growth[row])
         for row, name in enumerate(table.names)
     }
+    outlooks, about_people = _within_populations(outlooks, regions)
+    lacking = None
     if total is not None:
-        own = reported.get(total, table.counts.sum(0))
-        complete = own + np.nansum(counts - table.counts, 0)
-        draws = found.counts.sum(0)
-        if table.skipped and (share := _share_of(own, table)) < 1:
-            draws = (draws / share).round().astype(draws.dtype)
-            about_total.append(
-                f"The regions that have no forecast are taken to keep their latest share of {total!r}, {1 - share:.1%}."
-            )
-        elif table.skipped:
-            about_total.append(f"{total!r} leaves out the regions that have no forecast.")
-        outlooks = {total: Outlook(own, complete, draws, found.total_growth)} | outlooks
-    notes = [*table.notes, *about_revisions, *_cautions(table, found.surprise), *about_total]
+        (own, unreported, share, lacking), about_parts = total_of(total, whole, table)
+        complete = own + unreported + np.nansum(counts - table.counts, 0)
+        draws = np.round(sum(each.counts for each in outlooks.values()) / share)
+        summed, about_sum = _within_populations(
+            {total: Outlook(own, complete, draws, found.total_growth)}, regions
+        )
+        outlooks, about_total = summed | outlooks, [*about_total, *about_parts, *about_sum]
+    notes = [*table.notes, *about_revisions, *_cautions(table, found.surprise), *about_people, *about_total]
     return RegionForecasts(
         total=total,
         skipped=table.skipped,
@@ -115,15 +115,31 @@ def forecast_table(regions: Regions, whole: Table, settings: Settings) -> Region
         _index=table.index,
         _outlooks=outlooks,
         _codes=regions.codes,
+        _labels=regions.labels,
+        _lacking=lacking,
         _intervals=_intervals(settings.interval, table, rng),
     )
 
 
-def _share_of(total: NDArray, table: Table) -> float:
-    """That the table's regions had of the total, in the last week in which all of them reported."""
-    parts = table.counts.sum(0)
-    weeks = np.flatnonzero((parts > 0) & (total > 0))
-    return float(parts[weeks[-1]] / total[weeks[-1]]) if len(weeks) else 1.0
+def _within_populations(
+    outlooks: dict[str, Outlook], regions: Regions
+) -> tuple[dict[str, Outlook], list[str]]:
+    """Hubs refuse a week's count that is not below the population. Returns notes too."""
+    kept, capped, too_few = dict(outlooks), [], []
+    for name, outlook in outlooks.items():
+        if name not in regions.series or not (people := regions.series[name].population):
+            continue
+        if (outlook.reported >= people).any():  # it may be in thousands
+            too_few.append(name)
+        elif (over := outlook.counts >= people).any():
+            kept[name] = outlook._replace(counts=np.where(over, math.ceil(people) - 1, outlook.counts))
+            capped += [name] * bool(over.mean(0).max() >= HUB_LEVELS[0])
+    notes = {
+        "The forecast is capped below the population in {}. It does not allow for immunity, which would slow the "
+        "epidemic sooner.": capped,
+        "A week's count reaches the population in {}, so that population is not used. Check its units.": too_few,
+    }
+    return kept, [words.format(listing(names)) for words, names in notes.items() if names]
 
 
 def _usable(table: Table) -> Table:

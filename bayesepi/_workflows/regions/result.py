@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 
 from bayesepi._base.arguments import several
 from bayesepi._base.messages import InputError, day_name, listing, plural
+from bayesepi._data.reading.labels import Label
 from bayesepi._results.bands import band_columns
 from bayesepi._results.forecast import Forecast, ahead
+from bayesepi._results.hub.submission import Weeks, submission
+from bayesepi._results.hub.tasks import Sum
 from bayesepi_inference.renewal.transmission import reproduction_number
 
-from . import hub, plots, text
+from . import plots, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +49,8 @@ class RegionForecasts(Mapping[str, Forecast]):
     _index: pd.DatetimeIndex
     _outlooks: dict[str, Outlook]
     _codes: dict[str, str]
+    _labels: dict[str, Label]
+    _lacking: list[str] | None  # the regions that a total of our own lacks; None if the data have the total
     _intervals: list[NDArray]
 
     def __getitem__(self, region: str) -> Forecast:
@@ -98,6 +103,7 @@ class RegionForecasts(Mapping[str, Forecast]):
         first_horizon: int | None = None,
         samples: int = 0,
         leave_out: str | Iterable[str] = (),
+        hub_columns: Mapping[str, str] | None = None,
         tasks: str | os.PathLike | Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """A submission to a forecast hub: whole numbers at the 23 usual quantiles, under the file's location codes.
@@ -106,9 +112,11 @@ class RegionForecasts(Mapping[str, Forecast]):
             target: The hub's name for what is counted, such as "wk inc flu hosp".
             reference_date: The end of the week of horizon 0; by default, the first week after the data.
             first_horizon: The horizon of the first week after the data, for a hub that counts from them and not
-                from its reference date, which may then be any day.
+                from its reference date, which may then be another weekday.
             samples: Add so many trajectories, each of them joint over regions and weeks.
             leave_out: Regions not to submit.
+            hub_columns: The values of further columns, such as `{"age_group": "0-130"}`; an empty one drops its column.
+                By default they come from the data's columns of those names.
             tasks: The hub's `tasks.json`. The table then has the hub's columns and quantiles, and an error names
                 whatever the hub would refuse.
         """
@@ -116,7 +124,19 @@ class RegionForecasts(Mapping[str, Forecast]):
         draws = {
             self._codes.get(name, name): self._outlooks[name].counts for name in self if name not in unwanted
         }
-        return hub.submission(draws, self._index[-1], target, reference_date, first_horizon, samples, tasks)
+        total = None
+        if self.total is not None and self.total not in unwanted and self._lacking is not None:
+            if self._lacking:
+                raise InputError(
+                    f"{self.total!r} cannot be submitted, since it lacks {listing(self._lacking)}. "
+                    f"{self.skipped[self._lacking[0]]} Leave out total=."
+                )
+            parts, stopped = (
+                [self._codes.get(name, name) for name in names] for names in (self, self.skipped)
+            )
+            total = Sum(self.total, parts, stopped)
+        weeks = Weeks(draws, self._index[-1] + pd.Timedelta(weeks=1), self._labels, total)
+        return submission(weeks, target, reference_date, first_horizon, samples, hub_columns, tasks)
 
     def plot(self, *, regions: str | Iterable[str] | None = None) -> "list[Axes]":
         """One page with a small plot of each region, and return the axes. Of over 100 regions, the largest are shown."""

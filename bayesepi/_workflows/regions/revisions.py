@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bayesepi_inference.nowcast.predictive import nowcast_counts
 from bayesepi_inference.nowcast.preparing import usual_max_delay
+from bayesepi_inference.nowcast.restatements import restatements
 from bayesepi_models.nowcast import Calendar
 from bayesepi_models.regions import OFFSET
 
@@ -48,7 +49,8 @@ def revised(regions: Regions, table: Table, seed: int) -> Revised:
     counts, doubt = table.counts.copy(), np.zeros_like(table.counts)
     if not (regions.releases <= table.today).any():
         return Revised(counts, doubt, [])
-    so_far = triangles(regions, table).round()
+    so_far = triangles(regions, table)
+    so_far = (so_far * restatements(so_far, 7).factors).round()
     followed = (~np.isnan(so_far + so_far[..., :1])).any(0).sum(0) >= _LEAST_SEEN
     if not followed[1:].any():
         return Revised(counts, doubt, [_TOO_FEW])

@@ -12,7 +12,8 @@ from bayesepi._base.messages import InputError, quietly
 from bayesepi._data.calendar import on_regular_grid
 from bayesepi._data.counts import Counts, check_counts, looks_cumulative
 from bayesepi._data.days import epoch_days
-from bayesepi._data.reading.snapshots import Snapshots
+
+from .snapshots import Snapshots
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Series:
     opening_total: bool
     snapshots: Snapshots | None
     notes: tuple[str, ...]
+    population: float | None
 
     def known_on(self, days: NDArray) -> NDArray:
         """(day, row). Without releases, a count is known from its own date on."""
@@ -96,6 +98,7 @@ def _series(data: Any, week_label: str | None) -> Series:
         counts.opening_total,
         snapshots,
         tuple(notes),
+        attrs.get("population"),
     )
 
 

@@ -14,8 +14,8 @@ from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError, listing, plural
 from bayesepi._data.days import as_dates, date_of
 from bayesepi._data.reading import read_regions
-from bayesepi._data.reading.codes import region_codes
 from bayesepi._data.reading.dataset import Dataset
+from bayesepi._data.reading.labels import region_codes, shared_labels
 from bayesepi._results.forecast import WEEKDAYS
 from bayesepi_inference.regions.predictors import tilts
 
@@ -58,6 +58,7 @@ class Regions:
         regions = _by_region(data)
         self.series, self._skipped = checked_series(regions, week_label)
         self.codes = region_codes(regions) if isinstance(regions, Dataset) else {}
+        self.labels = shared_labels(regions) if isinstance(regions, Dataset) else {}
         self.weekly = any(series.period == 7 for series in self.series.values())
         for name, series in self.series.items():
             if self.weekly and len(series.days) == 1:  # a lone row does not show its own spacing

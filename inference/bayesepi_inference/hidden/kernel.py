@@ -12,7 +12,7 @@ from numpyro.infer.mcmc import MCMCKernel
 from bayesepi_models.hidden import model
 from bayesepi_models.hidden.model import Hidden, Outbreak
 
-from ..sampling import check_start
+from ..sampling import check_start, normals
 from . import surrogate
 from .moves import Learnt, new_scales, redraw_events, trade_noise, trajectory
 from .surrogate import Anchor, Solved, anchor_at, excess, follow, solve
@@ -79,14 +79,14 @@ class HiddenKernel(MCMCKernel):
         outbreak, (rng_key, key) = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(state.rng_key)
         # Each call for random numbers adds much to the time that compiling takes.
         size, width = len(state.position.noise), 4 + max(outbreak.shape[0] // 8, 2 * len(outbreak.medians))
-        normals = surrogate.normals(key, size + (1 + _TURNS.max()) * width)
-        uniform = jax.scipy.special.ndtr(normals[size:]).reshape(-1, width)
+        noise = normals(key, size + (1 + _TURNS.max()) * width)
+        uniform = jax.scipy.special.ndtr(noise[size:]).reshape(-1, width)
 
         finding, warm = state.i < _FINDING, state.i < state.warmup
         kind = jnp.where(finding | (warm & (state.i % 5 == 0)), _ANCHOR, _SCALES + state.i % 2)
         state = jax.lax.cond(kind == _ANCHOR, _anchored, lambda _, same: same, outbreak, state)
         offer, outcomes = _wander(uniform[1:], outbreak, state, kind)
-        position, accepted = _move(uniform[0], normals[:size], outbreak, state, offer, kind)
+        position, accepted = _move(uniform[0], noise[:size], outbreak, state, offer, kind)
 
         rate = (warm & ~finding) * 2 / jnp.sqrt(state.i + 10.0)
         taken = outcomes[0] * (0.7 + 0.3 * accepted[0])

@@ -17,6 +17,7 @@ from bayesepi_models.hidden.model import Outbreak
 
 from ..programs import Program
 from ..renewal.events import ODDS, bayes_factors
+from ..sampling import normals
 from . import linear, surrogate
 from .surrogate import Anchor, Choice, anchor_at, linear_path, log_prior, solve
 
@@ -43,8 +44,8 @@ def approximate(key: Array, outbreak: Outbreak, *, draws: int, wide: bool) -> Ap
         return solve(outbreak, anchor, choice._replace(log_scales=log_scales), wide)
 
     free, size, pairs = outbreak.log_sds > 0, surrogate.noise_size(outbreak), -(-draws // (2 * _KEPT))
-    normals = surrogate.normals(key, _PROPOSALS // 2 + 2 + _KEPT * pairs, size)
-    shifts, probes, noises = jnp.split(normals, [_PROPOSALS // 2, _PROPOSALS // 2 + 2])
+    standard = normals(key, _PROPOSALS // 2 + 2 + _KEPT * pairs, size)
+    shifts, probes, noises = jnp.split(standard, [_PROPOSALS // 2, _PROPOSALS // 2 + 2])
 
     def improve(state: tuple[Anchor, Choice, Array], step: Array) -> tuple[tuple, tuple]:
         anchor, choice, _ = state

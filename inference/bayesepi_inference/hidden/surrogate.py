@@ -246,7 +246,3 @@ def excess(outbreak: Outbreak, solved: Solved, path: Path) -> Array:
 def noise_size(outbreak: Outbreak) -> int:
     days, size, views = outbreak.shape[0], outbreak.places[-1].stop, len(outbreak.views)
     return size + 2 + days * (size + 1 + views)
-
-
-def normals(key: Array, *shape: int) -> Array:
-    return jax.random.normal(key, shape, jnp.float32).astype(float)  # ample, and much cheaper

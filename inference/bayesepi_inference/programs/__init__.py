@@ -20,8 +20,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayesepi_models.loops import hinting
 
-from .cache import cached
 from .compiler import compiler
+from .devices import usual_device
 
 Settings = tuple[tuple[str, Any], ...]
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -60,29 +60,28 @@ class Program:
         calls = jax.tree.map(np.asarray, list(calls))
         return _runner.get().compiled(self, tuple(sorted(settings.items())), calls)
 
-    def jitted(self, settings: Settings, *, stacked: bool) -> Any:
+    def jitted(self, settings: Settings, platform: str, *, stacked: bool) -> Any:
+        hint, options = compiler(platform)
+
         def traced(*arrays: Any) -> Any:
             function = partial(self.function, **dict(settings))
-            with hinting(compiler().hint):
+            with hinting(hint):
                 return (jax.vmap(function) if stacked else function)(*arrays)
 
-        return jax.jit(traced, compiler_options=compiler().options)
+        return jax.jit(traced, compiler_options=options)
 
     def compiled(self, settings: Settings, call: tuple, device: Any, lanes: int | None = None) -> Any:
         """For calls with the shapes of this one; with `lanes`, for a stack of so many."""
         place, axis = jax.sharding.make_single_device_sharding(device), () if lanes is None else (lanes,)
-
-        def build() -> Any:
-            shapes = jax.tree.map(
-                lambda x: jax.ShapeDtypeStruct(axis + x.shape, x.dtype, sharding=place), call
-            )
-            return self.jitted(settings, stacked=lanes is not None).lower(*shapes).compile()
-
-        key = settings, shapes_of(call), lanes
-        with self._compiling.setdefault((key, device), threading.Lock()), jax.enable_x64(True):
-            if (key, device) not in self._compiled:
-                self._compiled[key, device] = cached(self.function, (compiler(), key), device, build)
-        return self._compiled[key, device]
+        key = settings, shapes_of(call), lanes, device
+        with self._compiling.setdefault(key, threading.Lock()), jax.enable_x64(True):
+            if key not in self._compiled:
+                shapes = jax.tree.map(
+                    lambda x: jax.ShapeDtypeStruct(axis + x.shape, x.dtype, sharding=place), call
+                )
+                jitted = self.jitted(settings, device.platform, stacked=lanes is not None)
+                self._compiled[key] = jitted.lower(*shapes).compile()
+        return self._compiled[key]
 
 
 def shapes_of(call: tuple) -> Hashable:
@@ -93,8 +92,7 @@ def shapes_of(call: tuple) -> Hashable:
 class _Immediately:
     @property
     def device(self) -> Any:
-        chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
-        return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+        return usual_device()
 
     def compiled(self, program: Program, settings: Settings, calls: Sequence[tuple]) -> list[Any]:
         device = self.device

@@ -117,7 +117,7 @@ def lapses(counts: NDArray) -> NDArray:
     """The zeros that follow too many cases to be believed."""
     found = np.zeros(counts.shape, bool)
     run = (counts == 0) & (np.minimum(earlier(counts), earlier(earlier(counts))) >= model.LAPSE_COUNT)
-    for _ in range(model.LAPSE_WEEKS):
+    while run.any():
         found, run = found | run, (counts == 0) & earlier(run, False)
     return found
 

@@ -1,7 +1,6 @@
 """Small invented files, each of a kind that was once misread or refused without a way forward."""
 
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,7 @@ import pytest
 import bayesepi as be
 
 INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
-
-
-@pytest.fixture(autouse=True)
-def _among_the_inputs(monkeypatch):
-    monkeypatch.chdir(Path(__file__).with_name("inputs"))
+pytestmark = pytest.mark.usefixtures("among_the_inputs")
 
 
 @pytest.mark.parametrize(
@@ -39,7 +34,11 @@ def _among_the_inputs(monkeypatch):
         ("pathogen_by_indicator.csv --region Aland", "--where pathogen=RSV --where indicator=detections", []),
         ("pathogen_by_indicator.csv --where pathogen=RSV", "'indicator' (detections, tests)", ["722 cases"]),
         ("cases_include_imported.csv", "", ["a guess: if it includes them, set --includes-imported"]),
-        ("rising_weekly_new_counts.csv", "", ["a guess: if they are new counts, set --no-cumulative"]),
+        ("rising_weekly_new_counts.csv", "may be running totals or new counts", []),
+        ("rising_weekly_total.csv", "may be running totals or new counts", []),
+        ("rising_weekly_total.csv --no-cumulative", "", ["3,840 cases"]),
+        ("line_list_with_origin.csv", "", ["314 cases, 409 imported"]),
+        ("line_list_recent_onsets_blank.csv --date-column onset_date", "", ["1,354 cases", "232 of 1,354"]),
         ("rising_weekly_new_counts.csv --no-cumulative", "", ["107,565 cases"]),
         ("season_so_far.csv", "", ["24,460 cases", "a guess"]),
         ("weekly_column_named_total.csv --week-system mmwr --cases-column ILITOTAL", "", ["17,822 cases"]),
@@ -131,3 +130,10 @@ def test_carried_days_give_infections_that_sum_to_the_files_total():
     counts = be.read_counts("rows_only_on_update_days.csv", absent="carried")
     posterior = be.Renewal(counts, be.GenerationInterval.gamma(11.7, 3)).sample()
     assert posterior.to_frame("infections")["estimate"].sum() == pytest.approx(350, rel=0.15)
+
+
+def test_a_hub_gets_the_code_of_a_state(run, tmp_path):
+    assert (
+        run("forecast", "hub_state_beside_code.csv", "--hub-target", "wk inc hosp", "--out", tmp_path)[0] == 0
+    )
+    assert set(pd.read_csv(tmp_path / "forecast.csv", dtype=str)["location"]) == {"01", "02", "04"}

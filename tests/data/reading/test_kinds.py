@@ -35,6 +35,7 @@ def column(values, name="cases", step="D"):
         gzip.compress(PLAIN.encode()),
         PLAIN.replace("\n", "\r\n\r\n"),
         PLAIN.replace("\n", "\r"),
+        PLAIN.replace("5\n", "5\n   \n"),
         "sep=;\n" + PLAIN.replace(",", ";").replace("1200", "1.200"),
         PLAIN.replace(",", "\t").replace("1200", "1 200"),
         PLAIN.replace("1200", '"1,200"').replace(",5", ", 5.0"),
@@ -234,3 +235,34 @@ def test_regions_behave_as_a_mapping():
     regions = be.read_regions(be.datasets.regions())
     assert "north" in regions and "Atlantis" not in regions and regions.get("Atlantis") is None
     assert regions.get("north").equals(regions["North"])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1252", ["Zürich", "Genève"]),
+        ("cp1252", ["España", "Italia"]),
+        ("cp1250", ["Łódzkie", "Śląskie"]),
+        ("cp1251", ["Київ", "Львів"]),
+        ("cp932", ["東京都", "大阪府"]),
+        ("utf-16", ["Plzeňský", "Ústecký"]),
+        ("utf-16-le", ["Zürich", "Genève"]),
+        ("utf-8", ["Doña Ana", "King"]),
+    ],
+)
+def test_names_are_read_however_late_they_come(encoding, names):
+    rows = [f"2020-03-12;Place {number};4" for number in range(3000)] + [f"2020-03-12;{x};9" for x in names]
+    content = "\n".join(["date;region;cases", *rows]).encode(encoding)
+    assert list(be.read_regions(io.BytesIO(content)))[-2:] == names
+
+
+def test_a_quotation_mark_left_open_in_a_comment_hides_no_rows():
+    text = 'date,cases,comment\n2020-03-12,5,"late\n2020-03-13,9,\n2020-03-14,7,\n'
+    with pytest.raises(be.InputError, match="never closed"):
+        read(text)
+    assert list(read(text.replace("late", 'late,\nvery"'))["cases"]) == [5, 9, 7]
+
+
+def test_a_frame_with_a_missing_text_is_read():
+    table = pd.read_csv(io.StringIO(PLAIN)).assign(province=[None, None, None], country="X")
+    assert list(be.read_counts(table.astype({"province": "string"}))["cases"]) == [5, 1200, 7]

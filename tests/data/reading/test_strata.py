@@ -9,6 +9,7 @@ import pytest
 import bayesepi as be
 from bayesepi._data.counts import check_counts
 from bayesepi._data.reading import sources
+from bayesepi._data.reading.labels import region_codes
 from bayesepi_inference.reporting.totals import carried_schedule, find_totals
 
 DAYS = pd.date_range("2024-03-01", periods=12).strftime("%Y-%m-%d")
@@ -256,6 +257,9 @@ RECORDS = [{"date": day, "cases": int(n)} for day, n in zip(DAYS, A, strict=True
         json.dumps({"count": 12, "next": None, "note": '[[{"' * 30, "results": RECORDS}, indent=1),
         json.dumps({"result": {"fields": [{"id": "date"}], "records": RECORDS}}),
         json.dumps([{"country": "Utopia", "history": RECORDS}]),
+        json.dumps(
+            [RECORDS[0] | {"tags": [{"name": "late"}]}, *(each | {"tags": []} for each in RECORDS[1:])]
+        ),
         json.dumps({"date": list(DAYS), "cases": A.tolist()}),
         json.dumps(
             [{"date": f"{each['date']}T00:00:00.000", "value": str(each["cases"])} for each in RECORDS]
@@ -282,7 +286,7 @@ def test_a_page_of_json_says_that_more_follow(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("[" * 50_000, "deeper than the limit of 20"),
+        ("[" * 50_000, "nested too deeply"),
         (json.dumps(RECORDS * 500), "larger than the limit"),
         (json.dumps(RECORDS)[:-9], "damaged or cut short"),
         ('{"error": "no such table"}', "no list of records"),
@@ -317,20 +321,51 @@ def test_a_list_whose_numbers_only_mark_its_cases_is_counted_whole():
     marked = people().assign(imported=lambda table: table.index % 2)
     with pytest.raises(be.InputError, match="Set line_list=True if each row is one case"):
         cases(marked)
-    with pytest.warns(be.DataWarning, match="'imported' was not used"):
-        assert cases(marked, line_list=True) == counts
+    assert list(be.read_counts(marked, line_list=True).sum(axis=1)) == counts
 
 
-def test_a_total_in_a_name_may_be_over_groups():
-    rising = pd.DataFrame({"date": DAYS, "Total Admissions": A.cumsum()})
-    with pytest.warns(be.DataWarning, match="That is a guess: if they are new counts"):
-        assert cases(rising) == list(A)
-    with pytest.raises(be.InputError, match="may be running totals or new counts"):
-        cases(rising.rename(columns={"Total Admissions": "weekly_total"}))
+def test_two_strata_that_happen_to_be_equal_are_both_added():
+    table = long("sex", {"f": A, "m": A, "unknown": (one := np.arange(12) == 3) * 1})
+    assert cases(table, sum_over="sex") == list(2 * A + one) and cases(table[:24], sum_over="sex") == list(
+        2 * A
+    )
+    assert cases(
+        long("province", {"North": A, "South": 0 * A, "National": A}).assign(country="U"), region="U"
+    ) == list(A)
 
 
-def test_a_rolling_sum_by_name_is_doubted_unless_its_rows_are_weeks():
-    table = pd.DataFrame({"date": DAYS, "cases_7day_sum": A})
-    weekly = table.assign(date=pd.date_range(DAYS[0], periods=12, freq="7D"))
-    said = [" ".join(be.read_counts(each).attrs["notes"]) for each in (table, weekly)]
-    assert ["covers several days" in notes for notes in said] == [True, False]
+def test_small_parts_that_stop_together_are_missed_but_a_cluster_that_ends_is_not():
+    table = long("district", {f"D{number}": B + number for number in range(30)})
+    stopped = table[(table["date"] < DAYS[-1]) | (table.index >= 12 * 10)]
+    assert np.isnan(cases(stopped, sum_over="district")).sum() == 1
+    cluster = long("setting", {"town": A, "prison": C}).drop(index=[*range(12, 18), 22, 23])
+    assert cases(cluster, sum_over="setting")[-2:] == list(A[-2:])
+
+
+@pytest.mark.parametrize("column", ["age", "province"])
+def test_a_sum_is_unknown_once_a_busy_part_stops(column):
+    whole = long(column, {"x": A, "y": B, "z": C}).assign(country="U")
+    options = {"sum_over": "age"} if column == "age" else {"region": "U"}
+    assert cases(whole, **options) == list(A + B + C)
+    with pytest.warns(be.DataWarning, match="missing for the last 2 dates, for want of rows of 'z'"):
+        np.testing.assert_equal(cases(whole[:-2], **options), [*(A + B + C)[:-2], np.nan, np.nan])
+    assert cases(whole[:-2], absent="zero", **options)[-2:] == list((A + B)[-2:])
+    rare = long(column, {"x": A, "y": B, "z": 1 + 0 * C}).assign(country="U")
+    assert cases(rare[:-2], **options)[-2:] == list((A + B)[-2:])
+
+
+def test_a_group_that_is_split_in_two_has_not_stopped():
+    table = long("age", {"young": A, "old": B + C, "older": B, "oldest": C})
+    table = table[(table["age"] == "young") | ((table["age"] == "old") == (table["date"] < DAYS[9]))]
+    assert cases(table, sum_over="age") == list(A + B + C)
+
+
+def test_a_state_and_its_code_are_one_place_but_a_county_and_its_state_are_not():
+    table = long("state", {"AL": A, "AK": B, "US": C})
+    table["location"] = table["state"].map({"AL": "01", "AK": "02", "US": "US"})
+    regions = be.read_regions(table)
+    assert region_codes(regions) == {"AL": "01", "AK": "02", "US": "US"} and list(
+        regions["02"]["cases"]
+    ) == list(B)
+    counties = table.rename(columns={"location": "county"})[:24]
+    assert list(be.read_regions(counties)) == ["01, AL", "02, AK"]

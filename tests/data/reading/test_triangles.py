@@ -251,13 +251,15 @@ def test_new_reports_under_the_name_of_a_release_are_not_lost():
     assert be.read_counts(table, release_column="publication_date")["cases"].iloc[0] == NEW[0, -1]
 
 
-@pytest.mark.parametrize("told", [None, False])
-def test_releases_of_a_rising_season_are_neither_differenced_nor_added_up(told):
+def test_releases_of_a_rising_season_are_neither_differenced_nor_added_up():
     table = releases().loc[lambda table: table["as_of"] <= DAYS[14]]
     table = table.assign(cases=table["cases"] + 100 * (table["date"] - DAYS[0]).dt.days)
-    assert list(be.read_triangle(table, cumulative=told).counts()) == list(
-        table["cases"][table["as_of"] == DAYS[14]]
-    )
+    last = list(table["cases"][table["as_of"] == DAYS[14]])
+    with pytest.raises(be.InputError, match="may be running totals or new counts"):
+        be.read_triangle(table)
+    assert list(be.read_triangle(table, cumulative=False).counts()) == last
+    beside_others = pd.concat([table.assign(region="North"), releases().assign(region="South")])
+    assert list(be.read_triangle(beside_others, region="North").counts()) == last
 
 
 @pytest.mark.parametrize("layout", [rows, line_list])
@@ -279,3 +281,20 @@ def test_groups_that_overlap_are_refused_beside_their_total_too():
 def test_a_negative_delay_is_named():
     with pytest.raises(be.InputError, match="A delay cannot be negative, as in the column d_-1"):
         be.read_triangle(by_delay().assign(**{"d_-1": 0}))
+
+
+def test_a_dozen_rises_show_counts_so_far():
+    table = rows(SO_FAR).query("reference_date < @DAYS[3]")
+    assert list(be.read_triangle(table, end=DAYS[2]).counts()) == list(SO_FAR[:3, -1])
+    with pytest.raises(be.InputError, match="may be each date's count so far"):
+        be.read_triangle(table.rename(columns={"count": "new_cases"}))
+
+
+def test_check_suggests_no_flag_that_late_reports_refuse(run, tmp_path):
+    releases().assign(imported=0).to_csv(file := tmp_path / "a.csv", index=False)
+    suggested = [
+        run("check", file, flag)[1].splitlines()[-1]
+        for flag in ("--includes-imported", "--no-includes-imported")
+    ]
+    assert all("--report-date-column as_of" in line for line in suggested)
+    assert "includes-imported" not in suggested[0] and "--no-includes-imported" in suggested[1]

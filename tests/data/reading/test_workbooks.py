@@ -5,6 +5,7 @@ import zipfile
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900, to_excel
 
 import bayesepi as be
 from bayesepi._data.reading import sources, workbooks
@@ -81,3 +82,12 @@ def test_an_open_document_with_repeated_cells(tmp_path, monkeypatch):
     monkeypatch.setattr(workbooks, "MAX_CELLS", 10_000)
     with pytest.raises(be.InputError, match="reaches row 300 and column 40"):
         be.read_counts(tmp_path / "book.ods")
+
+
+@pytest.mark.parametrize("epoch", [CALENDAR_WINDOWS_1900, CALENDAR_MAC_1904])
+def test_bare_serial_numbers_count_from_the_workbooks_own_epoch(book, tmp_path, epoch):
+    book.epoch = epoch
+    assert list(read(book, tmp_path).index) == list(DAYS)
+    for cell, day in zip(book.active["A"][1:], DAYS, strict=True):
+        cell.value, cell.number_format = to_excel(day, epoch), "General"
+    assert list(read(book, tmp_path).index) == list(DAYS)

@@ -65,7 +65,7 @@ def test_an_accelerators_path_gives_the_same_answer(monkeypatch):
 @pytest.mark.slow
 def test_an_accelerators_program_exports_for_cuda_and_has_a_short_serial_chain(x64):
     call = programs.random_keys(0, 1)[0], be.Renewal(epidemic(), INTERVAL).numpyro_model().outbreak
-    program = laplace.approximate.jitted((("draws", 256), ("wide", True)), stacked=True)
+    program = laplace.approximate.jitted((("draws", 256), ("wide", True)), "gpu", stacked=True)
     stacked = programs.stack([call, call])
     text = jax.export.export(program, platforms=["cuda"])(*stacked).mlir_module()
     assert not any(word in text for word in ("python_gpu_callback", "infeed", "outfeed", "lapack_"))

@@ -81,9 +81,9 @@ def test_a_correction_that_did_not_converge_is_named(table, monkeypatch):
     assert any("2023-08-16 did not converge" in note for note in result.notes)
 
 
-def test_the_readers_guesses_are_passed_on(waves):
+def test_the_readers_notes_are_passed_on(waves):
     totals = waves(4, 40).cumsum().melt(var_name="location", ignore_index=False).reset_index()
-    assert any("taken as running totals" in note for note in backtest(totals).notes)
+    assert any("running totals, and were differenced" in note for note in backtest(totals).notes)
 
 
 def test_an_origin_before_the_first_release_is_named(table):

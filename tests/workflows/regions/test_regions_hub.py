@@ -139,8 +139,8 @@ def test_all_broken_rules_of_the_output_are_named_at_once(forecasts, rules):
         assert problem in str(error.value)
 
 
-def test_a_single_forecasts_table_keeps_its_meaning(forecasts):
-    row = forecasts["01"].to_hubverse("01").iloc[0].astype(str)
+def test_a_single_forecasts_table_can_count_from_the_last_week_of_data(forecasts):
+    row = forecasts["01"].to_hubverse("01", first_horizon=1).iloc[0].astype(str)
     assert list(row[:4]) == ["2023-07-29", "inc case", "1", "2023-08-05"]
 
 

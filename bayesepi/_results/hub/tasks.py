@@ -2,24 +2,36 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, listing
-from bayesepi._results.forecast import HUB_LEVELS
 
-_OUTPUT = ["output_type", "output_type_id", "value"]
+from ..bands import HUB_LEVELS
+
+OUTPUT = ["output_type", "output_type_id", "value"]
+WEEK_COLUMNS = ["target_end_date", "target_date"]  # the schema's two names for a week's last day
+_NO_COUNT = r"\bper\s+(?!week)|/\s*\d|%|\b(rates?|percent\w*|proportions?|shares?|fractions?|ratios?|probabilit\w+|log\d*)\b"
 _ADVICE = {
     "reference_date": " Are the data up to date? reference_date= sets another.",
     "horizon": " weeks= and first_horizon= set the horizons.",
-    "location": " Use the hub's codes in the data, or drop regions with leave_out=.",
+    "location": " Name the column of the hub's codes with region_column=, or drop regions with leave_out=.",
 }
+
+
+class Sum(NamedTuple):
+    """A total that we added up, where the data had none."""
+
+    name: str
+    parts: list[str]
+    stopped: list[str]  # those that are carried on at their last share
 
 
 @dataclass(frozen=True)
@@ -64,7 +76,7 @@ class Task:
     round_column: str
     columns: dict[str, Values]
     outputs: dict[str, Output]
-    required_targets: list[str]  # by the whole round
+    metadata: list[Mapping[str, Any]]  # of its targets
 
     @classmethod
     def find(cls, source: Any, target: str, reference: str) -> "Task":
@@ -84,48 +96,78 @@ class Task:
         ids = self.outputs["quantile"].ids.allowed if "quantile" in self.outputs else []
         return np.unique(np.array(ids, float)) if ids else HUB_LEVELS
 
-    def accepted(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With the hub's own columns; or an error that names all that the hub would refuse."""
-        target = table["target"].iloc[0]
-        table = table.rename(columns={"reference_date": self.round_column})
-        table = table[[name for name in table if name in self.columns or name in _OUTPUT]]
-        problems = [*self._column_problems(table), *self._output_problems(table)]
-        if others := [name for name in self.required_targets if name != target]:
-            problems.append(f"It also requires the target {listing(map(repr, others))}.")
+    def accepted(self, table: pd.DataFrame, further: list[str], total: Sum | None) -> pd.DataFrame:
+        """With the hub's own columns; or an error that names all that the hub would refuse or misread.
+
+        `further` are the columns that say who was counted.
+        """
+        problems = [*self._target_problems(table["target"].iloc[0]), *self._total_problems(total)]
+        problems += [
+            f"It has no column {name!r}, so it would take the counts of {table[name].iloc[0]!r} for everyone's. "
+            f"If they are what it wants, set hub_columns={ {name: ''} }."
+            for name in further
+            if name not in self.columns
+        ]
+        week = next((name for name in WEEK_COLUMNS if name in self.columns), WEEK_COLUMNS[0])
+        table = table.rename(columns={"reference_date": self.round_column, WEEK_COLUMNS[0]: week})
+        table = table[[name for name in table if name in self.columns or name in OUTPUT]]
+        problems += [*self._column_problems(table), *self._output_problems(table)]
         if problems:
-            raise InputError("\n- ".join(["The hub would refuse this forecast.", *problems]))
+            raise InputError("\n- ".join(["The hub would refuse or misread this forecast.", *problems]))
         return table
 
     @classmethod
     def _of_round(cls, rules: Mapping[str, Any]) -> Iterator["Task"]:
-        columns = [
-            {name: Values.of(rule) for name, rule in task["task_ids"].items()}
-            for task in rules["model_tasks"]
-        ]
-        required = [name for each in columns if "target" in each for name in each["target"].required]
         dated_by = rules["round_id"] if rules["round_id_from_variable"] else None
-        for task, own in zip(rules["model_tasks"], columns, strict=True):
+        for task in rules["model_tasks"]:
+            own = {name: Values.of(rule) for name, rule in task["task_ids"].items()}
             outputs = {kind: Output.of(rule) for kind, rule in task["output_type"].items()}
             yield cls(
                 dated_by or ("origin_date" if "origin_date" in own else "reference_date"),
                 own,
                 outputs,
-                required,
+                [dict(each) for each in task.get("target_metadata") or ()],
             )
 
     def _takes(self, column: str, value: str) -> bool:
         return column not in self.columns or value in self.columns[column].allowed
 
+    def _target_problems(self, target: str) -> Iterator[str]:
+        for about in self.metadata:
+            if (about.get("target_keys") or {}).get("target", target) != target:
+                continue
+            if re.search(_NO_COUNT, units := str(about.get("target_units")), re.IGNORECASE):
+                yield f"Its target {target!r} is in units of {units!r}, and this forecast is of counts."
+            if re.search(r"(?i)(?<![a-z])cum(ulative)?(?![a-z])", f"{target} {about.get('target_name')}"):
+                yield f"Its target {target!r} is a running total, and this forecast is of each week's new counts."
+            if (step := about.get("time_unit") or "week") != "week":
+                yield f"Its target {target!r} goes by the {step}, and this forecast by the week."
+
+    def _total_problems(self, total: Sum | None) -> Iterator[str]:
+        if total is None or "location" not in self.columns:
+            return
+        others = [place for place in self.columns["location"].allowed if place != total.name]
+        if absent := [place for place in others if place not in total.parts + total.stopped]:
+            stopped = f", and {listing(total.stopped)} stopped reporting" if total.stopped else ""
+            yield (
+                f"{total.name!r} would be the sum of {len(set(others) & set(total.parts)):,} of its {len(others):,} "
+                f"other locations, since the data lack {listing(absent, 10)}{stopped}. Leave out total=, or add "
+                "the missing rows or the total's own."
+            )
+
     def _column_problems(self, table: pd.DataFrame) -> Iterator[str]:
         for name, values in self.columns.items():
             if name not in table:
-                yield f"It needs a column {name!r}, which this forecast does not have."
+                yield (
+                    f"It needs a column {name!r}, with {_some(values.allowed)}. Choose its rows with where=, or say "
+                    f"what the counts are with hub_columns={ {name: 'VALUE'} }."
+                )
                 continue
             ours = [str(value) for value in table[name].unique()]
             advice = _ADVICE.get("reference_date" if name == self.round_column else name, "")
             if refused := [value for value in ours if value not in values.allowed]:
                 yield f"It does not take the {name} {listing(refused)}; it takes {_some(values.allowed)}.{advice}"
-            if name != "target" and (absent := [value for value in values.required if value not in ours]):
+            if absent := [value for value in values.required if value not in ours]:
                 yield f"It requires the {name} {listing(absent)}, which this forecast lacks."
         if table.duplicated(list(table.columns[:-1])).any():
             yield "Its columns cannot tell this forecast's regions or weeks apart."

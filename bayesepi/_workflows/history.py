@@ -12,12 +12,11 @@ import pandas as pd
 
 from bayesepi._base.messages import InputError, day_name, quietly
 from bayesepi._data.days import as_dates, date_of
-
-from .dataset import Dataset
-from .file import Source
-from .options import Options
-from .releases import DAY, RELEASE, as_day, known_on
-from .tables import read_table
+from bayesepi._data.reading.dataset import Dataset
+from bayesepi._data.reading.file import Source
+from bayesepi._data.reading.options import Options
+from bayesepi._data.reading.releases import DAY, RELEASE, as_day, known_on
+from bayesepi._data.reading.tables import read_table
 
 
 class History:

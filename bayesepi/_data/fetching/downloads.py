@@ -9,7 +9,7 @@ from bayesepi._base.messages import InputError
 from bayesepi._base.progress import showing_progress
 from bayesepi_inference import progress
 
-from .sources import refuse_large
+from ..reading.sources import refuse_large
 
 TIMEOUT = 30  # seconds of silence
 
@@ -29,12 +29,13 @@ def download(url: str, path: Path, advice: str, timeout: int = TIMEOUT) -> None:
     """Only a whole file takes the place of `path`. `advice` ends the message if there is none."""
     import pooch
 
+    pooch.get_logger().setLevel("WARNING")  # it would name our scratch folder
     try:
         with staged(path.parent) as scratch, showing_progress():
-            file = scratch / path.name
-            http = pooch.HTTPDownloader(_Progress(file), chunk_size=1 << 16, timeout=timeout)
-            (http if url.startswith("http") else pooch.downloaders.choose_downloader(url))(url, file, None)
-            with file.open("rb") as content:
+            http = pooch.HTTPDownloader(_Progress(scratch, path.name), chunk_size=1 << 16, timeout=timeout)
+            site = pooch.Pooch(scratch, "", {path.name: None}, {path.name: url}, retry_if_failed=2)
+            site.fetch(path.name, downloader=http if url.startswith("http") else None)
+            with (scratch / path.name).open("rb") as content:
                 if content.read(1000).lstrip(b"\xef\xbb\xbf \t\r\n")[:1] in (b"", b"<"):
                     raise ValueError("it is empty, or a web page")
     except (OSError, ValueError) as error:
@@ -48,12 +49,14 @@ def download(url: str, path: Path, advice: str, timeout: int = TIMEOUT) -> None:
 class _Progress:
     """What pooch takes for a progress bar. It sets `total`, which is too small if the server compresses the file."""
 
-    file: Path
+    scratch: Path
+    name: str
     total: int = 0
 
     def update(self, _: int) -> None:
-        refuse_large(size := max(done := self.file.stat().st_size, self.total), "The file")
-        progress.report(f"Downloading {self.file.name}", done, size)
+        done = sum(file.stat().st_size for file in self.scratch.iterdir())
+        refuse_large(size := max(done, self.total), "The file")
+        progress.report(f"Downloading {self.name}", done, size)
 
     def reset(self) -> None: ...
 

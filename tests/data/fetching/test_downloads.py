@@ -5,12 +5,14 @@ import http.server
 import io
 import os
 import threading
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 import bayesepi as be
-from bayesepi._data.reading import feeds, sources
+from bayesepi._data.fetching import feeds
+from bayesepi._data.reading import sources
 from bayesepi_inference import progress
 
 OLD, NEW = b"date,cases\n2024-01-01,1\n", b"date,cases\n" + b"2024-01-01,2\n" * 20_000
@@ -28,7 +30,8 @@ class Site(http.server.BaseHTTPRequestHandler):
         if site.fault == "compressed":
             body = gzip.compress(body)
             self.send_header("Content-Encoding", "gzip")
-        self.send_header("Content-Length", str(len(body) + (site.fault == "cut short")))
+        short = site.fault == "cut short" or (site.fault == "cut short twice" and site.requests <= 2)
+        self.send_header("Content-Length", str(len(body) + short))
         self.end_headers()
         self.wfile.write(body)
 
@@ -42,6 +45,7 @@ def site(tmp_path, monkeypatch):
     monkeypatch.delenv("BAYESEPI_DATA", raising=False)
     monkeypatch.setenv("BAYESEPI_CACHE", str(tmp_path))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda _: None))  # between tries
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Site) as server:
         server.body, server.fault, server.requests, server.finished = OLD, None, 0, threading.Event()
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -85,6 +89,11 @@ def test_a_failed_refresh_keeps_the_earlier_copy(site, monkeypatch, fault, messa
     with pytest.raises(be.InputError, match=f"{message}.*The earlier copy is kept"):
         be.datasets.fetch("who", refresh=True, timeout=1 if fault == "silent" else 600)
     assert path.read_bytes() == OLD and list(path.parent.iterdir()) == [path]
+
+
+def test_a_dropped_connection_is_tried_again(site):
+    site.body, site.fault = NEW, "cut short twice"
+    assert be.datasets.fetch("who").read_bytes() == NEW and site.requests == 3
 
 
 @pytest.mark.parametrize("fault", [None, "compressed"])

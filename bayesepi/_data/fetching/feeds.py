@@ -71,7 +71,7 @@ def fetch(name: str, *, url: str | None = None, refresh: bool = False, timeout: 
         url: Where to download it from, if the publisher has moved it.
         refresh: Download it again. If that fails, the earlier copy is kept. Without this, a copy of a feed that
             goes on comes with a warning once it is over a week old.
-        timeout: Give up when the server has been silent for this many seconds, up to 3,600.
+        timeout: The seconds of silence, up to 3,600, that end each of the three tries.
     """
     feed, timeout = FEEDS[one_of("name", name, FEEDS)], whole_number("timeout", timeout, least=1, most=3600)
     if path := own_copy("feeds", feed.file):

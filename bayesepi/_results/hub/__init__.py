@@ -1,0 +1,1 @@
+"""Forecasts as a hub takes them."""
