@@ -1,0 +1,1 @@
+"""Inference for any list of parts. Nothing here names a part."""

@@ -1,0 +1,108 @@
+"""An exact MCMC kernel for any list of parts, in the coordinates that `steering` describes."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+from jaxtyping import Array, Float
+from numpyro.infer.mcmc import MCMCKernel
+
+from bayesepi_models.model import Model
+
+from ..sampling import check_start, normals
+from .expansion import as_path
+from .moves import Position, Shape, Turn, followed, new_noise, new_readings, new_scales, placed, same_path
+from .scales import params_of
+from .settling import settle
+from .solve import BySteps
+
+_MOVES = {
+    new_readings: 0.4,
+    new_scales: 0.35,
+    new_noise: 0.7,
+    same_path: 1.0,
+}  # and the share that should pass
+_CYCLE = np.array([0, 1, 2, 1, 3, 1, 0, 2])
+
+
+class Point(NamedTuple):
+    position: Position
+    values: BySteps
+    log_weight: Array
+
+
+class State(NamedTuple):
+    z: dict[str, Array]
+    i: Array
+    warmup: Array
+    point: Point
+    shape: Shape  # warm-up moves its centre, and the strides
+    strides: Float[Array, " moves"]
+    rng_key: Array
+
+
+class Kernel(MCMCKernel):
+    """Its one model argument is a `Problem`. It needs float64, and about 250 sweeps of warm-up.
+
+    A sweep makes one of the `moves`. The expansion only shapes the offer, which the exact model accepts or refuses.
+    """
+
+    @property
+    def sample_field(self) -> str:
+        return "z"
+
+    def init(
+        self, rng_key: Array, num_warmup: int, init_params: Any, model_args: tuple, model_kwargs: Any
+    ) -> State:
+        check_start("Kernel", rng_key)
+        problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(rng_key, 3)
+        model, settled = problem.model, settle(keys[0], problem)
+        # As many events as are expected, each near where it is likely.
+        due = jnp.floor(jnp.cumsum(1 - settled.probability[..., 0], 0) + jax.random.uniform(keys[1]))
+        kinds = (jnp.diff(due, axis=0, prepend=0) > 0) * (1 + settled.probability[..., 1:].argmax(-1))
+        position = placed(model, settled.scales, settled.paths, kinds, jnp.zeros(len(settled.paths)))
+        point, shape = (
+            Point(position, *followed(model, position)),
+            Shape(settled.paths, settled.scales, settled.information),
+        )
+        counters = jnp.asarray(0, int), jnp.asarray(num_warmup, int)
+        return State(_sites(model, point), *counters, point, shape, jnp.full(len(_MOVES), 0.5), keys[2])
+
+    def sample(self, state: State, model_args: tuple, model_kwargs: Any) -> State:
+        problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(state.rng_key, 3)
+        now, move = state.point, jnp.asarray(_CYCLE)[state.i % len(_CYCLE)]
+        # Each call for random numbers adds much to the time that compiling takes.
+        coins, normal = jnp.split(normals(keys[0], 2 + len(now.values)), [2])
+        turn = Turn(
+            problem,
+            now.position,
+            now.values,
+            state.shape,
+            state.strides[move],
+            keys[1],
+            normal,
+            ndtr(coins[0]),
+        )
+        position, log_ratio = jax.lax.switch(move, list(_MOVES), turn)
+        offer = Point(position, *followed(problem.model, position))
+        acceptance = jnp.exp(jnp.minimum(offer.log_weight - now.log_weight + log_ratio, 0))
+        acceptance = jnp.nan_to_num(acceptance) * jnp.isfinite(offer.log_weight)
+        point = jax.lax.cond(ndtr(coins[1]) < acceptance, lambda: offer, lambda: now)
+
+        warm, misses = state.i < state.warmup, acceptance - np.array(list(_MOVES.values()))
+        strides = state.strides * jnp.exp(
+            warm * (move == np.arange(len(_MOVES))) * 4 / jnp.sqrt(state.i + 40.0) * misses
+        )
+        centre = state.shape.centre + warm * 2 / (state.i + 50.0) * (
+            point.position.scales - state.shape.centre
+        )
+        tuned = state.shape._replace(centre=centre), strides.clip(0.02, 1)
+        return State(_sites(problem.model, point), state.i + 1, state.warmup, point, *tuned, keys[2])
+
+
+def _sites(model: Model, point: Point) -> dict[str, Array]:
+    params, path = params_of(model, point.position.scales), as_path(model, point.values)
+    found = {"event": point.position.kinds.astype(jnp.int8), "log_rt": model.total("log_rt", params, path)}
+    return found | path._asdict() | {name: params[name] for name in model.free}

@@ -1,0 +1,122 @@
+"""What the exact kernel offers. Each move gives a position, and the log ratio of its priors and proposals."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import ndtr
+from jaxtyping import Array, Float
+
+from bayesepi_models.model import Events, Kinds, Model, events
+
+from .events import events_given_path, with_shocks
+from .expansion import Paths, expand
+from .readings import reread
+from .scales import Scales, log_prior, params_of
+from .settling import Problem
+from .solve import BySteps, Linear, Solved, solve
+from .steering import follow, noise_of, retrace
+
+_AT_ONCE = 5  # scales
+_WIDENED = 1.2  # their Laplace approximation, whose tails are too light
+_TRAJECTORY = 1.3  # a quarter of a circle would give an independent draw
+_MOST_LEAPFROGS = 8
+
+
+class Position(NamedTuple):
+    scales: Scales
+    linear: Linear  # without the events
+    table: Events
+    kinds: Kinds
+    solved: Solved
+    noise: BySteps
+
+
+class Shape(NamedTuple):
+    """Of the posterior, roughly."""
+
+    paths: Paths  # along which the model is expanded
+    centre: Scales
+    information: Float[Array, "scales scales"]
+
+
+class Turn(NamedTuple):
+    """All that a move may use."""
+
+    problem: Problem
+    now: Position
+    values: BySteps  # to which it leads
+    shape: Shape
+    stride: Array  # as a share of the longest that makes sense
+    key: Array
+    normal: BySteps
+    uniform: Array
+
+
+def placed(model: Model, scales: Scales, paths: Paths, kinds: Kinds, noise: BySteps) -> Position:
+    params = params_of(model, scales)
+    linear, table = expand(model, params, paths), events(model, params)
+    return Position(scales, linear, table, kinds, solve(with_shocks(model, linear, table.of(kinds))), noise)
+
+
+def followed(model: Model, at: Position) -> tuple[BySteps, Array]:
+    return follow(model, params_of(model, at.scales), at.table.of(at.kinds), at.solved, at.noise)
+
+
+def new_scales(turn: Turn) -> tuple[Position, Array]:
+    """A step in a few that would keep their Laplace approximation. The noise stays, so the path moves with them."""
+    model, now, shape = turn.problem.model, turn.now, turn.shape
+    picks, normal = turn.normal[: 2 * len(now.scales)].reshape(2, -1)
+    chosen, information = jnp.sum(picks < picks[:, None], 1) < _AT_ONCE, shape.information / _WIDENED**2
+    lower = jnp.linalg.cholesky(jnp.where(chosen[:, None] & chosen, information, np.eye(len(picks))))
+    before = solve_triangular(lower, chosen * (information @ (now.scales - shape.centre)), lower=True)
+    after = _rotated(before, chosen * normal, np.pi / 2 * jnp.minimum(3 * turn.stride * turn.uniform, 1))[0]
+    new = placed(
+        model, now.scales + solve_triangular(lower.T, after - before), shape.paths, now.kinds, now.noise
+    )
+    ours, theirs = (log_prior(model, x.scales) + x.table.log_prior(x.kinds) for x in (new, now))
+    return new, ours - theirs + jnp.sum(after**2 - before**2) / 2
+
+
+def new_readings(turn: Turn) -> tuple[Position, Array]:
+    """Other events, again with the same noise."""
+    (model, _, today), now = turn.problem, turn.now
+    kinds, log_ratio = reread(turn.key, model, now.solved, now.table, now.kinds, turn.stride, today)
+    return _with_kinds(model, now, kinds), log_ratio
+
+
+def new_noise(turn: Turn) -> tuple[Position, Array]:
+    """A Hamiltonian trajectory: the noise's normal prior is an exact rotation, and the weight kicks."""
+    now, longest = turn.now, np.pi / 2 * turn.stride
+    steps = jnp.minimum(jnp.ceil(_TRAJECTORY / longest), _MOST_LEAPFROGS).astype(int)
+    # Now and then the steps are short, so that no corner of the posterior can hold the chain.
+    angle = jnp.minimum(longest, np.pi / 2 / steps) * jnp.minimum(2.5 * turn.uniform**0.5, 1.1)
+    kick = jax.grad(lambda noise: followed(turn.problem.model, now._replace(noise=noise))[1])
+
+    def leapfrog(_: Any, both: tuple[Array, Array]) -> tuple[Array, Array]:
+        noise, momentum = _rotated(*both, angle / 2)
+        return _rotated(noise, momentum + angle * kick(noise), angle / 2)
+
+    noise, momentum = jax.lax.fori_loop(0, steps, leapfrog, (now.noise, turn.normal))
+    return now._replace(noise=noise), jnp.sum(now.noise**2 + turn.normal**2 - noise**2 - momentum**2) / 2
+
+
+def same_path(turn: Turn) -> tuple[Position, Array]:
+    """A Gibbs step, which always passes: every event is redrawn given the path."""
+    model, now = turn.problem.model, turn.now
+    mean, variance, states = retrace(model, params_of(model, now.scales), turn.values)
+    new = _with_kinds(
+        model, now, events_given_path(model, ndtr(turn.normal), now.table, turn.values - mean, variance)
+    )
+    noise = noise_of(model, new.solved, turn.values, now.table.of(new.kinds), mean, variance, states)
+    return new._replace(noise=noise), jnp.full((), jnp.inf, float)
+
+
+def _with_kinds(model: Model, now: Position, kinds: Kinds) -> Position:
+    return now._replace(kinds=kinds, solved=solve(with_shocks(model, now.linear, now.table.of(kinds))))
+
+
+def _rotated(at: Array, momentum: Array, angle: Array) -> tuple[Array, Array]:
+    return jnp.cos(angle) * at + jnp.sin(angle) * momentum, jnp.cos(angle) * momentum - jnp.sin(angle) * at

@@ -1,0 +1,87 @@
+"""Where the posterior lies: its scales, and a Gaussian for its path that allows for events.
+
+Each round expands the model along the last round's paths. It then replaces each site's events by the one normal
+shock that moves the path as they do on average, given all the other sites. Every other round takes a Newton step in
+the scales.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from bayesepi_models.model import Events, Model, Weights, events
+
+from ..sampling import normals
+from .events import log_factor, with_shocks
+from .expansion import Paths, as_path, as_steps, expand
+from .scales import Scales, first_scales, information, params_of, score
+from .solve import Smoothed, draw, smooth, solve
+
+_ROUNDS = 12
+_PAIRS = 2  # of paths, on opposite sides of the mean
+_RATE = 0.8  # all sites move at once, so whole steps would overshoot
+_LONGEST_STEP = 1.0  # in a scale
+
+
+class Problem(NamedTuple):
+    model: Model
+    guess: dict[str, Float[Array, " days"]]  # rough values of the states that are far from 0, to start from
+    today: Int[Array, ""]  # the last day of the series; any after it are padding
+
+
+class Settled(NamedTuple):
+    scales: Scales
+    information: Float[Array, "scales scales"]
+    paths: Paths
+    weights: Weights  # of the kinds of event, in the one shock that stands for them
+    probability: Weights
+
+
+def settle(key: Array, problem: Problem) -> Settled:
+    model, guess, _ = problem
+    rough = {site.name: guess.get(site.name, jnp.zeros(model.days)) for site in model.states}
+    start = jnp.concatenate([jnp.full(site.state.memory, rough[site.name][0]) for site in model.states])
+    path = as_steps(start, jnp.stack([rough[site.name] for site in model.sites], 1))
+    noise, scales = normals(key, len(path), _PAIRS), first_scales(model)
+
+    def one_round(number: Array, now: Settled) -> Settled:
+        """The first rounds only carry the paths to the data."""
+        params = params_of(model, now.scales)
+        table = events(model, params)
+        solved = solve(with_shocks(model, expand(model, params, now.paths), table.mixed(now.weights)))
+        smoothed, paths = smooth(solved), draw(solved, jnp.hstack([noise, -noise]) * (number > 1))[0]
+
+        def newton() -> tuple[Scales, Array]:
+            curvature = information(model, now.scales, now.weights, solved, smoothed)
+            step = jnp.linalg.solve(
+                curvature, score(model, now.scales, now.weights, solved, smoothed, noise[:, 0])
+            )
+            return now.scales + 0.9 * step.clip(-_LONGEST_STEP, _LONGEST_STEP), curvature
+
+        scales, curvature = jax.lax.cond(
+            (number > 1) & (number % 2 == 0), newton, lambda: (now.scales, now.information)
+        )
+        weighed = _weighed(model, now, smoothed, table, (number > 0) * _RATE)
+        return Settled(scales, curvature, paths, *weighed)
+
+    prior = jax.nn.softmax(events(model, params_of(model, scales)).log_odds)
+    none, paths = jnp.zeros_like(prior), jnp.tile(path[:, None], 2 * _PAIRS)
+    first = Settled(scales, jnp.eye(len(scales)), paths, none, prior)
+    return jax.lax.fori_loop(0, _ROUNDS, one_round, first)
+
+
+def _weighed(
+    model: Model, now: Settled, smoothed: Smoothed, table: Events, rate: Array
+) -> tuple[Weights, Weights]:
+    """The new `weights` and `probability`."""
+    score, information = (as_path(model, x).values for x in (smoothed.score, smoothed.information))
+    # As they would be without the site's own shock.
+    mean, variance = table.mixed(now.weights)
+    left = jnp.maximum(1 - variance * information, 1e-9)
+    score, information = ((score + information * mean) / left)[..., None], (information / left)[..., None]
+    probability = jax.nn.softmax(table.log_odds + log_factor(score, information, table.mean, table.variance))
+    probability = now.probability + rate * (probability - now.probability)
+    weights = probability / (1 + table.variance * information)
+    return weights / weights.sum(-1, keepdims=True), probability

@@ -1,0 +1,65 @@
+"""Any list of parts as a NumPyro model."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jaxtyping import Array
+
+from .model import Model, Path, events, first_values, run
+from .parts import Now
+
+
+class _Daily(dist.Distribution):
+    """A law whose arrays have a first axis of days."""
+
+    arg_constraints: ClassVar[dict[str, Any]] = {}
+    pytree_data_fields = ("law",)
+
+    def __init__(self, law: dist.Distribution, days: int) -> None:
+        self.law = law
+        super().__init__((days,), validate_args=False)
+
+    @property
+    def support(self) -> Any:
+        return self.law.support
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        return jax.vmap(lambda law, x: law.log_prob(x), (0, -1), -1)(self.law, value)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        keys = jax.random.split(key, self.batch_shape)
+        return jax.vmap(lambda law, own: law.sample(own, sample_shape), out_axes=-1)(self.law, keys)
+
+
+def numpyro_model(model: Model) -> None:
+    """Its sites are the scales, `event`, the standard normal `start` and `shocks`, `log_rt`, and the reports."""
+    model = jax.tree.map(jnp.asarray, model)
+    params = model.priors | {name: numpyro.sample(name, prior) for name, prior in model.free.items()}
+    table = events(model, params)
+    with numpyro.plate("days", model.days, dim=-2), numpyro.plate("sites", len(model.sites), dim=-1):
+        kinds = numpyro.sample("event", dist.Categorical(logits=table.log_odds))
+        shocks = numpyro.sample("shocks", dist.Normal())
+    start = first_values(
+        model, params, numpyro.sample("start", dist.Normal().expand([model.size]).to_event())
+    )
+
+    def steer(place: int, _: Now, mean: Array, variance: Array, today: tuple) -> tuple[Array, None]:
+        added_mean, added_variance, shock = (x[place] for x in today)
+        return mean + added_mean + jnp.sqrt(variance + added_variance) * shock, None
+
+    path = Path(start, run(model, params, start, steer, (*table.of(kinds), shocks))[0])
+    numpyro.deterministic("log_rt", model.total("log_rt", params, path))
+    for name, part, state in model.sites:
+        if state.law:
+
+            def law(day: Array, state: Any = state, part: Any = part) -> dist.Distribution:
+                return state.law(model.now(params, day, model.states_before(path, day + 1)).of(part))
+
+            laws, missing = (
+                _Daily(jax.vmap(law)(jnp.arange(model.days)), model.days),
+                jnp.isnan(model.reports[name]),
+            )
+            numpyro.sample(name, laws.mask(~missing), obs=jnp.where(missing, 1, model.reports[name]))

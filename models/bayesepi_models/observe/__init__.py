@@ -1,0 +1,1 @@
+"""The laws of signals, and how their reports arrive."""

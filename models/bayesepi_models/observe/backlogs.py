@@ -1,0 +1,44 @@
+"""Reports that are held back for a few days, and the backlog that follows them."""
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from ..parts import Event, Now, Part, Prior, State, fading, part
+
+
+@part
+class Backlogs(Part):
+    target = "reporting"
+    priors = {
+        "ascertainment": Prior(
+            "sd of the daily steps in the log of the share that is reported on time", 0.015, 1.2
+        ),
+        "holdup_days": Prior("days in which they fade", 1.6),
+        "holdup_odds": Prior("daily odds of a hold-up", 0.0096),
+        "holdup_depth": Prior("mean fall in the log of the reports, in a hold-up", 0.61),
+        "backlog_days": Prior("days in which a backlog is cleared", 3.0),
+        "backlog_odds": Prior("odds that what was held back is reported later", 6.8),
+    }
+
+    def states(self) -> list[State]:
+        return [
+            State("backlog", lambda _: (0, 0), _backlog),
+            State("holdup", lambda now: (0, now.param("ascertainment")), _holdup, events=_holdups),
+        ]
+
+    def effect(self, now: Now) -> Array:
+        return now["holdup"][0] + now["backlog"][0]
+
+
+def _holdup(now: Now) -> tuple[Array, Array]:
+    return fading(now, "holdup", now.param("holdup_days")), now.param("ascertainment")
+
+
+def _backlog(now: Now) -> tuple[Array, float]:
+    """What it adds to the log of the day's reports."""
+    days, odds = now.param("backlog_days"), now.param("backlog_odds")
+    return fading(now, "backlog", days) + jnp.expm1(-1 / days) * odds / (1 + odds) * now["holdup"][0], 0
+
+
+def _holdups(now: Now) -> list[Event]:
+    return [Event("lull", now.param("holdup_odds"), -now.param("holdup_depth"), now.param("holdup_depth"))]

@@ -1,0 +1,38 @@
+"""Spells of more or less reporting, such as a holiday that nobody listed, or a change in testing."""
+
+from jaxtyping import Array
+
+from ..parts import Event, Now, Part, Prior, State, fading, part
+
+
+@part
+class Lulls(Part):
+    target = "reporting"
+    priors = {
+        "lull_days": Prior("days in which a spell fades", 11.0),
+        "spell": Prior("sd of its daily steps", 0.0083),
+        "lull_odds": Prior("daily odds that a lull begins", 0.003),
+        "lull_depth": Prior("mean fall in the log of the reports as it does", 0.51),
+        "rebound_odds": Prior("daily odds that the reports rise as suddenly", 0.0024),
+    }
+
+    def states(self) -> list[State]:
+        return [
+            State(
+                "lull",
+                lambda _: (0, 0),
+                lambda now: (fading(now, "lull", now.param("lull_days")), now.param("spell")),
+                events=_lulls,
+            )
+        ]
+
+    def effect(self, now: Now) -> Array:
+        return now["lull"][0]
+
+
+def _lulls(now: Now) -> list[Event]:
+    depth = now.param("lull_depth")
+    return [
+        Event("lull", now.param("lull_odds"), -depth, depth / 2),
+        Event("rebound", now.param("rebound_odds"), depth, depth / 2),
+    ]

@@ -1,0 +1,1 @@
+"""The parts of Rt, and the infections that it drives."""

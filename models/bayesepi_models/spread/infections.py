@@ -1,0 +1,53 @@
+"""The renewal equation, in logs. Infections are counted in units of the cases that they come to be reported as.
+
+    mean = Rt x (earlier infections and imports, weighted by the generation interval) + background
+
+The noise is log-normal, and is passed on to the next generation. Its variance is about
+superspreading^2 x mean + transmission^2 x mean^2.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from ..parts import Event, Normal, Now, Part, Prior, State, part
+
+MOST = 40.0  # the log of more infections than there could be; it keeps wild draws finite
+
+
+@part
+class Infections(Part):
+    intervals: Float[Array, "intervals lags"]  # from a lag of one day
+    in_force: Int[Array, " days"]  # the interval of those who were infected on each day
+    imported: Float[Array, " days"]  # the infectiousness of imported cases
+    quiet: Float[Array, " days"]  # 1 after weeks without a report, and near 0 where a cluster would not show
+    first: Float[Array, ""]  # the log of about how many there were at the start
+
+    priors = {
+        "superspreading": Prior("sd of a day's infections, for the root of each one expected", 0.8, 0.9),
+        "transmission": Prior("sd of the noise in the log of each day's infections", 0.0063, 1.2),
+        "background": Prior("infections a day that no known case explains", 0.01),
+        "cluster_odds": Prior("daily odds of a cluster that is brought in or found", 0.01),
+    }
+
+    def states(self) -> list[State]:
+        return [State("infections", self._before, self._step, self.intervals.shape[1], self._clusters)]
+
+    def _before(self, now: Now) -> Normal:
+        """They grew at about the rate that the first Rt sustains."""
+        lags = self.intervals.shape[1]
+        growth = now.total("log_rt") / (self.intervals[self.in_force[0]] @ np.arange(1, lags + 1))
+        return jnp.append(self.first, now["infections"][:-1] - growth), np.r_[2.0, np.full(lags - 1, 0.05)]
+
+    def _step(self, now: Now) -> Normal:
+        lags = np.arange(self.intervals.shape[1])
+        weights = self.intervals[self.in_force[(now.day - 1 - lags).clip(0)], lags]
+        infectiousness = weights @ jnp.exp(now["infections"]) + self.imported[now.day]
+        mean = jnp.minimum(jnp.exp(now.total("log_rt")) * infectiousness, np.exp(MOST)) + now.param(
+            "background"
+        )
+        variance = jnp.log1p(now.param("superspreading") ** 2 / (1 + mean)) + now.param("transmission") ** 2
+        return jnp.log(mean) - variance / 2, jnp.sqrt(variance)
+
+    def _clusters(self, now: Now) -> list[Event]:
+        return [Event("cluster", self.quiet[now.day] * now.param("cluster_odds"), 4.0, 2.0)]

@@ -1,0 +1,42 @@
+"""The everyday course of log Rt. It takes small steps, follows a slope that now and then kinks, and fades."""
+
+from jaxtyping import Array
+
+from ..parts import Event, Now, Part, Prior, State, fading, part
+
+
+@part
+class Walk(Part):
+    target = "log_rt"
+    priors = {
+        "walk": Prior("sd of the daily steps in log Rt", 0.042, 0.55),
+        "walk_days": Prior("days in which they fade", 19.0, 0.55),
+        "scale": Prior("sd of the daily steps in the slope of log Rt", 0.0029, 0.47),
+        "slope_days": Prior("days in which the slope fades", 17.0),
+        "feedback": Prior("daily pull on the slope, against log Rt", 0.0025),
+        "kink_odds": Prior("daily odds of a kink in the slope", 0.0017),
+        "kink_sd": Prior("sd of a kink", 0.026),
+    }
+
+    def states(self) -> list[State]:
+        return [
+            State("slope", lambda _: (0, 0.02), _slope, events=_kinks),
+            State("walk", lambda _: (0, 0.25), _walk),
+        ]
+
+    def effect(self, now: Now) -> Array:
+        return now["walk"][0]
+
+
+def _slope(now: Now) -> tuple[Array, Array]:
+    return fading(now, "slope", now.param("slope_days")) - now.param("feedback") * now["walk"][0], now.param(
+        "scale"
+    )
+
+
+def _walk(now: Now) -> tuple[Array, Array]:
+    return fading(now, "walk", now.param("walk_days")) + now["slope"][0], now.param("walk")
+
+
+def _kinks(now: Now) -> list[Event]:
+    return [Event("change", now.param("kink_odds"), 0, now.param("kink_sd"))]

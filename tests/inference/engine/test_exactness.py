@@ -1,0 +1,61 @@
+"""The exact kernel on the renewal model, against stock NumPyro and against epidemics drawn from the prior."""
+
+import jax
+import numpy as np
+import pytest
+from numpyro import handlers
+from numpyro.diagnostics import effective_sample_size
+from numpyro.infer import MCMC, NUTS, init_to_median
+from scipy.stats import chisquare
+
+import bayesepi as be
+from bayesepi_inference.assembly import assemble
+from bayesepi_inference.engine.posterior import sample
+from bayesepi_inference.programs import Program, random_keys
+from bayesepi_models.numpyro_form import numpyro_model
+from bayesepi_models.simulation import from_the_prior
+
+pytestmark = pytest.mark.slow
+DAYS, INTERVAL = 28, be.GenerationInterval.gamma(4.8, 2.3).pmf
+
+
+def with_every_part(counts, **priors):
+    known = {"delay": np.array([0.3, 0.4, 0.2, 0.1]), "holidays": np.arange(DAYS) == 12}
+    return assemble(counts, INTERVAL, days=DAYS, **known, **priors)
+
+
+def test_the_ranks_of_the_truth_are_uniform():
+    """Simulation-based calibration (Talts et al. 2018). Choosing the runs by their data alone leaves them so."""
+    model, runs = with_every_part(np.full(DAYS, 40)).model, 100
+    params, truth = Program(jax.vmap(from_the_prior, (0, None)))(random_keys(0, 3 * runs), model)
+    counts, ranks = truth.reports["report"], []
+    for run in np.flatnonzero((counts.max(1) < 1e6) & (np.median(counts, 1) > 0))[:runs]:
+        problem = with_every_part(counts[run])._replace(model=model._replace(reports={"report": counts[run]}))
+        found = sample(problem, seed=int(run), chains=1, draws=1000, max_draws=1000)
+        pairs = [(found.log_rt[:, day], truth.log_rt[run, day]) for day in (14, DAYS - 1)]
+        pairs += [(found.path.values[:, -1, site], truth.values[run, -1, site]) for site in range(3, 5)]
+        pairs += [(draws, params[name][run]) for name, draws in found.params.items()]
+        ranks.append([np.sum(draws[50::50] < true) for draws, true in pairs])
+    assert len(ranks) == runs
+    p = [chisquare(np.bincount(column // 4, minlength=5)).pvalue for column in np.transpose(ranks)]
+    assert min(p) > 0.01 / len(p)
+
+
+def test_the_means_are_those_of_stock_nuts(x64):
+    """On small counts, where the expansion is at its worst. NUTS cannot move the events, so there are none."""
+    counts = np.random.default_rng(0).poisson(np.linspace(2, 9, DAYS) * (np.arange(DAYS) % 7 != 3))
+    never = {name: 0.0 for name in with_every_part(counts).model.priors if name.endswith("_odds")}
+    problem = with_every_part(counts, **never | {"blank_odds": 0.02, "backlog_odds": 1.0})
+    model = handlers.condition(numpyro_model, {"event": np.zeros((DAYS, len(problem.model.sites)), int)})
+    stock = MCMC(
+        NUTS(model, init_strategy=init_to_median), num_warmup=500, num_samples=3000, progress_bar=False
+    )
+    stock.run(jax.random.key(0), problem.model)
+    ours, theirs = sample(problem, chains=1, draws=8000, max_draws=8000), stock.get_samples()
+    both = [
+        np.column_stack([log_rt[:, ::9], *(np.log(params[name]) for name in problem.model.free)])
+        for log_rt, params in ((ours.log_rt, ours.params), (theirs["log_rt"], theirs))
+    ]
+    error = np.sqrt(sum(x.var(0) / effective_sample_size(x[None]) for x in both))
+    assert np.all(error < 0.15 * both[1].std(0))
+    assert np.abs((both[0].mean(0) - both[1].mean(0)) / error).max() < 4
