@@ -16,9 +16,9 @@ _LEAST_DAYS = 5
 
 
 def pooled_samples(series: Any, limit: Any, flow: Any, people: Any) -> pd.DataFrame:
-    """By day, with NaN where there is no sample: `value`, `limit`, `detected`, `replicates`, `people` and `doubt`.
+    """By day, with NaN where there is no sample: `value`, `limit`, `detected`, `replicates`, `people` and `flow_sd`.
 
-    The value is the limit where nothing was detected, and both are multiplied by the flow. `doubt` is the sd of the
+    The value is the limit where nothing was detected, and both are multiplied by the flow. `flow_sd` is the sd of the
     log of a flow that had to be guessed.
     """
     if not isinstance(series, pd.Series):
@@ -55,12 +55,12 @@ def pooled_samples(series: Any, limit: Any, flow: Any, people: Any) -> pd.DataFr
             f"There are samples on {plural(len(days), 'day')}, and at least {_LEAST_DAYS} are needed."
         )
     days["value"] = days["value"].where(days["detected"], days["limit"])
-    days = days.assign(replicates=by_day.size(), people=1.0, doubt=0.0).astype(float)
+    days = days.assign(replicates=by_day.size(), people=1.0, flow_sd=0.0).astype(float)
     notes = [warn(note) for note in series.attrs.get("notes", ())]
     if flow is not None:
         flows, guessed = _filled("flow", flow, days.index, notes)
         days[["value", "limit"]] = days[["value", "limit"]].mul(flows, axis=0)
-        days["doubt"] = guessed * np.log(flows[~guessed]).std()
+        days["flow_sd"] = guessed * np.log(flows[~guessed]).std()
     if people is not None:
         days["people"] = _filled("people", people, days.index, notes)[0]
     days = on_regular_grid(days, 1)[0]

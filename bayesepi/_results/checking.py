@@ -34,14 +34,6 @@ class Course(NamedTuple):
         return np.diff(np.log(np.median(self.expected, axis=0).clip(1e-3)), prepend=np.nan)
 
 
-def spread(counts: NDArray, spans: NDArray) -> NDArray:
-    """Each report shared evenly between the days that it covers; NaN on the days that none covers."""
-    daily = np.full(len(counts), np.nan)
-    for end in np.flatnonzero(spans):
-        daily[end + 1 - spans[end] : end + 1] = counts[end] / spans[end]
-    return daily
-
-
 def without_dumps(reported: NDArray) -> NDArray:
     """A day far above those on both sides of it, and above the same days of the week before, gets their level."""
     days = pd.Series(reported)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base.arguments import one_of
 from bayesepi._data.calendar import span_of
-from bayesepi_inference.reporting.totals import find_totals
+from bayesepi_inference.reporting.totals import find_totals, spread
 
 from . import checking
 from .bands import band_frame, summarise, tail
@@ -83,6 +83,11 @@ class Estimate:
     def observed_together(self) -> bool:
         """Whether its series are parts of one observation a day, and not signals with days of their own."""
         return True
+
+    @property
+    def forecasts_itself(self) -> bool:
+        """Whether its forecast is its own posterior run on, and so needs no check against the last reports."""
+        return False
 
     def band(self, name: str, level: float) -> tuple[NDArray, NDArray] | None:
         """Of a fit."""
@@ -179,7 +184,7 @@ class Estimate:
     def reported(self) -> NDArray:
         """New cases a day, with each total of several days spread over them."""
         cases = self.observed["cases"].where(self.observed["cases"] >= 0).to_numpy()
-        return checking.spread(cases, find_totals(cases, np.zeros(len(cases), bool)).spans)
+        return spread(cases, find_totals(cases, np.zeros(len(cases), bool)).spans)
 
     @cached_property
     def checked(self) -> Course | None:

@@ -232,7 +232,8 @@ def forecast_of(result: Result, days: int, seed: int, **options: Any) -> Forecas
     forecast = result._story.forecast(
         found, days, np.random.default_rng(whole_number("seed", seed)), **options
     )
-    if all(isinstance(option, str) for option in options.values()):  # a number is a what-if
+    what_if = not all(isinstance(option, str) for option in options.values())
+    if not (what_if or found.forecasts_itself):
         forecast = doubted(forecast, misfit_of_forecast(found, first_weeks(forecast)))
     return (
         forecast if found.population is None else at_most(forecast, found.population - found.cases_so_far())

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from bayesepi._base.files import staged
 from bayesepi._base.messages import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DATES = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
 _ONE_AT_A_TIME = threading.Lock()  # HDF5 is not safe in threads
 

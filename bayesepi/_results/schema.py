@@ -7,9 +7,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 
 Class = TypeVar("Class", bound=type)
+_FAMILIES = {"LogNormal": dist.LogNormal, "Beta": dist.Beta}
 
 
 class _Record(NamedTuple):
@@ -19,6 +22,7 @@ class _Record(NamedTuple):
 
 _RECORDS: dict[type, _Record] = {}
 _CLASSES: dict[str, type] = {}
+_MIGRATIONS: dict[str, Callable[..., Any]] = {}
 
 
 def saved(kind: str, names: str = "", **renamed: str) -> Callable[[Class], Class]:
@@ -40,6 +44,11 @@ def saved(kind: str, names: str = "", **renamed: str) -> Callable[[Class], Class
     return declare
 
 
+def migrating(kind: str, function: Callable[..., Any]) -> None:
+    """Declare what a record of an earlier format becomes. `function` takes its fields by their saved names."""
+    _MIGRATIONS[kind] = function
+
+
 def encode(value: Any) -> Any:
     if record := _RECORDS.get(type(value)):
         return {"kind": record.kind} | {to: encode(getattr(value, name)) for name, to in record.names.items()}
@@ -49,6 +58,9 @@ def encode(value: Any) -> Any:
     if isinstance(value, pd.Index):
         about = {"name": value.name, "dtype": str(value.dtype), "freq": getattr(value, "freqstr", None)}
         return {"kind": "index", "values": value.to_numpy(), **about}
+    if isinstance(value, dist.Distribution):
+        arguments = {name: np.asarray(getattr(value, name)) for name in value.arg_constraints}
+        return {"kind": "distribution", "family": type(value).__name__, "arguments": encode(arguments)}
     if isinstance(value, Mapping):
         return {"kind": "mapping", "items": {name: encode(item) for name, item in value.items()}}
     if isinstance(value, tuple):
@@ -69,5 +81,9 @@ def decode(tree: Any) -> Any:
             return {name: decode(item) for name, item in tree["items"].items()}
         case "tuple":
             return tuple(map(decode, tree["items"]))
+        case "distribution":
+            return _FAMILIES[tree["family"]](**decode(tree["arguments"]))
+        case kind if kind in _MIGRATIONS:
+            return _MIGRATIONS[kind](**{name: decode(item) for name, item in tree.items() if name != "kind"})
     cls = _CLASSES[tree["kind"]]
     return cls(**{name: decode(tree[to]) for name, to in _RECORDS[cls].names.items() if to in tree})

@@ -18,45 +18,14 @@ def poisson_counts(two_keys: Array, mean: Array) -> Array:
     return jnp.where(mean > 1e4, large, jax.random.poisson(two_keys[1], jnp.minimum(mean, 1e4)))
 
 
-class Measurement(dist.Distribution):
-    """A report about its `expected` value: an ordinary one, or with probability `outlier_rate` a stray one."""
-
-    arg_constraints: ClassVar[dict[str, Any]] = {}
-    expected: Array
-    outlier_rate: Any
-
-    def constant(self, value: Array) -> Array:
-        """The part of an ordinary report's log probability that the mean does not enter."""
-        raise NotImplementedError
-
-    def kernel(self, value: Array) -> Array:
-        """The rest of it."""
-        raise NotImplementedError
-
-    def slope_and_curvature(self, value: Array) -> tuple[Array, Array]:
-        """The first derivative of `kernel` in the log of the mean, and minus the second."""
-        raise NotImplementedError
-
-    def stray(self, value: Array) -> Array:
-        """The log probability of a stray report."""
-        raise NotImplementedError
-
-    def within_reach(self, value: Array, sds: float) -> tuple[Array, Array]:
-        """The least and greatest mean from which an ordinary report is within `sds` standard deviations."""
-        raise NotImplementedError
-
-    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        ordinary = jnp.log1p(-self.outlier_rate) + self.constant(value) + self.kernel(value)
-        return jnp.logaddexp(ordinary, jnp.log(self.outlier_rate) + self.stray(value))
-
-
-class ReportedCount(Measurement):
+class ReportedCount(dist.Distribution):
     """Poisson, or negative binomial with variance expected + variation expected^2.
 
     With probability `outlier_rate` the report is instead a dump or a lapse, drawn from the log-logistic law
     P(count >= y) = expected / (expected + y). Its tails are so heavy that no one report can drag the mean.
     """
 
+    arg_constraints: ClassVar[dict[str, Any]] = {}
     support = dist.constraints.nonnegative_integer
     pytree_data_fields = ("expected", "size", "outlier_rate")
 
@@ -68,6 +37,7 @@ class ReportedCount(Measurement):
         super().__init__(jnp.shape(expected), validate_args=False)
 
     def constant(self, value: Array) -> Array:
+        """The part of an ordinary report's log probability that the mean does not enter."""
         if self.size is None:
             return -gammaln(value + 1)
         return (
@@ -75,24 +45,17 @@ class ReportedCount(Measurement):
         )
 
     def kernel(self, value: Array) -> Array:
+        """The rest of it."""
         if self.size is None:
             return value * jnp.log(self.expected) - self.expected
         return value * jnp.log(self.expected) - (value + self.size) * jnp.log1p(self.expected / self.size)
 
     def slope_and_curvature(self, value: Array) -> tuple[Array, Array]:
+        """The first derivative of `kernel` in the log of the mean, and minus the second."""
         if self.size is None:
             return value - self.expected, self.expected
         share = 1 / (1 + self.expected / self.size)
         return (value - self.expected) * share, (1 + value / self.size) * self.expected * share**2
-
-    def stray(self, value: Array) -> Array:
-        return jnp.log(self.expected / (self.expected + value) / (self.expected + value + 1))
-
-    def within_reach(self, value: Array, sds: float) -> tuple[Array, Array]:
-        reach = jnp.exp(
-            sds * jnp.sqrt(jnp.log1p(1 / (value + 1) + (0 if self.size is None else 1 / self.size)))
-        )
-        return value / reach, (value + 1) * reach
 
     def log_prob_and_trust(self, value: Array, constant: Array) -> tuple[Array, Array]:
         """The log probability, and the probability that the report is an ordinary one."""
@@ -108,7 +71,9 @@ class ReportedCount(Measurement):
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
         if self.outlier_rate is None:
             return self.constant(value) + self.kernel(value)
-        return super().log_prob(value)
+        ordinary = jnp.log1p(-self.outlier_rate) + self.constant(value) + self.kernel(value)
+        outlier = self.expected / (self.expected + value) / (self.expected + value + 1)
+        return jnp.logaddexp(ordinary, jnp.log(self.outlier_rate * outlier))
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         shape, keys = sample_shape + self.batch_shape, jax.random.split(key, 5)

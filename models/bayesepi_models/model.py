@@ -56,9 +56,11 @@ class Model(NamedTuple):
 
     @classmethod
     def of(cls, parts: Sequence[Part], reports: Mapping[str, Any], **priors: Any) -> "Model":
-        """`priors` replace the parts' own. Those of parts that it lacks are left out."""
+        """`priors` replace the parts' own."""
         usual = {x.prefix + name: prior.distribution() for x in parts for name, prior in x.priors.items()}
-        return cls(tuple(parts), dict(reports), {name: priors.get(name, x) for name, x in usual.items()})
+        if unknown := sorted(priors.keys() - usual.keys()):
+            raise ValueError(f"The model has no prior called {unknown[0]!r}. It has {', '.join(usual)}.")
+        return cls(tuple(parts), dict(reports), usual | priors)
 
     @property
     def days(self) -> int:
@@ -96,11 +98,11 @@ class Model(NamedTuple):
             found[site.name] = jnp.concatenate([found[site.name], values])
         return found
 
-    def total(self, target: str, params: Params, path: Path) -> Float[Array, " days"]:
-        """The effects on it, day by day."""
-        return jax.vmap(lambda day: self.now(params, day, self.states_before(path, day + 1)).total(target))(
-            jnp.arange(len(path.values))
-        )
+    def quantities(self, params: Params, path: Path) -> dict[str, Float[Array, " days"]]:
+        def on(day: Array) -> dict[str, Array]:
+            return quantities(self, self.now(params, day, self.states_before(path, day + 1)))
+
+        return jax.vmap(on)(jnp.arange(len(path.values)))
 
     def states_before(self, path: Path, day: Any) -> States:
         series = self.series(path)
@@ -139,6 +141,17 @@ def log_likelihood(site: Site, now: Now) -> Array:
     return jnp.where(jnp.isnan(report), 0, log_prob)
 
 
+def quantities(model: Model, now: Now) -> dict[str, Array]:
+    """At the end of a day: `log_rt`, the parts' own, and each measured state with the `_mean` of its step."""
+    found = {"log_rt": now.total("log_rt")}
+    for part in model.parts:
+        found |= {part.prefix + name: value for name, value in part.quantities(now.of(part)).items()}
+    for site in model.sites:
+        if site.state.law:
+            found |= {site.name: now.states[site.name][0], f"{site.name}_mean": stepped(site, now)[0]}
+    return found
+
+
 def event_names(model: Model) -> list[list[str]]:
     """Of each site's kinds of event, from kind 1 on."""
     now = model.now(dict.fromkeys(model.priors, 1.0))
@@ -166,7 +179,7 @@ Steer = Callable[[int, Now, Array, Array, Any], tuple[Array, Any]]
 
 
 def run(model: Model, params: Params, start: Array, steer: Steer, daily: Any) -> tuple[BySite, Any, Array]:
-    """Run the days forward. Returns the values, what `steer` kept, and each day's log likelihood.
+    """Run the days forward. Returns the values, `steer`'s other results, and each day's log likelihood.
 
     `steer(place, now, mean, variance, the day's row of daily)` chooses the new value of the site at that place.
     """
@@ -174,14 +187,14 @@ def run(model: Model, params: Params, start: Array, steer: Steer, daily: Any) ->
     def one_day(states: States, row: tuple[Array, Any]) -> tuple[States, tuple]:
         now, found = model.now(params, row[0], states), []
         for place, site in enumerate(model.sites):
-            value, kept = steer(place, now, *stepped(site, now), row[1])
+            value, other = steer(place, now, *stepped(site, now), row[1])
             now = with_value(now, site, value)
-            found.append((value, kept, log_likelihood(site, now)))
+            found.append((value, other, log_likelihood(site, now)))
         return now.states, tuple(found)
 
     found = scan(one_day, model.split(start), (jnp.arange(model.days), daily))[1]
-    values, kept, likelihood = jax.tree.map(lambda *sites: jnp.stack(sites, 1), *found)
-    return values, kept, likelihood.sum(1)
+    values, others, likelihood = jax.tree.map(lambda *sites: jnp.stack(sites, 1), *found)
+    return values, others, likelihood.sum(1)
 
 
 def linear_start(model: Model, params: Params) -> tuple[Float[Array, "state state"], Array, Array]:

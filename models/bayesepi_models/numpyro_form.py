@@ -1,5 +1,6 @@
 """Any list of parts as a NumPyro model."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax
@@ -34,8 +35,11 @@ class _Daily(dist.Distribution):
         return jax.vmap(lambda law, own: law.sample(own, sample_shape), out_axes=-1)(self.law, keys)
 
 
-def numpyro_model(model: Model) -> None:
-    """Its sites are the scales, `event`, the standard normal `start` and `shocks`, `log_rt`, and the reports."""
+def numpyro_model(model: Model, observed: Mapping[str, str] | None = None, first: int = 0) -> None:
+    """Its sites are the scales, `event`, the standard normal `start` and `shocks`, `log_rt`, and the reports.
+
+    `observed` renames the reports' sites. They and `log_rt` begin on the day `first`: earlier reports are a factor.
+    """
     model = jax.tree.map(jnp.asarray, model)
     params = model.priors | {name: numpyro.sample(name, prior) for name, prior in model.free.items()}
     table = events(model, params)
@@ -51,15 +55,18 @@ def numpyro_model(model: Model) -> None:
         return mean + added_mean + jnp.sqrt(variance + added_variance) * shock, None
 
     path = Path(start, run(model, params, start, steer, (*table.of(kinds), shocks))[0])
-    numpyro.deterministic("log_rt", model.total("log_rt", params, path))
+    numpyro.deterministic("log_rt", model.quantities(params, path)["log_rt"][first:])
     for name, part, state in model.sites:
         if state.law:
 
             def law(day: Array, state: Any = state, part: Any = part) -> dist.Distribution:
                 return state.law(model.now(params, day, model.states_before(path, day + 1)).of(part))
 
-            laws, missing = (
-                _Daily(jax.vmap(law)(jnp.arange(model.days)), model.days),
-                jnp.isnan(model.reports[name]),
-            )
-            numpyro.sample(name, laws.mask(~missing), obs=jnp.where(missing, 1, model.reports[name]))
+            def laws(days: Array, law: Any = law, name: str = name) -> dist.Distribution:
+                return _Daily(jax.vmap(law)(days), len(days)).mask(~jnp.isnan(model.reports[name][days]))
+
+            earlier, later = jnp.split(jnp.arange(model.days), [first])
+            reports = jnp.nan_to_num(model.reports[name], nan=1.0)
+            if first:
+                numpyro.factor(f"earlier_{name}", laws(earlier).log_prob(reports[earlier]).sum())
+            numpyro.sample((observed or {}).get(name, name), laws(later), obs=reports[later])

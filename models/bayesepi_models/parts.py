@@ -2,7 +2,8 @@
 
 The model is a list of parts. Each part has named priors and some states. A state gets one new value a day, which is
 normal given the values before it, and now and then a rare event adds to that value. A state that is measured also
-has a law: the distribution of the day's report, given the value.
+has a law: the distribution of the day's report, given that value alone. Its step does not look at its own past, and
+the sd of that step looks at no state.
 
 Parts do not name each other. A part adds its `effect` to a `target`, such as log Rt, and whichever part needs that
 target asks for its `total`.
@@ -22,6 +23,7 @@ Params = Mapping[str, Any]  # a number for each prior's name
 States = dict[str, Float[Array, " memory"]]  # each one's latest values, newest first
 Normal = tuple[ArrayLike, ArrayLike]  # the mean and the sd
 _Class = TypeVar("_Class", bound=type)
+PARTS: list[type] = []  # every kind, so that a model can be saved
 
 
 class Prior(NamedTuple):
@@ -33,6 +35,17 @@ class Prior(NamedTuple):
 
     def distribution(self) -> dist.Distribution | float:
         return dist.LogNormal(np.log(self.median), self.spread) if self.spread else self.median
+
+
+class Fraction(NamedTuple):
+    """A beta prior."""
+
+    meaning: str
+    a: float
+    b: float
+
+    def distribution(self) -> dist.Distribution:
+        return dist.Beta(self.a, self.b)
 
 
 class Event(NamedTuple):
@@ -59,6 +72,7 @@ class State(NamedTuple):
 def part(cls: _Class) -> _Class:
     """Make a part's fields its data, which JAX can trace."""
     jax.tree_util.register_dataclass(dataclass(frozen=True, kw_only=True, eq=False)(cls))
+    PARTS.append(cls)
     return cls
 
 
@@ -66,7 +80,7 @@ def part(cls: _Class) -> _Class:
 class Part:
     """Its arrays by day may run past the last report, for a forecast."""
 
-    priors: ClassVar[Mapping[str, Prior]] = {}
+    priors: ClassVar[Mapping[str, Prior | Fraction]] = {}
     target: ClassVar[str | None] = None
     prefix: str = field(default="", metadata={"static": True})  # of its names, to tell signals apart
 
@@ -75,6 +89,10 @@ class Part:
 
     def effect(self, now: "Now") -> Array:
         raise NotImplementedError
+
+    def quantities(self, now: "Now") -> dict[str, Array]:
+        """What a posterior keeps of each day, once all its states have their values."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -98,11 +116,9 @@ class Now:
         day = self.day - jnp.asarray(days_ago)
         return jnp.where(day >= 0, self.reports[self.prefix + name][day], jnp.nan)
 
-    def total(self, target: str) -> Array:
-        """The effects on it of this signal's parts."""
-        effects = (
-            each.effect(self) for each in self.parts if (each.target, each.prefix) == (target, self.prefix)
-        )
+    def total(self, *targets: str) -> Array:
+        """The effects on them of this signal's parts."""
+        effects = (x.effect(self) for x in self.parts if x.target in targets and x.prefix == self.prefix)
         return sum(effects, jnp.zeros(()))
 
     def of(self, part: Part) -> "Now":

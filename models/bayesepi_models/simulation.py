@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from .model import BySite, Kinds, Model, events, first_values, stepped, with_value
+from .model import BySite, Kinds, Model, events, first_values, quantities, stepped, with_value
 from .parts import Params, States
 
 
@@ -15,7 +15,7 @@ class Simulated(NamedTuple):
     values: BySite
     kinds: Kinds
     reports: dict[str, Float[Array, " days"]]
-    log_rt: Float[Array, " days"]
+    quantities: dict[str, Float[Array, " days"]]
 
 
 def simulate(
@@ -40,15 +40,15 @@ def simulate(
                 reports = reports | {
                     site.name: own.at[day].set(jnp.where(jnp.isnan(own[day]), jnp.nan, drawn))
                 }
-        return (now.states, reports), (jnp.stack(values), now.total("log_rt"))
+        return (now.states, reports), (jnp.stack(values), quantities(model, now))
 
     keys, table = jax.random.split(key, 2 + len(days)), events(model, params, days)
     kinds = jax.random.categorical(keys[0], table.log_odds)
     rows = days, keys[2:], *table.of(kinds), jax.random.normal(keys[1], kinds.shape)
-    (_, reports), (values, log_rt) = jax.lax.scan(
+    (_, reports), (values, found) = jax.lax.scan(
         one_day, (states, jax.tree.map(jnp.asarray, model.reports)), rows
     )
-    return Simulated(values, kinds, {name: x[days] for name, x in reports.items()}, log_rt)
+    return Simulated(values, kinds, {name: x[days] for name, x in reports.items()}, found)
 
 
 def from_the_prior(key: Array, model: Model) -> tuple[Params, Simulated]:

@@ -1,8 +1,6 @@
-"""One series of counts as the model's evidence: checked, surveyed, and ready for each estimator."""
+"""One series of counts as the model's evidence."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,39 +8,47 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.arguments import number, one_of
-from bayesepi._base.messages import InputError, quietly
+from bayesepi._base.messages import InputError
 from bayesepi._data.calendar import following
 from bayesepi._data.counts import check_counts
 from bayesepi._data.holidays import holiday_mask
 from bayesepi._data.lags import GenerationInterval
 from bayesepi._results.result import MAX_HORIZON
-from bayesepi_inference.hidden.posterior import Drawn
-from bayesepi_inference.hidden.seeing import Seen, counted
-from bayesepi_inference.renewal.design import Design
+from bayesepi_inference.assembly.signals import Counted, Signal
+from bayesepi_inference.renewal.design import LEAST_COMPLETE
+from bayesepi_inference.renewal.transmission import Intervals, quantile
 from bayesepi_models.renewal import Settings
 
-from .fields import dated_fields
-from .hidden_fields import HiddenRt
-from .inputs import described, enough_reports, survey
+from .inputs import by_day, described, survey
 from .late import late_reports
+from .model_fields import ModelRt
 from .result import RenewalPosterior
 
 _LEAST_ROWS = {1: 7, 7: 3}  # by the days a row
 
 
-class Prepared(NamedTuple):
-    """For the model of hidden infections."""
+class Options(NamedTuple):
+    """Of a posterior, as the user gave them."""
 
-    guide: Design
-    seen: dict[str, Seen]
-    settings: Settings
-    before: NDArray | None = None
-    held: dict[str, float] = {}  # noqa: RUF012
-    notes: tuple[str, ...] = ()
+    overdispersed: bool
+    weekday: bool | None
+    robust: bool | None
+    scale: float | None = None
+
+
+class Observed(NamedTuple):
+    """For the model of hidden infections, on its own days."""
+
+    signals: dict[str, Signal]
+    intervals: Intervals
+    imported: NDArray
+    earlier: int  # its first days, which the result leaves out
+    settings: dict[str, Any]
 
 
 class Cases:
     posterior = RenewalPosterior
+    testing = False
 
     def __init__(
         self,
@@ -68,14 +74,13 @@ class Cases:
         self.notes = (*counts.notes, *(late.notes if late else ()))
         if imported is None and isinstance(cases, pd.DataFrame):
             imported = cases.get("imported")
-        self._survey = partial(
-            survey, counts, interval, delay=delay, truncation=truncation, imported=imported, late=late
-        )
-        self._batches = batches
-        self.data = self._survey(batches=counts.dated if batches is None else batches)
+        self.data = survey(counts, interval, delay=delay, truncation=truncation, imported=imported, late=late)
+        self.interval, self.truncated = interval, bool(late) or truncation is not None
+        self.asked_for_batches, self.batches = batches, bool(counts.dated if batches is None else batches)
         days = self.data.index[self.data.first :]
-        self.days = len(days)
-        self.holidays = holiday_mask(holidays, days.append(following(days, MAX_HORIZON + 7)))
+        self.index, self.days = self.data.index, len(days)
+        listed = holiday_mask(holidays, days.append(following(days, MAX_HORIZON + 7)))
+        self.holidays = listed if listed.any() else None
         self._earlier_cases = 0.0 if counts.earlier is None else float(counts.earlier["cases"].sum())
         self._depleted, self._population = population is not None, counts.population
         if population is not None:
@@ -84,7 +89,7 @@ class Cases:
                 "population (which must exceed the cases so far)", population, above=so_far
             )
         self.described = described(interval, delay, truncation) | {
-            "batches": bool(counts.dated if batches is None else batches),
+            "batches": self.batches,
             "negatives": negatives,
             "population": self._population,
             "earlier_cases": self._earlier_cases,
@@ -92,60 +97,73 @@ class Cases:
         }
 
     @property
-    def observed(self) -> pd.Series:
+    def rows(self) -> pd.Series:
         """Weekly rows are dated by their last day."""
         period = self.counts.period
         return self.counts.frame["cases"].set_axis(self.data.index[period - 1 :: period])
 
-    def as_given(self) -> None:
-        """See the counts as EpiEstim does: with nothing before them, and no batches unless the user asked."""
-        with quietly():
-            self.data = replace(self._survey(batches=bool(self._batches)), before=None)
-        self.described = self.described | {"batches": bool(self._batches)}
-
-    def settings(self, asked: Settings, weekday: bool | None, robust: bool | None) -> Settings:
-        dated, daily = self.counts.dated, self.counts.period == 1
+    def settings(self, options: Options, prior: str = "jumps", degree: int = 1) -> Settings:
+        (overdispersed, weekday, robust, scale), dated, daily = (
+            options,
+            self.counts.dated,
+            self.counts.period == 1,
+        )
         if weekday and not daily:
             raise InputError("Weekly totals cannot show weekday effects.")
-        return asked._replace(
-            weekday=dated and daily if weekday is None else bool(weekday),
-            robust=dated if robust is None else bool(robust),
+        weekday, robust = dated and daily if weekday is None else weekday, dated if robust is None else robust
+        return Settings(prior, degree, scale, overdispersed, bool(weekday), bool(robust))
+
+    def counted(self, options: Options, earlier: NDArray | None = None) -> Counted:
+        """From the `earlier` rows on, if there are some."""
+        data, period, settings = self.data, self.counts.period, self.settings(options)
+        earlier = np.zeros(0) if earlier is None else earlier
+        shares, draws = data.completeness
+
+        def longer(values: NDArray, fill: float) -> NDArray:
+            return np.pad(
+                values, [(0, 0)] * (values.ndim - 1) + [(period * len(earlier), 0)], constant_values=fill
+            )
+
+        return Counted(
+            values=np.r_[
+                by_day(earlier, period, np.nan), np.where(shares < LEAST_COMPLETE, np.nan, data.counts)
+            ],
+            delay=data.delay,
+            carried=np.r_[by_day(np.isnan(earlier) & self.counts.covers_gaps, period, True), data.carried],
+            empty=longer(data.empty, False),
+            period=period,
+            holidays=None if self.holidays is None else longer(self.holidays, False),
+            completeness=longer((shares[None] if draws is None else draws).clip(1e-9), 1)
+            if self.truncated
+            else None,
+            weekday=settings.weekday,
+            robust=settings.robust,
+            overdispersed=settings.overdispersed,
+            batches=self.batches and self.counts.absent != "zero",
         )
 
-    def design(self, settings: Settings, weekday: str) -> Design:
-        return self.data.design(weekday=weekday if settings.weekday else "none", robust=settings.robust)
+    def observed(self, options: Options) -> Observed:
+        """The rows that `start=` left out join the model as far back as the interval reaches."""
+        data, (pmfs, in_force) = self.data, self.data.intervals
+        earlier = data.earlier[-quantile(pmfs[in_force[0]], 0.99) // self.counts.period :]
+        cases = self.counted(options, earlier[np.cumsum(earlier > 0) > 0])
+        days = len(cases.values) - self.days, 0
+        intervals, imported = Intervals(pmfs, np.pad(in_force, days, "edge")), np.pad(data.imported, days)
+        return Observed({"cases": cases}, intervals, imported, days[0], self.settings(options)._asdict())
 
-    def seen(self, design: Design, settings: Settings) -> Seen:
-        return counted(design, settings, self.holidays[: len(design.counts)], self.data.completeness_draws)
+    def fields(self, settings: dict[str, Any], notes: Sequence[str]) -> dict[str, Any]:
+        """Those that every estimator's `Rt` has alike."""
+        return {
+            "index": self.index,
+            "period": self.counts.period,
+            "observed": self.rows.to_frame(),
+            "settings": self.described | settings | {"period": self.counts.period},
+            "notes": (*self.notes, *self.data.notes, *notes),
+            "population": self._population,
+            "depleted": self._depleted,
+            "truncated": self.truncated,
+            "earlier_cases": self._earlier_cases,
+        }
 
-    def prepare(self, asked: Settings, weekday: bool | None, robust: bool | None) -> Prepared:
-        settings = self.settings(asked, weekday, robust)
-        design = self.design(settings, "fixed")
-        enough_reports(design, -1)
-        return Prepared(design, {"cases": self.seen(design, settings)}, settings, self.data.before)
-
-    def fields(
-        self, design: Design, rt: NDArray, changes: Any, settings: dict, notes: Sequence[str] = ()
-    ) -> dict[str, Any]:
-        """Those of every `Rt`. `rt` and `changes` count days from the first case."""
-        data, rows = (
-            self.data,
-            {"period": self.counts.period, "pending_days": int(self.data.schedule.pending)},
-        )
-        return (
-            dated_fields(data.index, design, rt, changes)
-            | rows
-            | {
-                "observed": self.observed.to_frame(),
-                "settings": self.described | settings | rows,
-                "notes": (*self.notes, *data.notes, *data.remarks(design), *notes),
-                "population": self._population,
-                "depleted": self._depleted,
-                "truncated": self.described["truncation"] is not None or data.completeness_draws is not None,
-                "earlier_cases": self._earlier_cases,
-            }
-        )
-
-    def found(self, drawn: Drawn, **fields: Any) -> HiddenRt:
-        ahead = np.flatnonzero(self.holidays[drawn.log_rt.shape[-1] :])
-        return HiddenRt(holidays_ahead=ahead, **fields)
+    def found(self, **fields: Any) -> ModelRt:
+        return ModelRt(**fields)

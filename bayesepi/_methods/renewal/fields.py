@@ -1,55 +1,101 @@
-"""What `Renewal` finds: a trend filter's path, Cori's, or draws."""
+"""What every estimator of Rt finds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
 
-from bayesepi._results.bands import band_columns, tail
-from bayesepi._results.checking import Course, incomplete_rows, spread
-from bayesepi._results.estimate import Estimate, Pointwise, Quantity
+from bayesepi._results.bands import band_columns
+from bayesepi._results.checking import INCOMPLETE, Course
+from bayesepi._results.estimate import Estimate, Quantity
 from bayesepi._results.schema import saved
-from bayesepi_inference.renewal import projection, transmission
-from bayesepi_inference.renewal.design import Design
-from bayesepi_inference.renewal.fitting import penalty_path
-from bayesepi_inference.renewal.predictive import pointwise
-from bayesepi_models.renewal import Settings, parameter_priors
+from bayesepi_inference.renewal import transmission
+from bayesepi_inference.renewal.design import Timeline
+from bayesepi_inference.reporting.totals import spread
 
-from .flags import RECENT, caveats, unknown_days
+from . import flags
 
+WORTH_SAYING = 0.15  # the probability of a reading of the last reports
 _QUANTITIES = {
     "rt": Quantity("Rt", 1.0),
     "growth_rate": Quantity("Daily growth rate", 0.0),
     "infections": Quantity("Infections that are reported in the end"),
     "expected_reports": Quantity("Expected reports a day"),
 }
-saved(
-    "renewal.design",
-    "counts spans completeness imported pmfs in_force delay cases infectiousness drift last_drift noise outliers "
-    "introductions",
-)(Design)
+saved("renewal.timeline", "counts spans completeness imported pmfs in_force delay cases")(Timeline)
+
+
+@saved(
+    "renewal.signal",
+    "values spans delay period pending underlying usual dispersion size limit implied odd short excess",
+)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fitted:
+    """A signal, and what an estimate makes of it, by day of the design."""
+
+    values: NDArray  # NaN where there is none
+    spans: NDArray  # the days that each report covers
+    delay: NDArray  # (lag,), from infection
+    period: int  # days a row
+    pending: int  # days at the end, whose cases come with the next report
+    underlying: NDArray  # (draw, day): what the infections imply
+    usual: NDArray  # (draw, day): the same with weekdays and holidays
+    dispersion: NDArray  # (draw,)
+    size: NDArray | None = None  # (draw, day or 1): of the signal for each infection, if that is not 1
+    limit: NDArray | None = None  # of detection, for a signal that is not counted
+    implied: NDArray | None = (
+        None  # each report's usual value, given the days that it covers and what is in so far
+    )
+    odd: NDArray | None = None  # the reports that the model puts down to a fault in reporting
+    short: float = 0.0  # the probability that the last reports are well below what the infections imply
+    excess: float = 0.0  # and that they are well above it
+
+    @property
+    def lag(self) -> int:
+        return round(self.delay @ np.arange(len(self.delay)))
+
+    @property
+    def last_report(self) -> int:
+        return int(np.flatnonzero(self.spans)[-1])
 
 
 @saved("renewal", "rt design period pending_days truncated earlier_cases depleted")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Rt(Estimate):
     rt: NDArray  # under the central interval, and on the unknown days too
-    design: Design  # from the first case on
+    design: Timeline  # from the first case on
     period: int  # days a row
     pending_days: int  # at the end, whose cases come with the next report
     truncated: bool
     earlier_cases: float = 0.0  # that `start=` left out
     depleted: bool = False  # whether the forecast uses up the population's susceptibles
 
+    # An estimator supplies these three.
+
+    @property
+    def signals(self) -> dict[str, Fitted]:
+        raise NotImplementedError
+
+    @property
+    def unknown(self) -> NDArray:
+        """The design's days that have no estimate."""
+        raise NotImplementedError
+
+    def infections(self) -> NDArray:
+        """(draw, day) of the design."""
+        raise NotImplementedError
+
     @property
     def quantities(self) -> Mapping[str, Quantity]:
         return _QUANTITIES
+
+    @property
+    def signal(self) -> Fitted:
+        """The cases, or else the first."""
+        return next(iter(self.signals.values()))
 
     @property
     def first(self) -> int:
@@ -62,45 +108,21 @@ class Rt(Estimate):
         return self.rt[..., self.first :].reshape(-1, len(self.design.counts))
 
     @property
-    def weekday_factors(self) -> NDArray:
-        return np.ones((1, 7))
+    def unit(self) -> NDArray:
+        """(draw, 1): the infections that the user is shown, for each of `infections`."""
+        return np.ones((1, 1))
 
-    @property
-    def dispersions(self) -> NDArray:
-        return np.zeros(1)
-
-    def infections(self) -> NDArray:
-        """(draw, day) of the design, as are the next three."""
-        return projection.infections(np.nan_to_num(self.latent, nan=1.0), self.design)
-
-    def underlying(self, thinned: int = 1) -> NDArray:
-        """The expected reports without weekday effects."""
-        return (
-            projection.expected_reports(self.latent[::thinned], np.ones((1, 7)), self.design)
-            / self.design.drift
-        )
-
-    def expected(self) -> NDArray:
-        return projection.expected_reports(self.latent, self.weekday_factors, self.design)
-
-    def completeness(self) -> NDArray:
-        return self.design.completeness[None]
-
-    def calendar(self, days: NDArray) -> NDArray:
-        """The factors on the reports of these last or future days."""
-        week = self.weekday_factors * self.design.last_drift
-        return (week / week.mean(1, keepdims=True))[:, days % 7]
+    def label(self, signal: str) -> str:
+        return signal
 
     def path(self, name: str) -> NDArray:
-        rt, design = self.latent, self.design
         if name == "infections":
-            return self._by_day(
-                np.where(np.isnan(rt) & (design.infectiousness > 0), np.nan, self.infections()), 0
-            )
+            return self._by_day(self.infections() * self.unit, 0)
         if name == "expected_reports":
-            return self._by_day(self.expected(), 0)
+            return self._by_day(self.signal.usual.astype(float), 0)
+        rt = self.latent
         return self._where_known(
-            transmission.growth_rate(rt, design.intervals) if name == "growth_rate" else rt
+            transmission.growth_rate(rt, self.design.intervals) if name == "growth_rate" else rt
         )
 
     def by_segment(self, edges: NDArray, level: float) -> dict[str, NDArray]:
@@ -110,27 +132,22 @@ class Rt(Estimate):
 
     def course(self) -> Course | None:
         design, thinned = self.design, -(-len(self.latent) // 200)
-        rt, expected = self.latent[::thinned], self.underlying(thinned)
-        expected[:, unknown_days(design) | (design.infectiousness == 0)] = np.nan
+        rt, expected = self.latent[::thinned], self.signal.underlying[::thinned].astype(float)
+        expected[:, self.unknown | (expected[0] == 0)] = np.nan
         growth = transmission.growth_rate(np.median(rt, axis=0), design.intervals)
         by_report = transmission.lagged(growth, len(design.delay)) @ design.delay + 0 * expected[0]
         reported = spread(design.counts / design.completeness.clip(1e-9), design.spans)
         parts = (reported, expected) if design.imported.any() else (reported, expected, by_report)
         return Course(*(on_every_day(part, self.first, np.nan) for part in parts))
 
-    def incomplete(self) -> NDArray:
-        return np.arange(len(self.index)) >= len(self.index) - self.period * self._incomplete_rows
-
-    @cached_property
-    def _incomplete_rows(self) -> int:
-        expected = self.truncated or self.pending_days
-        return 0 if expected else incomplete_rows(self.observed["cases"].to_numpy(), self.period)
-
     def last_informed(self) -> int:
         """The last day with an estimate that does not wait for reports."""
-        known = ~unknown_days(self.design) & ~np.isnan(self.latent[0])
-        informed = known & ~(self.caveats.get(RECENT, False) | self.incomplete())[self.first :]
-        return self.first + int(np.flatnonzero(informed if informed.any() else known)[-1])
+        waiting = (
+            self.incomplete() | self.caveats.get(flags.RECENT, False) | self.caveats.get(INCOMPLETE, False)
+        )
+        return self.first + flags.last_informed(
+            ~self.unknown & ~np.isnan(self.latent[0]), waiting[self.first :]
+        )
 
     def cases_so_far(self) -> float:
         return super().cases_so_far() + self.earlier_cases
@@ -139,56 +156,16 @@ class Rt(Estimate):
         return on_every_day(values, self.first, before).reshape(self.rt.shape)
 
     def _where_known(self, values: NDArray) -> NDArray:
-        return self._by_day(np.where(unknown_days(self.design), np.nan, values), np.nan)
-
-
-class _Point(Rt):
-    def band(self, name: str, level: float) -> tuple[NDArray, NDArray] | None:
-        if name not in ("rt", "growth_rate"):
-            return None
-        band = self._quantiles(np.array([[tail(level)], [1 - tail(level)]]))
-        band[:, self.design.source == 0] = np.nan
-        if name == "growth_rate":
-            band = transmission.growth_rate(band, self.design.intervals)
-        return self._where_known(band[0]), self._where_known(band[1])
-
-    def _quantiles(self, levels: NDArray) -> NDArray:
-        raise NotImplementedError
-
-
-@saved("renewal.trend-filter", "degree standard_error residual_df validation")
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TrendFilter(_Point):
-    degree: int
-    standard_error: NDArray
-    residual_df: int
-    validation: NDArray | None = None  # the penalties, their deviances, and the standard errors of those
-
-    def at_penalties(self, penalties: pd.Index) -> pd.DataFrame:
-        paths = np.where(
-            unknown_days(self.design), np.nan, penalty_path(self.design, penalties.to_numpy(), self.degree)
-        )
-        return pd.DataFrame(on_every_day(paths, self.first, np.nan).T, self.index, penalties)
-
-    def _quantiles(self, levels: NDArray) -> NDArray:
-        return np.maximum(
-            self.latent + special.stdtrit(max(self.residual_df, 1), levels) * self.standard_error, 0
-        )
-
-
-@saved("renewal.cori", "shape rate")
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Cori(_Point):
-    shape: NDArray  # of each day's gamma posterior
-    rate: NDArray
-
-    def _quantiles(self, levels: NDArray) -> NDArray:
-        return special.gammaincinv(self.shape, levels) / self.rate
+        return self._by_day(np.where(self.unknown, np.nan, values), np.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Draws(Rt):
     interval_draws: NDArray | None = None  # (draw, interval, lag)
+
+    def nowcast(self) -> NDArray:
+        """(draw, day) of the design: each report with what is still to come for its days."""
+        raise NotImplementedError
 
     @property
     def quantities(self) -> Mapping[str, Quantity]:
@@ -197,10 +174,8 @@ class Draws(Rt):
 
     def path(self, name: str) -> NDArray:
         rt, design = self.latent, self.design
-        if name == "nowcast" and self.sampling:
-            rng = np.random.default_rng(self.sampling.seed)
-            counts = projection.nowcast(self.expected(), self.completeness(), self.dispersions, design, rng)
-            return self._by_day(counts, 0)
+        if name == "nowcast":
+            return self._by_day(self.nowcast(), 0)
         if name != "rt" or (others := self.interval_draws) is None:
             return super().path(name)
         central = design.intervals._replace(pmfs=np.pad(design.pmfs, [(0, 0), (0, others.shape[-1])]))
@@ -212,62 +187,10 @@ class Draws(Rt):
         return [*super().columns(), probability_of_growth(self)]
 
 
-@saved("renewal.draws", "degree robust scale dispersion weekday weekday_spread interval_draws")
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RtDraws(Draws):
-    """A posterior that takes the cases for the infections: the Laplace prior's, or any from release 0.1."""
-
-    degree: int
-    robust: bool
-    scale: NDArray | None = None  # each is None if it was not sampled
-    dispersion: NDArray | None = None
-    weekday: NDArray | None = None
-    weekday_spread: NDArray | None = None
-
-    @property
-    def weekday_factors(self) -> NDArray:
-        return np.ones((1, 7)) if self.weekday is None else self.weekday.reshape(-1, 7)
-
-    @property
-    def dispersions(self) -> NDArray:
-        return np.zeros(len(self.latent)) if self.dispersion is None else self.dispersion.ravel()
-
-    def parameters(self) -> Mapping[str, NDArray | None]:
-        week = {"weekday": self.weekday, "weekday_spread": self.weekday_spread}
-        return {"scale": self.scale, "dispersion": self.dispersion} | week
-
-    def priors(self) -> Callable[[], None]:
-        return partial(parameter_priors, Settings(self.method, self.degree, weekday=True))
-
-    def pointwise(self, rng: np.random.Generator) -> dict[str, Pointwise]:
-        reports = self.design.reports(padded=True)
-        weekday = np.broadcast_to(self.weekday_factors, (len(self.latent), 7))
-        options = {"overdispersed": self.dispersion is not None, "robust": self.robust}
-        drawn = pointwise(
-            reports, self.latent, weekday, self.dispersions, int(rng.integers(2**31)), **options
-        )
-        days, shape = np.flatnonzero(reports.observed), (*self.rt.shape[:2], -1)
-        predicted, log_likelihood = (values[:, days].reshape(shape) for values in drawn)
-        index = self.index[self.first + days]
-        return {"cases": Pointwise(index, np.asarray(reports.counts)[days], predicted, log_likelihood)}
-
-
 def probability_of_growth(found: Rt) -> pd.Series:
     rt = found.path("rt")
     probability = np.where(np.isnan(rt[0, 0]), np.nan, (rt > 1).mean((0, 1)))
     return pd.Series(probability, found.index, name="probability_of_growth")
-
-
-def dated_fields(index: pd.Index, design: Design, rt: NDArray, changes: Any) -> dict[str, Any]:
-    """The fields of an `Rt` that count the days of `index`, from `rt` and `changes` that count the design's."""
-    first, unknown = len(index) - len(design.counts), unknown_days(design)
-    return {
-        "index": index,
-        "design": design,
-        "rt": on_every_day(rt, first, np.nan),
-        "changes": tuple(int(day) + first for day in changes if day > 1 and not unknown[day]),
-        "caveats": caveats(design, np.median(rt.reshape(-1, rt.shape[-1]), axis=0), first),
-    }
 
 
 def on_every_day(values: NDArray, days_before: int, fill: float) -> NDArray:

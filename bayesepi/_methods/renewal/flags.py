@@ -1,63 +1,88 @@
-"""The days on which Rt cannot be estimated, or only weakly."""
+"""The days on which Rt cannot be estimated, or only weakly. No flag changes a figure."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
-from bayesepi._results.checking import spread
 from bayesepi_inference.renewal import transmission
-from bayesepi_inference.renewal.design import Design
-from bayesepi_inference.reporting.totals import LONGEST
+from bayesepi_inference.renewal.design import Design, Timeline
+from bayesepi_inference.reporting.totals import LONGEST, spread
 
-_ENOUGH_CASES = 12  # Cori et al.'s rule: with fewer, Rt's coefficient of variation is above 0.3
+NO_REPORT = "no report yet"
 NO_INFECTORS = "no recent cases to spread from"
 RECENT = "few of these infections have been reported yet"
 TOO_FAST = "the counts fall faster than the interval and delay allow"
+EARLY = "start of the series: the earlier cases are unknown"
+# These two are for the papers' estimators.
 DUMP_OR_TURN = "the last report is far from those before it: a dump, or a turn"
 LONG_TOTAL = f"within a total of more than {LONGEST} days"
-SMOOTHED = "the approximation smooths over a sudden change"
+_ENOUGH_CASES = 12  # Cori et al.'s rule: with fewer, Rt's coefficient of variation is above 0.3
 _NO_SPREAD = 0.05  # an Rt this low says only that the delay's tail accounts for all the reports, or more
+Flags = dict[str, NDArray]  # reasons and their days, gravest first
 
 
-def unknown_days(design: Design) -> NDArray:
-    return np.any(list(_unknown(design).values()), axis=0)
+class Support(NamedTuple):
+    """What the estimate of each day rests on."""
+
+    unknown: Flags
+    seen: NDArray  # the share of the day's infections whose reports are in
+    cases: NDArray  # those of the day, or those to be expected at an Rt of 1 if they are more
+    early: NDArray  # many of the infectors are from before the series
 
 
-def early_days(design: Design) -> NDArray:
-    """On which many of the infectors are from before the series, and unknown."""
-    unseen = transmission.mass_seen(design.pmfs[design.in_force[0]], len(design.counts)) < 0.9
-    return unseen & (design.infectiousness[0] == 0)
+def of_design(design: Design, rt: NDArray, days_before: int) -> Flags:
+    """For the papers' estimators, in a series that began `days_before` days before the design."""
+    early = early_days(design.intervals) & (design.infectiousness[0] == 0)
+    support = Support(_unknown(design), design.seen(), np.maximum(design.source, design.cases), early)
+    long = np.isfinite(spread(design.counts, design.spans * (design.spans > LONGEST)))
+    return flagged(
+        design, support, rt, days_before, {LONG_TOTAL: long, DUMP_OR_TURN: _under_last_outliers(design)}
+    )
 
 
-def caveats(design: Design, rt: NDArray, days_before: int) -> dict[str, NDArray]:
-    """Reasons and their days, gravest first, for a series that began `days_before` days before the design."""
-    days, at_the_end = len(design.counts), _awaiting_reports(design)
-    weak = {
-        LONG_TOTAL: np.isfinite(spread(design.counts, design.spans * (design.spans > LONGEST))),
-        RECENT: at_the_end & ~unknown_days(design),
-        TOO_FAST: (rt < _NO_SPREAD) & (len(design.delay) > 1) & ~at_the_end & ~unknown_days(design),
-        DUMP_OR_TURN: _under_last_outliers(design),
-        "mostly the prior: few cases or reports": design.evidence() < _ENOUGH_CASES,
-        "start of the series: the earlier cases are unknown": early_days(design),
-    }
-    flags = {reason: np.pad(where, (days_before, 0)) for reason, where in (_unknown(design) | weak).items()}
-    flags = {"before the first case": np.arange(days + days_before) < days_before} | flags
+def flagged(
+    timeline: Timeline, support: Support, rt: NDArray, days_before: int, others: Flags | None = None
+) -> Flags:
+    known, waiting = ~any_of(support.unknown), awaiting_reports(support.seen)
+    within_a_week = 15 * uniform_filter1d(support.cases * support.seen, 15, mode="constant")
+    flags = (
+        support.unknown
+        | (others or {})
+        | {
+            RECENT: waiting & known,
+            TOO_FAST: (rt < _NO_SPREAD) & (len(timeline.delay) > 1) & ~waiting & known,
+            "mostly the prior: few cases or reports": within_a_week < _ENOUGH_CASES,
+            EARLY: support.early,
+        }
+    )
+    flags = {reason: np.pad(where, (days_before, 0)) for reason, where in flags.items()}
+    flags = {"before the first case": np.arange(len(rt) + days_before) < days_before} | flags
     return {reason: where for reason, where in flags.items() if where.any()}
 
 
-def last_informed(design: Design) -> int:
+def any_of(flags: Flags) -> NDArray:
+    return np.any(list(flags.values()), axis=0)
+
+
+def early_days(intervals: transmission.Intervals) -> NDArray:
+    pmfs, in_force = intervals
+    return transmission.mass_seen(pmfs[in_force[0]], len(in_force)) < 0.9
+
+
+def awaiting_reports(seen: NDArray) -> NDArray:
+    return np.maximum.accumulate(seen[::-1])[::-1] < 0.5
+
+
+def last_informed(known: NDArray, waiting: NDArray) -> int:
     """The last day with an estimate that does not wait for reports."""
-    known = ~unknown_days(design)
-    informed = known & ~_awaiting_reports(design)
+    informed = known & ~waiting
     return int(np.flatnonzero(informed if informed.any() else known)[-1])
 
 
-def ends_in_a_long_total(design: Design) -> bool:
-    """The estimate leaves that total out, and so knows nothing of the present."""
-    return bool(design.spans[np.flatnonzero(design.spans)[-1]] > LONGEST)
-
-
-def _awaiting_reports(design: Design) -> NDArray:
-    return np.maximum.accumulate(design.seen()[::-1])[::-1] < 0.5
+def unknown_days(design: Design) -> NDArray:
+    return any_of(_unknown(design))
 
 
 def _under_last_outliers(design: Design) -> NDArray:
@@ -67,12 +92,12 @@ def _under_last_outliers(design: Design) -> NDArray:
     return (days > ends[~design.outliers[ends]].max(initial=-1)) & (days <= ends[-1])
 
 
-def _unknown(design: Design) -> dict[str, NDArray]:
+def _unknown(design: Design) -> Flags:
     days, last_report = np.arange(len(design.counts)), np.flatnonzero(design.spans)[-1]
     unexplained = design.infectiousness == 0
     unexplained[: np.argmin(unexplained)] = False  # on the very first days, the trend is carried back
     after_the_last_case = days > np.flatnonzero(design.cases + design.imported > 0)[-1]
     return {
-        "no report yet": (days > last_report) & (design.completeness == 1) & ~design.outliers,
+        NO_REPORT: (days > last_report) & (design.completeness == 1) & ~design.outliers,
         NO_INFECTORS: unexplained | (after_the_last_case & (design.source < 0.5)),
     }

@@ -13,8 +13,9 @@ from bayesepi._results.result import Fit, Posterior, Result, forecast_of
 from bayesepi._results.story import Story
 
 from . import plots, text
-from .fields import Rt, TrendFilter, probability_of_growth
+from .fields import Rt, probability_of_growth
 from .forecast import forecast
+from .paper_fields import TrendFilter
 
 STORY = Story(
     text.answer,
@@ -36,7 +37,7 @@ class _Renewal(Result[Rt]):
         Args:
             days: After the last row.
             seed: Of the simulation.
-            rt: "drift" damps the trend and lets Rt keep changing, and "fixed" holds its last value. A number
+            rt: "drift" lets Rt go on as the model expects, and "fixed" holds its last value. A number
                 or one for each day is a what-if.
             signal: With `signals`, the one to forecast; by default the cases, or else the first.
         """

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesepi._base import words
-from bayesepi._base.messages import day_name, listing
+from bayesepi._base.messages import day_listing, day_name, plural
 from bayesepi._results import present
-from bayesepi._results.checking import CONTRADICTED, INCOMPLETE, runs
+from bayesepi._results.checking import CONTRADICTED, INCOMPLETE
 from bayesepi._results.forecast import Forecast
 from bayesepi._results.story import Lead, not_converged
 from bayesepi_inference.renewal import transmission
 
-from .fields import Rt, TrendFilter, probability_of_growth
-from .flags import NO_INFECTORS, SMOOTHED, TOO_FAST, ends_in_a_long_total
+from .fields import WORTH_SAYING, Fitted, Rt, probability_of_growth
+from .flags import LONG_TOTAL, NO_INFECTORS, TOO_FAST
+from .paper_fields import TrendFilter
 
 SMALLEST_PENALTY = (
     "Cross-validation chose the smallest penalty that it tried, so the estimate may follow weekdays or noise that "
@@ -23,6 +25,10 @@ SMALLEST_PENALTY = (
 )
 EXACT = "use sample(), or leave out --fast"
 UNUSED_HOLIDAYS = "The holidays are not used: only the default posterior allows for them."
+_IF_LATE = (
+    "If the file has dates of report or release, name them with report_date_column=. Otherwise describe the "
+    "delay in reporting with truncation=, or leave them out with end=."
+)
 
 
 def answer(found: Rt) -> list[str]:
@@ -34,7 +40,7 @@ def answer(found: Rt) -> list[str]:
     ]
     if (flag := flags.iloc[position]) and flag not in (CONTRADICTED, TOO_FAST):
         lines.append(f"That estimate is weak ({flag}).")
-    elif position < len(flags) - 1 and flags.iloc[-1] != INCOMPLETE:
+    elif position < len(flags) - 1 and INCOMPLETE not in found.doubts:
         absent = np.isnan(found.path("rt")[..., -1]).all()
         lines.append(
             f"Later {'days have no estimate' if absent else 'estimates are weak'}: {flags.iloc[-1]}."
@@ -45,10 +51,6 @@ def answer(found: Rt) -> list[str]:
 
 
 def cautions(found: Rt) -> list[str]:
-    remedy = (
-        "If the file has dates of report or release, name them with report_date_column=. Otherwise describe the "
-        "delay in reporting with truncation=, or leave them out with end=."
-    )
     lines = []
     if TOO_FAST in found.caveats:
         since = day_name(found.index[found.caveats[TOO_FAST].argmax()])
@@ -56,34 +58,66 @@ def cautions(found: Rt) -> list[str]:
             f"The counts do not fit the generation interval and delay: from {since} they fall faster than those "
             "allow, even with no spread at all. Check both, as they are probably too long."
         )
-    if SMOOTHED in found.caveats:
-        days = [found.index[(first + last) // 2] for first, last in runs(found.caveats[SMOOTHED])]
-        lines.append(
-            f"Rt may have changed suddenly around {listing(map(day_name, days))}, which the approximation smooths "
-            f"over. For those days, {EXACT}."
-        )
-    if (day := _late_fall(found)) is not None:
-        lines.append(
-            f"The fall around {day_name(day)} rests on the last reports alone, and looks the same if they are "
-            f"incomplete. {remedy}"
-        )
-    return [*lines, *present.cautions(found, remedy)]
+    for name, signal in found.signals.items():
+        lines += _readings(signal, "reports" if len(found.signals) == 1 else f"reports of {name}")
+    return [*lines, *present.cautions(found, _IF_LATE)]
 
 
-def _late_fall(found: Rt) -> Any:
-    """The day of a sudden fall in Rt within the last week, unless late reports are allowed for."""
-    last = found.last_informed()
-    if found.truncated or INCOMPLETE in found.doubts or not len(found.changes):
-        return None
-    change, rt = found.changes[-1], found.frame()["estimate"].to_numpy()
-    fell = last - 7 <= change <= last and rt[last] < min(rt[max(change - 3, 0)], 1)
-    return found.index[change] if fell else None
+def _readings(signal: Fitted, reports: str) -> list[str]:
+    """The chances that the last reports mislead, where they are worth saying."""
+    lines = []
+    for probability, side, fault, remedy in (
+        (signal.short, "low", "incomplete or held up", _IF_LATE),
+        (signal.excess, "high", "swollen by a dump or a backlog", "Ask whether old cases were entered."),
+    ):
+        real, faulty = words.chance(1 - probability), words.chance(probability)
+        if probability > 1 - WORTH_SAYING:
+            lines.append(
+                f"The last {reports} are very likely {fault} ({faulty}), and Rt allows for that. {remedy}"
+            )
+        elif probability > WORTH_SAYING:
+            lines.append(
+                f"The last {reports} are {side} for the course before them. That may be real ({real}), or they may "
+                f"be {fault} ({faulty}). The bands allow for both."
+            )
+    return lines
+
+
+def totals(counts: NDArray, spans: NDArray, pending: int, period: int, days: pd.Index) -> list[str]:
+    """On the reports that cover several rows, and on the `pending` days at the end."""
+    notes = []
+    if (several := spans > period).any():
+        notes.append(
+            f"{plural(several.sum(), 'report')} came after {'days' if period == 1 else 'weeks'} with none "
+            f"({day_listing(days[several])}): each is taken as the total of those days. With batches=False the zeros "
+            "are taken as real."
+        )
+    if pending and len(zeros := days[-pending:][counts[-pending:] == 0]):
+        notes.append(
+            f"The zeros from {day_name(zeros[0])} on are taken as not yet reported. With batches=False they are "
+            "taken as real."
+        )
+    return notes
+
+
+def odd_reports(introductions: pd.Index, outliers: pd.Index) -> list[str]:
+    notes = []
+    if len(introductions):
+        notes.append(
+            f"The cases on {day_listing(introductions)} follow a gap longer than the generation interval, or are "
+            "too many for the few before them: treated as introductions, not as local spread."
+        )
+    if len(outliers):
+        notes.append(
+            f"The counts on {day_listing(outliers)} look like dumps or lapses in reporting, and weigh little."
+        )
+    return notes
 
 
 def failure(found: Rt) -> str:
     if found.method != "approximate":
         return not_converged(found)
-    return f"The approximation does not fit this series well, so its bands may be wrong. Instead, {EXACT}."
+    return f"The approximation has not settled on this series, so its bands may be wrong. Instead, {EXACT}."
 
 
 def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = cautions) -> Lead:
@@ -120,11 +154,11 @@ def doubling_time(found: Rt, position: int, level: float = 0.95) -> str:
 
 def _instead(found: Rt) -> str | None:
     """Said in place of Rt's trend, if it tells nothing of the present, or if the reports deny it."""
-    if ends_in_a_long_total(found.design):
+    if LONG_TOTAL in found.caveats and found.caveats[LONG_TOTAL][found.first + found.signal.last_report]:
         return "The latest reports are too far apart to tell whether the epidemic is growing now."
     if NO_INFECTORS in found.caveats and found.caveats[NO_INFECTORS][-1]:
         return _without_infectors(found)
-    if found.flags.iloc[found.last_informed()] == CONTRADICTED:
+    if found.flags.iloc[found.last_informed()] == CONTRADICTED and not found.forecasts_itself:
         return _recent_growth(found)
     fortnight = found.path("rt")[..., : found.last_informed() + 1][..., -14:]
     if isinstance(found, TrendFilter) and np.count_nonzero(np.diff(fortnight > 1)) > 1:

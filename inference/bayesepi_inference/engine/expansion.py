@@ -5,7 +5,7 @@ is a ring: a new value overwrites the oldest, and nothing else moves.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,6 +33,14 @@ from .solve import BySteps, Linear, Rows
 Paths = Float[Array, "steps paths"]
 
 
+class Draw(NamedTuple):
+    """What is kept of a path. The whole of it would take too much memory."""
+
+    params: dict[str, Array]  # those that the series learns
+    states: States  # at the end of the last day
+    quantities: dict[str, Float[Array, " days"]]
+
+
 def as_path(model: Model, values: BySteps) -> Path:
     return Path(values[: model.size], values[model.size :].reshape(model.days, -1))
 
@@ -43,6 +51,14 @@ def as_steps(start: Array, daily: Array) -> Array:
 
 def after_start(model: Model, daily: BySite) -> BySteps:
     return as_steps(jnp.zeros(model.size), daily)
+
+
+def summarised(model: Model, params: Params, values: BySteps, today: Array) -> Draw:
+    path = as_path(model, values)
+    found = model.quantities(params, path)
+    quantities = {name: x.clip(-1e30, 1e30).astype(jnp.float32) for name, x in found.items()}
+    own = {name: params[name] for name in model.free}
+    return Draw(own, model.states_before(path, today + 1), quantities | {"log_rt": found["log_rt"]})
 
 
 def flat(model: Model, states: States) -> Float[Array, " state"]:

@@ -9,13 +9,11 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 from numpyro.infer.mcmc import MCMCKernel
 
-from bayesepi_models.model import Model
-
 from ..sampling import check_start, normals
-from .expansion import as_path
+from .expansion import flat, summarised
 from .moves import Position, Shape, Turn, followed, new_noise, new_readings, new_scales, placed, same_path
 from .scales import params_of
-from .settling import settle
+from .settling import Problem, settle
 from .solve import BySteps
 
 _MOVES = {
@@ -43,10 +41,13 @@ class State(NamedTuple):
     rng_key: Array
 
 
-class Kernel(MCMCKernel):
-    """Its one model argument is a `Problem`. It needs float64, and about 250 sweeps of warm-up.
+class HiddenKernel(MCMCKernel):
+    """Samples the default posterior of Rt. It needs float64, and about 500 sweeps of warm-up.
 
     A sweep makes one of the `moves`. The expansion only shapes the offer, which the exact model accepts or refuses.
+
+        mcmc = MCMC(HiddenKernel(), num_warmup=500, num_samples=4000)
+        mcmc.run(key, model.numpyro_model().outbreak)
     """
 
     @property
@@ -56,7 +57,7 @@ class Kernel(MCMCKernel):
     def init(
         self, rng_key: Array, num_warmup: int, init_params: Any, model_args: tuple, model_kwargs: Any
     ) -> State:
-        check_start("Kernel", rng_key)
+        check_start("HiddenKernel", rng_key)
         problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(rng_key, 3)
         model, settled = problem.model, settle(keys[0], problem)
         # As many events as are expected, each near where it is likely.
@@ -68,7 +69,7 @@ class Kernel(MCMCKernel):
             Shape(settled.paths, settled.scales, settled.information),
         )
         counters = jnp.asarray(0, int), jnp.asarray(num_warmup, int)
-        return State(_sites(model, point), *counters, point, shape, jnp.full(len(_MOVES), 0.5), keys[2])
+        return State(_sites(problem, point), *counters, point, shape, jnp.full(len(_MOVES), 0.5), keys[2])
 
     def sample(self, state: State, model_args: tuple, model_kwargs: Any) -> State:
         problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(state.rng_key, 3)
@@ -99,10 +100,10 @@ class Kernel(MCMCKernel):
             point.position.scales - state.shape.centre
         )
         tuned = state.shape._replace(centre=centre), strides.clip(0.02, 1)
-        return State(_sites(problem.model, point), state.i + 1, state.warmup, point, *tuned, keys[2])
+        return State(_sites(problem, point), state.i + 1, state.warmup, point, *tuned, keys[2])
 
 
-def _sites(model: Model, point: Point) -> dict[str, Array]:
-    params, path = params_of(model, point.position.scales), as_path(model, point.values)
-    found = {"event": point.position.kinds.astype(jnp.int8), "log_rt": model.total("log_rt", params, path)}
-    return found | path._asdict() | {name: params[name] for name in model.free}
+def _sites(problem: Problem, point: Point) -> dict[str, Array]:
+    model, at = problem.model, point.position
+    params, states, quantities = summarised(model, params_of(model, at.scales), point.values, problem.today)
+    return params | quantities | {"event": at.kinds.astype(jnp.int8), "last_states": flat(model, states)}

@@ -1,97 +1,118 @@
-"""Draws of a model's posterior, exact or quick, and the forecast that runs each of them on."""
+"""Draws of a model's posterior, exact or quick."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-import jax
 import numpy as np
-from jaxtyping import Array
 from numpy.typing import NDArray
 
-from bayesepi_models.model import Model, Path, event_names
-from bayesepi_models.simulation import Simulated, simulate
+from bayesepi_models.model import Model, event_names
 
-from ..diagnostics import Diagnostics
-from ..programs import Program, random_keys
-from ..sampling import run_chains
+from ..programs import random_keys
+from ..sampling import Draws, run_chains
 from . import quick
-from .kernel import Kernel
+from .kernel import HiddenKernel
 from .settling import Problem
+
+MOST_UNSETTLED = 1.0
+# From the draws' quantities: the days that have an estimate, and the day of the headline.
+Watch = Callable[[Draws], tuple[NDArray, int]]
+
+
+class Ending(NamedTuple):
+    """All that it takes to run each draw on. The draws are on a first axis, one chain after another."""
+
+    model: Model
+    today: int
+    params: dict[str, NDArray]
+    states: dict[str, NDArray]
 
 
 class Posterior(NamedTuple):
-    """The draws are on a first axis, one chain after another."""
-
-    problem: Problem
-    params: dict[str, NDArray]
-    path: Path
-    log_rt: NDArray  # (draw, day), without the padding
-    probability: NDArray  # (day, site, kind) of each event
-    diagnostics: Diagnostics | None = None
-
-    def expected_events(self, name: str) -> NDArray:
-        """Of this name, by day."""
-        kinds = [
-            self.probability[: self.problem.today + 1, site, 1 + kind]
-            for site, names in enumerate(event_names(self.problem.model))
-            for kind, own in enumerate(names)
-            if own == name
-        ]
-        return np.sum(kinds, axis=0)
-
-
-def approximate(problem: Problem, *, seed: int = 0, draws: int = 256) -> Posterior:
-    params, path, log_rt, probability = quick.approximate(random_keys(seed, 1)[0], problem, draws=draws)
-    return Posterior(problem, params, path, log_rt[:, : problem.today + 1], probability)
+    ending: Ending
+    quantities: Draws  # each (draw, day), without the padding
+    events: dict[str, NDArray]  # by name, with its signal's prefix: how many are expected on each day
+    diagnostics: dict[str, float]
+    converged: bool
+    length: int  # the draws that each chain made
 
 
 def sample(
-    problem: Problem, *, seed: int = 0, chains: int = 2, draws: int = 1000, max_draws: int | None = None
+    problem: Problem,
+    watch: Watch | None = None,
+    *,
+    seed: int = 0,
+    chains: int = 2,
+    draws: int = 1000,
+    max_draws: int | None = None,
 ) -> Posterior:
-    """The chains go on until Rt has converged on every day, and by the stricter rule on the last."""
-    sites, diagnostics, _ = run_chains(
-        Kernel,
+    """The chains go on until Rt has converged on the watched days, and by the stricter rule on the headline's."""
+    model, _, today = problem
+
+    def quantities(sites: Draws) -> Draws:
+        apart = {"event", "last_states", *model.free}
+        return {name: np.vstack(x[..., : today + 1]) for name, x in sites.items() if name not in apart}
+
+    def log_rt(sites: Draws, which: int) -> list[NDArray]:
+        return [sites["log_rt"][..., : today + 1][..., (watch or _every_day)(quantities(sites))[which]]]
+
+    sites, diagnostics, length = run_chains(
+        HiddenKernel,
         problem,
-        watch=lambda sites: [sites["log_rt"][..., : problem.today + 1]],
-        headline=lambda sites: [sites["log_rt"][..., problem.today]],
+        watch=lambda sites: log_rt(sites, 0),
+        headline=lambda sites: log_rt(sites, 1),
         seed=seed,
         chains=chains,
         draws=draws,
         max_draws=max_draws,
-        warmup=250,
     )
-    sites = {name: x.reshape(-1, *x.shape[2:]) for name, x in sites.items()}
-    kinds = 1 + max(map(len, event_names(problem.model)))
+    edges = np.cumsum([site.state.memory for site in model.states])[:-1]
+    states = zip(model.states, np.hsplit(np.vstack(sites["last_states"]), edges), strict=True)
+    params = {name: sites[name].ravel() for name in model.free}
+    kinds = 1 + max(map(len, event_names(model)))
+    probability = np.stack([np.mean(sites["event"] == kind, axis=(0, 1)) for kind in range(kinds)], -1)
     return Posterior(
-        problem,
-        {name: sites[name] for name in problem.model.free},
-        Path(sites["start"], sites["values"]),  # type: ignore[arg-type]
-        sites["log_rt"][:, : problem.today + 1],
-        np.stack([np.mean(sites["event"] == kind, axis=0) for kind in range(kinds)], -1),
-        diagnostics,
+        Ending(model, today, params, {site.name: x for site, x in states}),
+        quantities(sites),
+        _by_name(model, probability[: today + 1]),
+        diagnostics._asdict(),
+        diagnostics.converged,
+        length,
     )
 
 
-def forecast(
-    posterior: Posterior, reported: Mapping[str, NDArray], *, seed: int = 0, paths: int = 1000
-) -> Simulated:
-    """At least so many paths, on a first axis. `reported` marks the coming days on which each signal has a report."""
-    (model, _, today), draws = posterior.problem, len(posterior.log_rt)
-    # Their length does not depend on `today`, so that tomorrow's file reuses today's program.
-    reports: dict[str, Any] = {
-        name: np.insert(model.reports[name], today + 1, np.where(marked, 1, np.nan))
-        for name, marked in reported.items()
-    }
-    days = today + 1 + np.arange(len(next(iter(reported.values()))))
-    keys = random_keys(seed, draws * -(-paths // draws)).reshape(draws, -1, 2)
-    found = _run_on(keys, model._replace(reports=reports), posterior.params, posterior.path, days)
-    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), found)
+def approximations(
+    problems: Sequence[Problem], *, seed: int = 0, draws: int = 256
+) -> list[quick.Approximation]:
+    """The compiled part of `approximate`, which a batch runs for many regions at once."""
+    key = random_keys(seed, 1)[0]
+    return quick.approximate.each([(key, problem) for problem in problems], draws=draws)
 
 
-@Program
-def _run_on(keys: Array, model: Model, params: dict[str, Array], path: Path, days: Array) -> Simulated:
-    def one_draw(keys: Array, params: dict[str, Array], path: Path) -> Simulated:
-        states = model.states_before(path, days[0])
-        return jax.vmap(lambda key: simulate(key, model, model.priors | params, states, days))(keys)
+def approximate(
+    problem: Problem, watch: Watch | None = None, found: quick.Approximation | None = None, **run: int
+) -> Posterior:
+    """`found` is its entry in `approximations`, if that has been run."""
+    (model, _, today), (drawn, probability, unsettled) = problem, found or approximations([problem], **run)[0]
+    quantities = {name: np.asarray(x)[:, : today + 1] for name, x in drawn.quantities.items()}
+    worst = float(np.max(np.asarray(unsettled)[: today + 1][(watch or _every_day)(quantities)[0]]))
+    return Posterior(
+        Ending(model, today, drawn.params, drawn.states),  # type: ignore[arg-type]
+        quantities,
+        _by_name(model, np.asarray(probability)[: today + 1]),
+        {"unsettled": worst},
+        worst <= MOST_UNSETTLED,
+        len(quantities["log_rt"]),
+    )
 
-    return jax.vmap(one_draw)(keys, params, path)
+
+def _every_day(quantities: Draws) -> tuple[NDArray, int]:
+    return np.ones(quantities["log_rt"].shape[1], bool), -1
+
+
+def _by_name(model: Model, probability: NDArray) -> dict[str, NDArray]:
+    found: dict[str, NDArray] = {}
+    for place, (site, names) in enumerate(zip(model.sites, event_names(model), strict=True)):
+        for kind, name in enumerate((site.part.prefix + name for name in names), 1):
+            found[name] = found.get(name, 0) + probability[:, place, kind]
+    return found

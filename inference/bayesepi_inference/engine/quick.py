@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from bayesepi_models.model import Path, Weights, events
+from bayesepi_models.model import Weights, events
 
 from ..programs import Program
 from ..sampling import normals
 from .events import with_shocks
-from .expansion import as_path, expand
+from .expansion import Draw, as_path, expand, summarised
 from .readings import STRETCH, read, stretches
 from .scales import Scales, params_of
 from .settling import Problem, Settled, settle
@@ -27,10 +27,9 @@ _SETS = 8  # of scales
 
 
 class Approximation(NamedTuple):
-    params: dict[str, Float[Array, " draws"]]
-    path: Path  # with the draws on a first axis
-    log_rt: Float[Array, "draws days"]
+    draws: Draw  # on a first axis
     probability: Weights  # of each event
+    unsettled: Float[Array, " days"]  # the last round's change in log Rt, against its sd
 
 
 @Program
@@ -54,9 +53,12 @@ def approximate(key: Array, problem: Problem, *, draws: int) -> Approximation:
     scales = _sets_of_scales(settled, spread[: _SETS // 2, : len(settled.scales), 0])
     values, probability = jax.lax.map(one_set, (keys[2:], scales, noise))
     params = jax.vmap(lambda x: params_of(model, x))(scales[np.arange(draws) % _SETS])
-    path = jax.vmap(lambda x: as_path(model, x))(values.swapaxes(0, 1).reshape(-1, steps)[:draws])
-    log_rt = jax.vmap(lambda *draw: model.total("log_rt", *draw))(params, path)
-    return Approximation({name: params[name] for name in model.free}, path, log_rt, probability.mean(0))
+    values = values.swapaxes(0, 1).reshape(-1, steps)[:draws]
+    drawn = jax.vmap(lambda *draw: summarised(model, *draw, problem.today))(params, values)
+    centre = params_of(model, settled.scales)
+    rounds = jnp.stack([settled.paths.mean(1), settled.earlier.mean(1)])
+    last, before = jax.vmap(lambda x: model.quantities(centre, as_path(model, x))["log_rt"])(rounds)
+    return Approximation(drawn, probability.mean(0), abs(last - before) / drawn.quantities["log_rt"].std(0))
 
 
 def _sets_of_scales(settled: Settled, noise: Float[Array, "pairs scales"]) -> Float[Array, "sets scales"]:

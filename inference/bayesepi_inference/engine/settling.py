@@ -35,6 +35,7 @@ class Settled(NamedTuple):
     scales: Scales
     information: Float[Array, "scales scales"]
     paths: Paths
+    earlier: Paths  # those of the round before
     weights: Weights  # of the kinds of event, in the one shock that stands for them
     probability: Weights
 
@@ -64,11 +65,11 @@ def settle(key: Array, problem: Problem) -> Settled:
             (number > 1) & (number % 2 == 0), newton, lambda: (now.scales, now.information)
         )
         weighed = _weighed(model, now, smoothed, table, (number > 0) * _RATE)
-        return Settled(scales, curvature, paths, *weighed)
+        return Settled(scales, curvature, paths, now.paths, *weighed)
 
     prior = jax.nn.softmax(events(model, params_of(model, scales)).log_odds)
     none, paths = jnp.zeros_like(prior), jnp.tile(path[:, None], 2 * _PAIRS)
-    first = Settled(scales, jnp.eye(len(scales)), paths, none, prior)
+    first = Settled(scales, jnp.eye(len(scales)), paths, paths, none, prior)
     return jax.lax.fori_loop(0, _ROUNDS, one_round, first)
 
 

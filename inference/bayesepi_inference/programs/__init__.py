@@ -123,11 +123,6 @@ def running_on(runner: Runner) -> Iterator[None]:
         _runner.reset(token)
 
 
-def on_accelerator() -> bool:
-    """BAYESEPI_ACCELERATOR_PATH=1 makes a CPU run an accelerator's programs, in order to check them."""
-    return _runner.get().device.platform != "cpu" or os.environ.get("BAYESEPI_ACCELERATOR_PATH") == "1"
-
-
 def on_host(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     """Run a slow step that JAX cannot vectorise. A batch sends it to a process pool, so it must pickle."""
     return _runner.get().on_host(partial(function, *args, **kwargs))

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from bayesepi_models.renewal import CORI_RATE, CORI_SHAPE
 
+from ..reporting.totals import spread
 from . import transmission
 from .design import Design
 
@@ -15,9 +16,7 @@ def cori_posterior(design: Design, window: int, days_before: int) -> tuple[NDArr
     Windows start on the second day of the series, which began `days_before` days before its first case.
     Infectiousness is not rescaled at the start, so the first estimates run high.
     """
-    days, inside = len(design.cases), np.zeros(len(design.cases))
-    for end in np.flatnonzero(design.spans):
-        inside[end + 1 - design.spans[end] : end + 1] = 1
+    days, inside = len(design.cases), np.isfinite(spread(design.counts, design.spans))
     pressure = transmission.infectiousness(design.cases + design.imported, design.intervals)
     cases, pressure = (np.convolve(x * inside, np.ones(window))[:days] for x in (design.cases, pressure))
     whole = np.arange(days) + days_before >= window

@@ -1,19 +1,18 @@
-"""From published counts to the model's `Reports`: the one observation model.
+"""From published counts to the papers' `Reports`, which take the cases for the infections.
 
 Totals, delays, truncation, imports and drifting weekday patterns each change the exposure, and nothing else.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 
 from bayesepi_models.renewal import UNSEEN_NOISE, Reports
 
 from ..programs import pad, padded_length
 from ..reporting.cleaning import clean
-from ..reporting.totals import LONGEST
+from ..reporting.totals import LONGEST, spread
 from . import transmission
 from .transmission import Intervals
 
@@ -21,7 +20,8 @@ LEAST_COMPLETE = 0.02  # a day with a smaller share of its reports in says too l
 _LAG_SIZES = np.array([1, 4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256])  # so that few shapes are compiled
 
 
-class Design(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Timeline:
     """By day from the first case, unless it says otherwise."""
 
     counts: NDArray  # as published, and 0 where there is no report
@@ -32,16 +32,20 @@ class Design(NamedTuple):
     in_force: NDArray
     delay: NDArray  # (lag,), from infection to report
     cases: NDArray  # local, daily and cleaned
+
+    @property
+    def intervals(self) -> Intervals:
+        return Intervals(self.pmfs, self.in_force)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design(Timeline):
     infectiousness: NDArray  # by date of report; 0 where no earlier case can explain a new one
     drift: NDArray  # the part of each day's weekday factor that the sampled effects do not stand for
     last_drift: NDArray  # (7,), by position modulo 7
     noise: NDArray
     outliers: NDArray
     introductions: NDArray  # positions
-
-    @property
-    def intervals(self) -> Intervals:
-        return Intervals(self.pmfs, self.in_force)
 
     @property
     def source(self) -> NDArray:
@@ -83,14 +87,8 @@ class Design(NamedTuple):
 
     def seen(self) -> NDArray:
         """The share of each day's infections whose reports are in the likelihood."""
-        inside = np.zeros(len(self.counts))
-        for end in np.flatnonzero(self.scored_spans()):
-            inside[end + 1 - self.spans[end] : end + 1] = 1
-        return np.correlate(np.pad(inside * self.completeness, (0, len(self.delay) - 1)), self.delay, "valid")
-
-    def evidence(self) -> NDArray:
-        """The cases, reported or to be expected at an Rt of 1, within a week of each day."""
-        return 15 * uniform_filter1d(np.maximum(self.source, self.cases) * self.seen(), 15, mode="constant")
+        inside = np.isfinite(spread(self.counts, self.scored_spans()))
+        return transmission.ahead(inside * self.completeness, self.delay)
 
 
 def build_design(

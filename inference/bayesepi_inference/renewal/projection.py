@@ -1,10 +1,12 @@
-"""From draws of Rt to infections and reports, in the past and the future."""
+"""From the papers' estimates of Rt to infections and reports, in the past and the future."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesepi_models.renewal import DAMPING, GROWTH_SD
+
 from . import transmission
-from .design import Design
+from .design import Design, Timeline
 
 _MOST = 1e10  # no outbreak outgrows humankind in a day; this also keeps the draws finite
 
@@ -23,11 +25,10 @@ def infections(rt: NDArray, design: Design) -> NDArray:
     return result
 
 
-def expected_reports(rt: NDArray, weekday: NDArray, design: Design) -> NDArray:
-    """(draw, day): the cases that each day will have once all its reports are in."""
+def expected_reports(rt: NDArray, design: Design) -> NDArray:
+    """(draw, day): the cases that each day will have once all its reports are in, before any sampled weekday effects."""
     exposure = design.daily_exposure()
-    daily = np.einsum("dtl,tl->dt", transmission.lagged(rt, exposure.shape[1]), exposure)
-    return daily * weekday[:, np.arange(rt.shape[1]) % 7]
+    return np.einsum("dtl,tl->dt", transmission.lagged(rt, exposure.shape[1]), exposure)
 
 
 def nowcast(
@@ -46,58 +47,51 @@ def nowcast(
     return counts
 
 
-def project(
-    past: NDArray, rt: NDArray, design: Design, rng: np.random.Generator | None
-) -> tuple[NDArray, NDArray]:
-    """Future infections, and the reports expected from them before weekday effects and noise.
+def drifting(rt: NDArray, pmf: NDArray, days: int, rng: np.random.Generator | None) -> NDArray:
+    """(draw, day), after each draw's `rt`. The growth rate fades, and unless `rng` is None it keeps changing."""
+    growth = transmission.growth_rate(rt[:, None], transmission.Intervals(pmf[None], np.zeros(1, int)))[:, 0]
+    rates = []
+    for _ in range(days):
+        growth = DAMPING * growth + (0 if rng is None else rng.normal(0, GROWTH_SD, len(rt)))
+        rates.append(growth.clip(-0.5, 0.5))
+    return transmission.reproduction_number(np.column_stack(rates), pmf)
 
-    Imports go on at the mean of their last week. Each generation is a Poisson draw unless `rng` is None.
+
+def project(
+    past: NDArray, rt: NDArray, timeline: Timeline, susceptible: float | None
+) -> tuple[NDArray, NDArray]:
+    """The mean infections from the first day on; and the future Rt, which falls as the `susceptible` are used up.
+
+    Imports go on at the mean of their last week.
     """
-    known, days = past.shape[1], rt.shape[1]
-    local = np.pad(past, [(0, 0), (0, days)])
-    imported = np.r_[design.imported, np.full(days, design.imported[-7:].mean())]
-    pmf, mean = design.pmfs[design.in_force[-1]], local.copy()
+    known, days, rt = past.shape[1], rt.shape[1], rt.copy()
+    local, pmf = np.pad(past, [(0, 0), (0, days)]), timeline.pmfs[timeline.in_force[-1]]
+    imported = np.r_[timeline.imported, np.full(days, timeline.imported[-7:].mean())]
     for day in range(known, known + days):
         recent = slice(max(day - len(pmf), 0), day)
-        mean[:, day] = np.minimum(
+        if susceptible:
+            rt[:, day - known] *= (1 - local[:, known:day].sum(1) / susceptible).clip(0)
+        local[:, day] = np.minimum(
             rt[:, day - known] * _pressure(local[:, recent] + imported[recent], pmf), _MOST
         )
-        local[:, day] = mean[:, day] if rng is None else rng.poisson(mean[:, day])
-    # Reports get their own noise later, so they start from the means.
-    return local[:, known:], transmission.lagged(mean, len(design.delay))[:, known:] @ design.delay
-
-
-def deplete(past: NDArray, free: NDArray, left: NDArray, pmf: NDArray) -> tuple[NDArray, NDArray]:
-    """The future infections if the `free` ones use up the `left` susceptibles, and the share still left.
-
-    Each day keeps the transmission that `free` implies, on fewer infectors and fewer susceptibles.
-    """
-    known, start = past.shape[1], np.maximum(left, 1e-9)
-    unchecked, slowed = np.column_stack([past, free]), np.column_stack([past, free])
-    shares, left = np.empty_like(free), start.copy()
-    for day in range(known, unchecked.shape[1]):
-        infectors = (_pressure(slowed[:, :day], pmf) + 1e-9) / (_pressure(unchecked[:, :day], pmf) + 1e-9)
-        shares[:, day - known] = left / start
-        slowed[:, day] = -left * np.expm1(-unchecked[:, day] * infectors / start)
-        left -= slowed[:, day]
-    return slowed[:, known:], shares
+    return local, rt
 
 
 def publish(
-    mean: NDArray, variation: NDArray, design: Design, pending: int, rng: np.random.Generator | None
+    mean: NDArray, variation: NDArray, spans: NDArray, pending: int, rng: np.random.Generator | None
 ) -> NDArray:
     """Draw future reports, from means that begin with the `pending` days.
 
     A weekday that lately had no report has none, and its cases come with the next.
     """
-    known = len(design.counts)
+    known = len(spans)
     mean = np.minimum(mean, _MOST)
     if rng is not None:
         size = 1 / (variation[:, None] + 1e-9)
         mean = rng.poisson(mean * rng.gamma(size, 1 / size, mean.shape)).astype(float)
     batched = np.arange(known) >= known - pending
-    for end in np.flatnonzero(design.spans > 1):
-        batched[end + 1 - design.spans[end] : end] = True
+    for end in np.flatnonzero(spans > 1):
+        batched[end + 1 - spans[end] : end] = True
     closed = np.pad(batched, (21, 0))[-21:].reshape(3, 7).sum(0) >= 2
     waiting, mean = mean[:, :pending].sum(1), mean[:, pending:]
     published = np.zeros_like(mean)

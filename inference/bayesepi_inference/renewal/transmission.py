@@ -56,6 +56,11 @@ def lagged(values: NDArray, lags: int) -> NDArray:
     return sliding_window_view(padded, lags, axis=-1)[..., ::-1]
 
 
+def ahead(reported: NDArray, delay: NDArray) -> NDArray:
+    """For each day of infection, the mean over the days on which it is reported; 0 stands for those to come."""
+    return np.correlate(np.pad(reported, (0, len(delay) - 1)), delay, "valid")
+
+
 def by_infection_date(reported: NDArray, delay: NDArray) -> NDArray:
     """Undo a delay on a smooth series: shift it back, then sharpen it by Richardson-Lucy steps."""
     days, lags = len(reported), len(delay)

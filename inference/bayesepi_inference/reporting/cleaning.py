@@ -1,4 +1,4 @@
-"""A first, quick reading of the reports: daily cases without weekday pattern, gaps or dumps.
+"""The papers' estimators' one step of cleaning: daily cases without weekday pattern, gaps or dumps.
 
 The likelihood always sees the reports as they were published. Infectiousness cannot, as a dump or a weekend
 would then echo through the next generation; it is built from the daily cases found here.
@@ -11,12 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from .lapses import find_lapses
-
-_LAPSE_NOISE, _UNKNOWN_NOISE = 1.0, 0.2
+_LEAST_NOISE, _UNKNOWN_NOISE = 0.02, 0.2
 _BANDWIDTHS = (np.inf, 8.0, 4.0, 2.0)  # in weeks, over which the weekday pattern may drift
-_NOISE_LEVELS = np.geomspace(0.02, 1.5, 22)
-_SWITCH = 7.0  # the log likelihood that a change of noise level has to gain
+_NEIGHBOURS = 57  # reports from which the noise is judged
 
 
 class Cleaned(NamedTuple):
@@ -64,68 +61,35 @@ def clean(counts: NDArray, spans: NDArray, completeness: NDArray, *, weekday: bo
         pattern, last_pattern = _weekday_pattern(
             periods.spread(reported / periods.total(completeness)), periods.covered
         )
-    effort = periods.total(completeness * pattern)
+    exposure = periods.total(completeness * pattern)
     rates, variation, odd = (
-        reported / effort,
-        np.full(len(effort), _UNKNOWN_NOISE),
-        np.zeros(len(effort), bool),
+        reported / exposure,
+        np.full(len(exposure), _UNKNOWN_NOISE),
+        np.zeros(len(exposure), bool),
     )
-    usual, unrest, working_week = _UNKNOWN_NOISE, np.zeros(len(rates)), bool(np.any(pattern != 1))
     if robust and len(rates) >= 7:
-        variation = _noise_levels(rates, effort, periods.spans)
-        rates, dumped = _without_dumps(rates, effort, variation, periods)
-        rates, lapsed = _without_lapses(rates, effort, variation, periods, working_week=working_week)
-        if working_week:
-            unrest = _unrest(rates, effort, variation, periods.spans)
-        usual, variation, odd = (
-            float(np.median(variation)),
-            np.where(lapsed, _LAPSE_NOISE, variation),
-            dumped | lapsed,
-        )
+        variation = _noise_levels(rates, exposure, periods.spans)
+        rates, odd = _without_dumps(rates, exposure, variation, periods)
     return Cleaned(
         cases=periods.spread(rates),
         pattern=pattern,
         last_pattern=last_pattern,
         variation=variation[periods.owner],
-        noise=(np.maximum(variation, unrest) / usual / np.sqrt(periods.spans))[periods.owner],
+        noise=(variation / np.median(variation) / np.sqrt(periods.spans))[periods.owner],
         outliers=np.isin(periods.days, periods.ends[odd]),
         covered=periods.covered,
     )
 
 
 def _without_dumps(
-    rates: NDArray, effort: NDArray, variation: NDArray, periods: _Periods
+    rates: NDArray, exposure: NDArray, variation: NDArray, periods: _Periods
 ) -> tuple[NDArray, NDArray]:
     typical = _running_median(rates, 5)
-    spread = np.sqrt(variation**2 / periods.spans + 1 / (typical * effort + 0.5))
+    spread = np.sqrt(variation**2 / periods.spans + 1 / (typical * exposure + 0.5))
     # At a sharp peak the median lags, the more so the further apart the reports are.
     limit = np.maximum(4 * spread, np.log(1.5) + 0.1 * (np.gradient(periods.ends) - 1))
-    odd = np.abs(np.log((rates * effort + 0.5) / (typical * effort + 0.5))) > limit
+    odd = np.abs(np.log((rates * exposure + 0.5) / (typical * exposure + 0.5))) > limit
     return np.where(odd, typical, rates), odd
-
-
-def _without_lapses(
-    rates: NDArray, effort: NDArray, variation: NDArray, periods: _Periods, *, working_week: bool
-) -> tuple[NDArray, NDArray]:
-    daily = periods.spread(rates) + 0.5
-    # A quiet weekday's rate rests on few cases.
-    variance = variation[periods.owner] ** 2 + 1 / (daily * (effort / periods.spans)[periods.owner])
-    bridged = np.exp(find_lapses(np.log(daily), variance, working_week=working_week))
-    lapsed = periods.total(np.isfinite(bridged)) > periods.spans / 2
-    return np.where(
-        lapsed, periods.total(np.where(np.isnan(bridged), daily, bridged) - 0.5) / periods.spans, rates
-    ), lapsed
-
-
-def _unrest(rates: NDArray, effort: NDArray, variation: NDArray, spans: NDArray) -> NDArray:
-    """The noise of a week or two of erratic reports, as around New Year, and 0 elsewhere.
-
-    Such a spell is too short for a noise level of its own, and without one it would be read as jumps in Rt.
-    """
-    typical = _running_median(rates, 7) * effort + 0.5
-    excess = spans * (np.log((rates * effort + 0.5) / typical) ** 2 - 1 / typical)
-    local = np.sqrt(gaussian_filter1d(excess * (spans < 7), 4.0).clip(0))
-    return np.where(local > 1.2 * variation, 1.4 * local, 0)  # a running median hides some of the scatter
 
 
 def _running_median(values: NDArray, width: int) -> NDArray:
@@ -182,18 +146,11 @@ def _kernel_sum(values: NDArray, bandwidth: float) -> NDArray:
     return gaussian_filter1d(values, bandwidth, axis=0, mode="constant") * bandwidth * np.sqrt(2 * np.pi)
 
 
-def _noise_levels(rates: NDArray, effort: NDArray, spans: NDArray) -> NDArray:
-    """Each report's noise beyond Poisson, constant over stretches, by the Viterbi algorithm."""
-    counts = rates * effort + 0.5
-    bend = np.pad(np.diff(np.log(counts / effort), 2), 1, mode="edge")
-    poisson = np.convolve(np.pad(1 / counts, 1, mode="edge"), [1 / 6, 4 / 6, 1 / 6], "valid")
-    variance = 6 * (_NOISE_LEVELS**2 / spans[:, None] + poisson[:, None])
-    # A broad part, so that a single dump or a true jump is no reason to change level. Neighbouring
-    # second differences share their noise, so each counts half.
-    cost = -np.log(np.exp(-(bend[:, None] ** 2) / (2 * variance)) / np.sqrt(variance) + 0.01) / 2
-    for day in range(1, len(cost)):
-        cost[day] += np.minimum(cost[day - 1], cost[day - 1].min() + _SWITCH)
-    levels = [cost[-1].argmin()]
-    for row in cost[-2::-1]:
-        levels.append(levels[-1] if row[levels[-1]] <= row.min() + _SWITCH else row.argmin())
-    return _NOISE_LEVELS[levels[::-1]]
+def _noise_levels(rates: NDArray, exposure: NDArray, spans: NDArray) -> NDArray:
+    """Each report's noise beyond Poisson, from the second differences around it."""
+    counts = rates * exposure + 0.5
+    bend = np.pad(np.diff(np.log(counts / exposure), 2), 1, mode="edge")
+    scatter, poisson = (
+        median_filter(x, min(_NEIGHBOURS, len(x)), mode="mirror") for x in (abs(bend), 1 / counts)
+    )
+    return np.sqrt((spans * ((scatter / 0.6745) ** 2 / 6 - poisson)).clip(_LEAST_NOISE**2))

@@ -23,6 +23,14 @@ def carried_schedule(counts: NDArray, carried: NDArray, period: int = 1) -> Sche
     return Schedule(spans)
 
 
+def spread(counts: NDArray, spans: NDArray) -> NDArray:
+    """Each report shared evenly between the days that it covers; NaN on the days that none covers."""
+    daily = np.full(len(counts), np.nan)
+    for end in np.flatnonzero(spans):
+        daily[end + 1 - spans[end] : end + 1] = counts[end] / spans[end]
+    return daily
+
+
 def find_totals(counts: NDArray, carried: NDArray, absent: str | None = None) -> Schedule:
     """`counts` are daily, NaN where missing; `carried` marks days known to be counted in the next report.
 

@@ -2,6 +2,7 @@
 
 Each day some reports fall due. If nothing is published that day they stay due, and so the next report is a total.
 A zero may be such a day, and it is the likelier to be one the more the last two weeks had zeros in the same places.
+A day without a count may be one too, as the series shows.
 """
 
 from typing import Any, ClassVar
@@ -11,13 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from ..counts import poisson_counts
-from ..parts import Event, Normal, Now, Part, Prior, State, part
+from ..parts import Event, Fraction, Normal, Now, Part, Prior, State, part
 from ..renewal import LEAST_DISPERSION
-
-_OPENING_TOTAL = 0.2, 1.0, 1.0  # its odds, and the mean and sd of the log of the days in it
 
 
 class Published(dist.Distribution):
@@ -46,6 +45,8 @@ class Published(dist.Distribution):
 class Counts(Part):
     delay: Float[Array, " lags"]  # from infection to report, from a lag of 0
     carried: Bool[Array, " days"]  # the day is known to be counted in the next report
+    empty: Bool[Array, " days"]  # it has no count, and that is not known
+    first: Int[Array, ""]  # the day of the first report
 
     priors = {
         "dispersion": Prior("sd of the noise in the log of a day's report", 0.048, 0.78),
@@ -53,6 +54,10 @@ class Counts(Part):
         "stir_times": Prior("the noise that this adds, as a multiple of the usual", 1.6),
         "outlier_odds": Prior("odds that a day's report is an outlier", 0.03),
         "outlier_sd": Prior("sd of the log of an outlier", 0.58),
+        "dump_odds": Prior("odds that a report is wholly out of line, as a dump of old cases is", 0.002),
+        "dump_sd": Prior("sd of the log of such a report", 2.5),
+        "opening_odds": Prior("odds that the first report is a total of days before the series", 0.2),
+        "empty_share": Fraction("share of an empty day's cases that the next report holds", 0.3, 0.3),
         "blank_odds": Prior("odds that nothing is published, on a day like any other", 0.0073, 1.5),
         "after_blank": Prior("factor on those odds after a zero", 4.5),
         "blank_weekly": Prior("factor for each zero on the same weekday in the last two weeks", 13.0),
@@ -60,18 +65,39 @@ class Counts(Part):
 
     def states(self) -> list[State]:
         return [
-            State("due", lambda _: (0, 0), self._due),
+            State("due", lambda _: (0, 0), self._due, events=self._dumps),
             State("report", lambda _: (0, 0), self._report, events=self._outliers, law=self._law),
         ]
 
+    def quantities(self, now: Now) -> dict[str, Array]:
+        underlying = self._delayed(now) * jnp.exp(now.total("size"))
+        return {
+            "underlying": underlying,
+            "usual": underlying * jnp.exp(now.total("calendar")),
+            "completeness": jnp.exp(now.total("completeness")),
+            "carried": self._carried(now, 0),
+        }
+
+    def _delayed(self, now: Now) -> Array:
+        return self.delay @ jnp.exp(now["infections"][: len(self.delay)])
+
     def _due(self, now: Now) -> Normal:
-        new = self.delay @ jnp.exp(now["infections"][: len(self.delay)]) * jnp.exp(now.total("reporting"))
-        # The chance that yesterday's zero was a blank, rather than a true zero.
-        blank = jax.nn.sigmoid(jnp.log(self._blank_odds(now, 1) + 1e-300) + jnp.exp(now["due"][0]))
-        left = jnp.where(
-            self.carried[now.day - 1] & (now.day > 0), 1, blank * (now.reported("report", 1) == 0)
-        )
-        return jnp.log(new + left * jnp.exp(now["due"][0])), 0
+        new = self._delayed(now) * jnp.exp(now.total("size", "calendar", "completeness", "reporting"))
+        return jnp.log(new + (now.day > 0) * self._carried(now, 1) * jnp.exp(now["due"][0])), 0
+
+    def _carried(self, now: Now, days_ago: int) -> Array:
+        """The share of the latest `due` that stays so. After a zero, it is the probability that it was a blank."""
+        day = now.day - days_ago
+        blank = jax.nn.sigmoid(jnp.log(self._blank_odds(now, days_ago) + 1e-300) + jnp.exp(now["due"][0]))
+        zero = now.reported("report", days_ago) == 0
+        return self.carried[day] + self.empty[day] * now.param("empty_share") + zero * blank
+
+    def _dumps(self, now: Now) -> list[Event]:
+        published = ~(self.carried | self.empty)[now.day]
+        return [
+            Event("dump", published * now.param("dump_odds"), 0, now.param("dump_sd")),
+            Event("dump", published * (now.day == self.first) * now.param("opening_odds"), 1, 1),
+        ]
 
     def _report(self, now: Now) -> Normal:
         variance = self._dispersion(now) ** 2 + LEAST_DISPERSION**2
@@ -84,12 +110,14 @@ class Counts(Part):
         return now.param("dispersion") / jnp.sqrt(jnp.min(jnp.where(empty, 7, ago)))
 
     def _outliers(self, now: Now) -> list[Event]:
-        noise = now.param("stir_odds"), 0, now.param("stir_times") * self._dispersion(now)
-        # The first report may be a total of days before the series, and that takes the place of its noise.
-        odds, mean, sd = jnp.where(now.day == 0, jnp.array(_OPENING_TOTAL), jnp.array(noise))
         published = ~self.carried[now.day]
         return [
-            Event("noise", published * odds, mean, sd),
+            Event(
+                "noise",
+                published * now.param("stir_odds"),
+                0,
+                now.param("stir_times") * self._dispersion(now),
+            ),
             Event("outlier", published * now.param("outlier_odds"), 0, now.param("outlier_sd")),
         ]
 

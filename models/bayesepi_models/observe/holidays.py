@@ -13,7 +13,7 @@ _CATCH_UP = np.array([1, 2])  # days after a holiday
 class Holidays(Part):
     listed: Bool[Array, " days"]
 
-    target = "reporting"
+    target = "calendar"
     priors = {
         "holiday_depth": Prior("mean fall in the log of the reports on a holiday", 0.4),
         "holiday_sd": Prior("sd of that fall, between series and between holidays", 0.5),
@@ -21,7 +21,7 @@ class Holidays(Part):
 
     def states(self) -> list[State]:
         return [
-            State("usual_holiday", lambda now: (-now.param("holiday_depth"), now.param("holiday_sd"))),
+            State("holiday_mean", lambda now: (-now.param("holiday_depth"), now.param("holiday_sd"))),
             State("holiday", lambda _: (0, 0), self._step),
         ]
 
@@ -33,4 +33,4 @@ class Holidays(Part):
             self.listed[now.day],
             jnp.any(self.listed[now.day - _CATCH_UP] & (now.day >= _CATCH_UP)),
         )
-        return today * now["usual_holiday"][0], jnp.maximum(today, after / 2) * now.param("holiday_sd")
+        return today * now["holiday_mean"][0], jnp.maximum(today, after / 2) * now.param("holiday_sd")

@@ -9,11 +9,15 @@ from ..parts import Now, Part, State, part
 class Truncation(Part):
     log_share: Float[Array, " days"]
     factors: Float[Array, "days factors"]  # what one sd of each way of being wrong adds to it
+    own_sd: Float[Array, " days"]  # of the error that no other day shares
 
-    target = "reporting"
+    target = "completeness"
 
     def states(self) -> list[State]:
-        return [State("lateness", lambda _: (0, 1), memory=self.factors.shape[1])]
+        return [
+            State("lateness", lambda _: (0, 1), memory=self.factors.shape[1]),
+            State("own_lateness", lambda _: (0, 0), lambda now: (0, self.own_sd[now.day])),
+        ]
 
     def effect(self, now: Now) -> Array:
-        return self.log_share[now.day] + self.factors[now.day] @ now["lateness"]
+        return self.log_share[now.day] + self.factors[now.day] @ now["lateness"] + now["own_lateness"][0]

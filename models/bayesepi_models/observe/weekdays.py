@@ -8,7 +8,7 @@ from ..parts import Event, Now, Part, Prior, State, part
 
 @part
 class Weekdays(Part):
-    target = "reporting"
+    target = "calendar"
     priors = {
         "weekday_spread": Prior("sd of the logs of the weekday factors", 0.22, 1.8),
         "weekday_drift": Prior("sd of their weekly steps", 0.011, 1.5),

@@ -33,6 +33,9 @@ class Infections(Part):
     def states(self) -> list[State]:
         return [State("infections", self._before, self._step, self.intervals.shape[1], self._clusters)]
 
+    def quantities(self, now: Now) -> dict[str, Array]:
+        return {"infections": jnp.exp(now["infections"][0])}
+
     def _before(self, now: Now) -> Normal:
         """They grew at about the rate that the first Rt sustains."""
         lags = self.intervals.shape[1]

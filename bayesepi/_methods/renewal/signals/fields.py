@@ -9,18 +9,16 @@ from numpy.typing import NDArray
 
 from bayesepi._results.estimate import Quantity
 from bayesepi._results.schema import saved
-from bayesepi_inference.hidden.fitted import Fitted
 
-from ..hidden_fields import HiddenRt
+from ..fields import Fitted
+from ..model_fields import ModelRt
 
 
-@saved("renewal.signals", "share periods per_infection")
+@saved("renewal.several", "per_infection")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SignalsRt(HiddenRt):
-    """Its design only guides: it has the reports that the promptest signal would have had on every day."""
+class SignalsRt(ModelRt):
+    """Its design is that of the first signal."""
 
-    share: NDArray | None  # (draw, day): of the hidden infections, that become cases
-    periods: dict[str, int]  # the days a row, for the signals that are counted
     per_infection: dict[str, float]  # of the signal that sets the scale, if one does
 
     @property
@@ -36,50 +34,38 @@ class SignalsRt(HiddenRt):
     def observed_together(self) -> bool:
         return False
 
+    @property
+    def share(self) -> NDArray | None:
+        """(draw, day): of the hidden infections, that become cases."""
+        size = self.signal.size
+        return size.astype(float) if size is not None and size.shape[1] > 1 else None
+
     @cached_property
-    def unit(self) -> NDArray:
-        """(draw, 1): the infections that the user is shown, for each hidden one."""
-        for name, size in self.per_infection.items():
-            return self.fitted[name].level * self.fitted[name].response.sum() / size
+    def unit(self) -> NDArray:  # type: ignore[override]
+        for name, given in self.per_infection.items():
+            size = self.fitted[name].size
+            return (np.ones((1, 1)) if size is None else size) / given
         return 1 / self.infections()[:, : self.last_informed() + 1].mean(1, keepdims=True)
 
     @cached_property
     def compared(self) -> NDArray:
         """The days of the cases' span whose infections another signal shows too."""
         cases, *others = map(infected_for, self.fitted.values())
-        return np.roll(cases & np.any(others, axis=0), lag_of(self.first_signal)) & reported_on(
-            self.first_signal
-        )
+        return np.roll(cases & np.any(others, axis=0), self.signal.lag) & reported_on(self.signal)
 
     def path(self, name: str) -> NDArray:
-        if name == "infections":
-            return (self.infections() * self.unit).reshape(self.rt.shape)
         if name != "share_reported" or self.share is None:
             return super().path(name)
-        days = self.compared if self.compared.any() else reported_on(self.first_signal)
+        days = self.compared if self.compared.any() else reported_on(self.signal)
         unit = self.unit if self.per_infection else self.share[:, days].mean(1, keepdims=True)
         return np.where(days, self.share / unit, np.nan).reshape(self.rt.shape)
 
-    def label(self, name: str) -> str:
+    def label(self, signal: str) -> str:
         """A concentration with a flow is modelled, drawn and forecast as their product."""
-        return f"{name} times flow" if self.settings["signals"].get(name, {}).get("flow") else name
-
-    def steady(self, name: str) -> NDArray:
-        """(draw, day or 1): the factor on a signal, without its weekdays, holidays and noise."""
-        return self.share if name == "cases" and self.share is not None else self.fitted[name].level
-
-    def scored(self, signal: Fitted) -> NDArray:
-        return signal.spans > 0
+        return f"{signal} times flow" if self.settings["signals"].get(signal, {}).get("flow") else signal
 
     def course(self) -> None:
         """The signals are checked against each other instead."""
-
-    def incomplete(self) -> NDArray:
-        return np.zeros(len(self.index), bool)
-
-
-def lag_of(signal: Fitted) -> int:
-    return round(signal.response @ np.arange(len(signal.response)) / signal.response.sum())
 
 
 def reported_on(signal: Fitted) -> NDArray:
@@ -89,4 +75,4 @@ def reported_on(signal: Fitted) -> NDArray:
 
 def infected_for(signal: Fitted) -> NDArray:
     """The days of infection that its reports tell of."""
-    return np.pad(reported_on(signal), (0, lag_of(signal)))[lag_of(signal) :]
+    return np.pad(reported_on(signal), (0, signal.lag))[signal.lag :]

@@ -2,44 +2,24 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, day_name, listing, quietly, warn
-from bayesepi._data.calendar import following
-from bayesepi._data.holidays import holiday_mask
 from bayesepi._data.lags import GenerationInterval
 from bayesepi._data.signals import Signal, given_as
-from bayesepi._results.result import MAX_HORIZON
-from bayesepi_inference.hidden.combining import Strand, combine, day_range
-from bayesepi_inference.hidden.posterior import Drawn
-from bayesepi_inference.hidden.seeing import OFF, sampled
-from bayesepi_inference.renewal.design import Design
-from bayesepi_models.hidden.concentrations import pooled
-from bayesepi_models.renewal import Settings
+from bayesepi_inference.assembly import signals as kinds
 
-from ..cases import Cases, Prepared
-from ..fields import dated_fields
+from ..cases import Cases, Observed, Options
 from ..inputs import delay_pmf, described, intervals_on
 from .fields import SignalsRt
 from .result import SignalsPosterior
 
 MOST_SIGNALS = 12
-_RESERVED = (
-    "event",
-    "start",
-    "shocks",
-    "log_rt",
-    "infections",
-    "reporting",
-    "effects",
-    "share",
-    "day",
-    "time",
-)
+_RESERVED = "event", "start", "shocks", "log_rt", "days", "sites", "day", "time"
 
 
 class Signals:
@@ -52,8 +32,7 @@ class Signals:
     ) -> None:
         _check(signals, cases)
         signals = {name: given_as(signal) for name, signal in signals.items()}
-        self._interval, self._holidays, self._signals = interval, holidays, signals
-        self._drifting = cases is not None
+        self.interval, self._signals, self.testing = interval, signals, cases is not None
         self._counted = {} if cases is None else {"cases": cases}
         self._notes = [] if cases is None else [*cases.notes, *cases.data.notes]
         for name, signal in signals.items():
@@ -72,31 +51,34 @@ class Signals:
         self.days = max(self._number(name) + len(days) for name, days in self._days.items())
         self.described = described(interval, None, None) if cases is None else cases.described
 
-    def prepare(self, asked: Settings, weekday: bool | None, robust: bool | None) -> Prepared:
-        strands, notes = {}, list(self._notes)
+    def observed(self, options: Options) -> Observed:
+        signals: dict[str, kinds.Signal] = {}
         for name, cases in self._counted.items():
-            settings = cases.settings(asked, weekday if cases.counts.period == 1 else False, robust)
-            design = cases.design(settings, "fixed")
-            strands[name] = Strand(cases.seen(design, settings), self._number(name), design)
-            with _naming(name, notes):
-                cases.data.remarks(design._replace(introductions=np.zeros(0, int)))
-                if robust is not False and cases.data.incomplete:
-                    warn(f"The last {cases.data.incomplete} days look incomplete, and are left out.")
+            signals[name] = cases.counted(
+                options._replace(weekday=options.weekday if cases.counts.period == 1 else False)
+            )
         for name, signal in self._sampled.items():
-            with _naming(name, notes):
-                measured = pooled(**{column: x.to_numpy() for column, x in signal.data.items()})
-                strands[name] = Strand(sampled(measured, delay_pmf(signal.delay)), self._number(name))
-        days = day_range(list(strands.values()))
-        self._index = self._labels(days)
-        intervals = intervals_on(self._interval, self._index)
-        guide, seen = combine(list(strands.values()), intervals, drifting=self._drifting)
-        held = {} if self._counted else {"chance": OFF}  # it needs to know how few the infections are
-        return Prepared(guide, dict(zip(strands, seen, strict=True)), asked, held=held, notes=tuple(notes))
+            columns = {column: x.to_numpy() for column, x in signal.data.items()}
+            with _naming(name, []):
+                signals[name] = kinds.Sampled(
+                    values=columns.pop("value"), delay=delay_pmf(signal.delay), **columns
+                )
+        # The days open early enough for the infections behind a slow signal's first reports.
+        prompt = max(
+            signals,
+            key=lambda x: (
+                self._number(x) + np.flatnonzero(np.isfinite(signals[x].values))[-1] - signals[x].lag
+            ),
+        )
+        opening = min(self._number(name) - max(x.lag - signals[prompt].lag, 0) for name, x in signals.items())
+        signals = {name: replace(x, first=self._number(name) - opening) for name, x in signals.items()}
+        self.index, imported = self._labels(range(opening, self.days)), np.zeros(self.days - opening)
+        if self.testing:
+            imported = signals["cases"].placed(self._counted["cases"].data.imported, len(imported))
+        return Observed(signals, intervals_on(self.interval, self.index), imported, 0, options._asdict())
 
-    def fields(
-        self, design: Design, rt: NDArray, changes: Any, settings: dict, notes: Sequence[str] = ()
-    ) -> dict[str, Any]:
-        observed = {name: cases.observed for name, cases in self._counted.items()}
+    def fields(self, settings: dict[str, Any], notes: Sequence[str]) -> dict[str, Any]:
+        observed = {name: cases.rows for name, cases in self._counted.items()}
         observed |= {name: signal.data["value"] for name, signal in self._sampled.items()}
         delays: dict[str, dict[str, Any]] = {
             name: {"mean": round(x.delay.mean, 4), "sd": round(x.delay.sd, 4)}
@@ -105,27 +87,18 @@ class Signals:
         for name, signal in self._sampled.items():
             if signal.data.attrs["flow"]:
                 delays[name]["flow"] = True
-        return dated_fields(self._index, design, rt, changes) | {
-            "observed": pd.DataFrame(
-                {name: series.reindex(self._index) for name, series in observed.items()}
-            ),
+        return {
+            "index": self.index,
+            "observed": pd.DataFrame({name: series.reindex(self.index) for name, series in observed.items()}),
             "settings": self.described | settings | {"signals": delays},
-            "notes": tuple(notes),
+            "notes": (*self._notes, *notes),
             "period": 1,
-            "pending_days": 0,
             "truncated": False,
         }
 
-    def found(self, drawn: Drawn, **fields: Any) -> SignalsRt:
-        return SignalsRt(
-            holidays_ahead=np.flatnonzero(
-                holiday_mask(self._holidays, following(self._index, MAX_HORIZON + 7))
-            ),
-            share=drawn.share,
-            periods={name: cases.counts.period for name, cases in self._counted.items()},
-            per_infection={name: x.per_infection for name, x in self._signals.items() if x.per_infection},
-            **fields,
-        )
+    def found(self, **fields: Any) -> SignalsRt:
+        given = {name: x.per_infection for name, x in self._signals.items() if x.per_infection}
+        return SignalsRt(per_infection=given, **fields)
 
     def _number(self, name: str) -> int:
         since = self._days[name][0] - self._origin

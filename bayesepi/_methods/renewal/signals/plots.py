@@ -34,9 +34,12 @@ def panels(found: SignalsRt, forecast: Forecast | None, level: float) -> Axes:
 
 
 def _signal(found: SignalsRt, name: str, ax: Axes, level: float) -> None:
-    signal, period, days = found.fitted[name], found.periods.get(name, 1), found.index
-    values = pd.Series(np.asarray(signal.view.measured.values) * period / np.maximum(signal.spans, 1), days)
-    below = np.asarray(signal.view.measured.values <= getattr(signal.view.measured, "limit", -1))
+    signal, days = found.fitted[name], found.index
+    values, counted = (
+        pd.Series(signal.values * signal.period / np.maximum(signal.spans, 1), days),
+        signal.limit is None,
+    )
+    below = signal.values <= (-1 if signal.limit is None else signal.limit)
     reported = signal.spans > 0
     plotting.draw_points(ax, values[reported & ~below], label="reported")
     if (reported & below).any():
@@ -48,13 +51,13 @@ def _signal(found: SignalsRt, name: str, ax: Axes, level: float) -> None:
             fillstyle="none",
             label="below the limit",
         )
-    fit = period * signal.underlying(found.hidden)[:, -len(days) :] * found.steady(name)
+    fit = signal.period * signal.underlying
     plotting.draw_band(ax, summarise(fit, days, level)[reported_on(signal)], label="fit")
-    if name not in found.periods:
+    if not counted:
         ax.set_yscale("log")
     else:
         if values[reported].max() > 100 * max(values[reported].quantile(0.1), 1):
             plotting.log_scale(ax, counts=True)
         ax.set_ylim(bottom=0)
-    unit = "" if name not in found.periods else "\na week" if period == 7 else "\na day"
+    unit = "" if not counted else "\na week" if signal.period == 7 else "\na day"
     plotting.finish(ax, found.label(name) + unit).yaxis.label.set_parse_math(False)

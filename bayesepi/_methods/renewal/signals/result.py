@@ -4,11 +4,8 @@ from dataclasses import replace
 
 from ..result import STORY, RenewalPosterior
 from . import plots, text
-from .forecast import forecast
 
-_STORY = replace(
-    STORY, answer=text.answer, forecast=forecast, cautions=text.cautions, panels=plots.panels, lead=text.lead
-)
+_STORY = replace(STORY, answer=text.answer, cautions=text.cautions, panels=plots.panels, lead=text.lead)
 
 
 class SignalsPosterior(RenewalPosterior, model="Renewal", saved_as="renewal.signals", story=_STORY):

@@ -37,8 +37,6 @@ def cautions(found: SignalsRt) -> list[str]:
         lines.append(
             f"{more}Check the delays, and whether a signal's size per infection changed; do not rely on Rt there."
         )
-        if found.method == "approximate":
-            lines.append(f"The approximation can also miss a sudden change in testing: {text.EXACT}.")
     return [*lines, *text.cautions(found)]
 
 

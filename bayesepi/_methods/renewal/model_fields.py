@@ -1,0 +1,109 @@
+"""What the default posterior finds: hidden infections, and how the reports follow from them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
+
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from numpy.typing import NDArray
+
+from bayesepi._results.checking import Course
+from bayesepi._results.estimate import Pointwise
+from bayesepi._results.schema import saved
+from bayesepi_inference.assembly import prefixes
+from bayesepi_inference.engine import predictive
+from bayesepi_inference.engine.posterior import Ending
+from bayesepi_inference.reporting.totals import spread
+from bayesepi_models.model import Model
+from bayesepi_models.parts import PARTS
+
+from .fields import WORTH_SAYING, Draws, Fitted, on_every_day
+from .flags import NO_INFECTORS, NO_REPORT
+
+saved("pointwise", "index observed predicted log_likelihood")(Pointwise)
+saved("ending", "model today params states")(Ending)
+saved("model", "parts reports priors")(Model)
+for _part in PARTS:
+    saved(f"part.{_part.__name__}", " ".join(each.name for each in fields(_part)))(_part)
+
+
+@saved("renewal.model", "interval_draws hidden fitted complete sampled scale_priors ending means predictions")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModelRt(Draws):
+    hidden: NDArray  # (draw, day) of the design: the infections
+    fitted: dict[str, Fitted]  # by signal
+    complete: NDArray | None  # (draw, day): the nowcast, under truncation
+    sampled: dict[
+        str, NDArray
+    ]  # each (chain, draw, ...): the scales that were learnt, and the calendar's factors
+    scale_priors: dict[str, dist.Distribution]
+    # The model itself, for forecasts and predictive checks.
+    ending: Ending | None = None
+    means: dict[str, NDArray] = field(
+        default_factory=dict
+    )  # by signal: of the log of each of the model's reports
+    # A result of an earlier release's model has none, and keeps its own checks.
+    predictions: dict[str, Pointwise] = field(default_factory=dict)
+
+    @property
+    def signals(self) -> dict[str, Fitted]:
+        return self.fitted
+
+    @property
+    def unknown(self) -> NDArray:
+        none = np.zeros(len(self.index), bool)
+        return (self.caveats.get(NO_REPORT, none) | self.caveats.get(NO_INFECTORS, none))[self.first :]
+
+    @property
+    def forecasts_itself(self) -> bool:
+        return self.ending is not None
+
+    def infections(self) -> NDArray:
+        return self.hidden.astype(float)
+
+    def nowcast(self) -> NDArray:
+        assert self.complete is not None
+        return self.complete
+
+    def incomplete(self) -> NDArray:
+        return np.zeros(len(self.index), bool)
+
+    def course(self) -> Course | None:
+        """It is no fault not to follow the reports that the answer calls doubtful."""
+        course, cases = super().course(), self.signal
+        assert course is not None and cases.odd is not None
+        last_week = np.arange(len(cases.spans)) > max(cases.last_report - 7, 6)
+        odd = cases.odd | (last_week & (max(cases.short, cases.excess) > WORTH_SAYING))
+        doubted = on_every_day(np.isfinite(spread(cases.spans, cases.spans * odd)), self.first, False)
+        return course._replace(reported=np.where(doubted, np.nan, course.reported))
+
+    def parameters(self) -> Mapping[str, NDArray | None]:
+        return self.sampled
+
+    def priors(self) -> Callable[[], None]:
+        return partial(_sample, self.scale_priors)
+
+    def pointwise(self, rng: np.random.Generator) -> dict[str, Pointwise]:
+        if self.ending is None:
+            return self.predictions
+        found, (model, today, *_) = {}, self.ending
+        earlier = today + 1 - len(self.design.counts)
+        for name, prefix in prefixes(self.fitted).items():
+            values, means = np.asarray(model.reports[f"{prefix}report"][: today + 1]), self.means[name]
+            near = np.where(values > 0, np.log(values.clip(1e-300)), means.mean(0))
+            drawn = predictive.pointwise(
+                self.ending, f"{prefix}report", means, near, seed=int(rng.integers(2**31))
+            )
+            # A lone series' first report has no infectors, and the Laplace prior does not score it either.
+            days = np.flatnonzero(np.isfinite(values))[len(self.fitted) == 1 :]
+            days = days[days >= earlier]
+            by_chain = (each[:, days].reshape(*self.rt.shape[:2], -1) for each in drawn)
+            found[name] = Pointwise(self.index[self.first + days - earlier], values[days], *by_chain)
+        return found
+
+
+def _sample(priors: Mapping[str, dist.Distribution]) -> None:
+    for name, prior in priors.items():
+        numpyro.sample(name, prior)

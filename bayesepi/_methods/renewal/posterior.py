@@ -1,0 +1,158 @@
+"""From the evidence to the default posterior."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import softmax
+
+from bayesepi._base.messages import InputError, warn
+from bayesepi._results.estimate import Sampling
+from bayesepi._results.result import announce
+from bayesepi_inference.assembly import MOST_LAGS, assemble, prefixes, remembered
+from bayesepi_inference.assembly.signals import Counted
+from bayesepi_inference.dating import likely_changes
+from bayesepi_inference.engine import posterior as engine
+from bayesepi_inference.engine.quick import Approximation
+from bayesepi_inference.engine.settling import Problem
+from bayesepi_inference.sampling import Draws
+from bayesepi_models.numpyro_form import numpyro_model
+
+from . import flags, summaries, text
+from .cases import Cases, Observed, Options
+from .fields import Fitted, on_every_day
+from .inputs import interval_draws
+from .result import RenewalPosterior
+from .signals.inputs import Signals
+
+
+@dataclass(frozen=True, eq=False)
+class BoundModel:
+    """The NumPyro model with its data."""
+
+    outbreak: Problem
+    _observed: Observed
+
+    def __call__(self) -> None:
+        names = {f"{prefix}report": name for name, prefix in prefixes(self._observed.signals).items()}
+        numpyro_model(self.outbreak.model, names, self._observed.earlier)
+
+
+class Prepared(NamedTuple):
+    """The model of hidden infections with its data, and how to run it."""
+
+    evidence: Cases | Signals
+    observed: Observed
+    data: Problem
+    run: dict[str, Any]
+
+    @property
+    def program(self) -> Callable[[Sequence[Problem]], list[Approximation]]:
+        return partial(engine.approximations, **self.run)
+
+    def sampled(self) -> RenewalPosterior:
+        return self._result(engine.sample(self.data, self._watched, **self.run), "jumps")
+
+    def approximated(self, found: Approximation) -> RenewalPosterior:
+        return self._result(engine.approximate(self.data, self._watched, found), "approximate")
+
+    def _support(self, drawn: Draws) -> tuple[dict[str, summaries.Reports], NDArray, flags.Support]:
+        """The reports, the median infections, and the support of the days that are shown."""
+        reports, infections = (
+            summaries.all_reports(self.observed, drawn),
+            np.median(drawn["infections"], axis=0),
+        )
+        support = summaries.support(self.observed, list(reports.values()), infections.astype(float))
+        unknown, *rest = jax.tree.map(lambda x: x[self.observed.earlier :], tuple(support))
+        return reports, infections, flags.Support({name: unknown[name] for name in support.unknown}, *rest)
+
+    def _watched(self, drawn: Draws) -> tuple[NDArray, int]:
+        support, earlier = self._support(drawn)[2], self.observed.earlier
+        known = ~flags.any_of(support.unknown)
+        return np.pad(known, (earlier, 0)), earlier + flags.last_informed(
+            known, flags.awaiting_reports(support.seen)
+        )
+
+    def _result(self, posterior: engine.Posterior, method: str) -> RenewalPosterior:
+        evidence, observed, problem, run = self
+        drawn, params, earlier = posterior.quantities, posterior.ending.params, observed.earlier
+        (reports, infections, support), own = self._support(drawn), prefixes(observed.signals)
+        first, none = next(iter(reports.values())), np.zeros(len(drawn["log_rt"]))
+        fitted = {
+            name: x.fitted(params.get(f"{own[name]}dispersion", none), earlier) for name, x in reports.items()
+        }
+        design = summaries.timeline(observed, first, infections)
+        settings = run | observed.settings | {"draws_made": posterior.length}
+        fields = evidence.fields(settings, self._notes(posterior, fitted))
+        before, chains = len(fields["index"]) - len(design.counts), run.get("chains", 1)
+        rt = np.exp(drawn["log_rt"][:, earlier:].clip(-200, 200))
+        change = posterior.events["change"][earlier:].clip(max=1) * ~flags.any_of(support.unknown)
+        late = design.completeness[-1] < 1
+        found = evidence.found(
+            method=method,
+            params={name: float(np.median(x)) for name, x in params.items()},
+            converged=posterior.converged,
+            sampling=Sampling(posterior.diagnostics, run["seed"], on_every_day(change, before, 0)),
+            changes=tuple(before + day for day in likely_changes(change * ~support.early) if day > 1),
+            caveats=flags.flagged(design, support, np.median(rt, axis=0), before),
+            rt=on_every_day(rt, before, np.nan).reshape(chains, len(rt) // chains, -1),
+            design=design,
+            pending_days=first.pending,
+            interval_draws=interval_draws(evidence.interval, run["seed"], design.pmfs.shape[1]),
+            hidden=drawn["infections"][:, earlier:],
+            fitted=fitted,
+            complete=first.nowcast(np.random.default_rng(run["seed"]))[:, earlier:] if late else None,
+            sampled={
+                name: x.reshape(chains, -1, *x.shape[1:])
+                for name, x in (params | _calendar(posterior.ending, len(design.counts))).items()
+            },
+            scale_priors=problem.model.free,
+            ending=posterior.ending,
+            means={name: x.quantities["report_mean"] for name, x in reports.items()},
+            **fields,
+        )
+        return announce(evidence.posterior, found)
+
+    def _notes(self, posterior: engine.Posterior, fitted: dict[str, Fitted]) -> list[str]:
+        """On how the model read the reports."""
+        index, (signals, *_, earlier, _) = self.evidence.index, self.observed
+        days, notes = index[len(index) - len(next(iter(fitted.values())).spans) :], []
+        clusters = np.array(likely_changes(posterior.events["cluster"][earlier:]), int)
+        for place, (name, found) in enumerate(fitted.items()):
+            if isinstance(signal := signals[name], Counted):
+                counts = signal.placed(signal.values, earlier + len(days), np.nan)[earlier:]
+                own = text.totals(counts, found.spans, found.pending, found.period, days) * signal.batches
+                own += text.odd_reports(
+                    days[(clusters + found.lag).clip(max=len(days) - 1)[: 0 if place else None]],
+                    days[found.odd],
+                )
+                notes += [f"{name}: " * (len(fitted) > 1) + note for note in own]
+        return list(map(warn, notes))
+
+
+def prepare(
+    evidence: Cases | Signals, options: Options, run: dict[str, Any], *, padded: bool = True
+) -> Prepared:
+    signals, intervals, imported, *_ = observed = evidence.observed(options)
+    if (lags := remembered(signals.values(), intervals)) > MOST_LAGS:
+        raise InputError(
+            f"The generation interval or a delay reaches over {lags} days, and the limit for this posterior is "
+            f"{MOST_LAGS}. Check its mean and sd, which are in days, or use prior='laplace'."
+        )
+    held = {} if options.scale is None else {"scale": options.scale}
+    problem = assemble(signals, intervals, imported=imported, testing=evidence.testing, padded=padded, **held)
+    return Prepared(evidence, observed, problem, run)
+
+
+def _calendar(ending: engine.Ending, days: int) -> dict[str, NDArray]:
+    """The first signal's weekday factors, by position modulo 7, and the share that is reported on a holiday."""
+    found, states = {}, ending.states
+    if "weekday" in states:
+        found["weekday"] = np.roll(7 * softmax(states["weekday"][:, ::-1], axis=1), days, axis=1)
+    if "holiday_mean" in states:
+        found["holiday"] = np.exp(states["holiday_mean"][:, 0])
+    return found

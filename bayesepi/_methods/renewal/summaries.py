@@ -1,0 +1,157 @@
+"""What the default posterior's draws say of each signal's reports, and of what each day's Rt rests on."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesepi_inference.assembly import prefixes
+from bayesepi_inference.assembly.signals import Counted, Sampled, Signal
+from bayesepi_inference.renewal import transmission
+from bayesepi_inference.renewal.design import Timeline
+from bayesepi_inference.reporting.totals import carried_schedule, spread
+from bayesepi_inference.sampling import Draws
+
+from . import flags
+from .cases import Observed
+from .fields import Fitted
+
+# A report is called odd, or the last ones short or swollen, if they are out by these factors and by three sds.
+_ODD, _MISLEADING = np.log(1.5), np.log(1.25)
+
+
+class Reports(NamedTuple):
+    """A signal on the model's days."""
+
+    signal: Signal
+    quantities: Draws  # its own, without its prefix
+    values: NDArray  # NaN where there is none, or where a zero is more likely than not a day without a report
+    spans: NDArray
+    pending: int
+    completeness: NDArray
+
+    @classmethod
+    def of(cls, signal: Signal, prefix: str, drawn: Draws) -> "Reports":
+        own = {name.removeprefix(prefix): x for name, x in drawn.items() if name.startswith(prefix)}
+        days = drawn["log_rt"].shape[1]
+        values = signal.placed(signal.values, days, np.nan)
+        if not isinstance(signal, Counted):
+            return cls(signal, own, values, 1 * np.isfinite(values), 0, np.ones(days))
+        carried = own["carried"].mean(0) > 0.5
+        values = np.where(carried, np.nan, values)
+        shares = np.ones(0) if signal.completeness is None else np.exp(np.log(signal.completeness).mean(0))
+        spans, pending = carried_schedule(values, carried).spans, int(np.argmin(carried[::-1]))
+        return cls(signal, own, values, spans, pending, signal.placed(shares, days, 1))
+
+    def totals(self, daily: NDArray) -> NDArray:
+        """(draw, day): over the days of each report, or over its own day where there is none."""
+        sums, days = np.pad(np.cumsum(daily, 1, float), [(0, 0), (1, 0)]), np.arange(len(self.spans))
+        return np.where(self.spans > 1, sums[:, days + 1] - sums[:, days + 1 - self.spans], daily)
+
+    def fitted(self, dispersion: NDArray, earlier: int) -> Fitted:
+        """Without the `earlier` days."""
+        signal, own, days = self.signal, self.quantities, len(self.spans)
+        size = own.get("size")
+        found = Fitted(
+            values=self.values[earlier:],
+            spans=(self.spans * (self.spans <= np.arange(days) + 1 - earlier))[earlier:],
+            delay=signal.delay,
+            period=signal.period if isinstance(signal, Counted) else 1,
+            pending=self.pending,
+            underlying=own["underlying"][:, earlier:],
+            usual=own.get("usual", own["underlying"])[:, earlier:],
+            dispersion=dispersion,
+            size=size if size is None or np.ptp(size[0]) else size[:, :1],
+        )
+        if isinstance(signal, Sampled):
+            limit = signal.placed(signal.limit * (signal.detected == 0), days)
+            return replace(found, limit=limit, implied=np.median(found.usual, axis=0))
+        implied, reported = (
+            self.totals(own["usual"] * own["completeness"]),
+            np.exp(own["report"].astype(float)),
+        )
+        noise, ends = 3 * np.median(dispersion), np.flatnonzero(self.spans)
+        bars = np.maximum(_ODD, noise / np.sqrt(self.spans.clip(1)))
+        odd = (self.spans > 0) & (abs(np.median(np.log(reported / implied), axis=0)) > bars)
+        misses = np.array(
+            [
+                np.log(reported[:, last].sum(1) / implied[:, last].sum(1))
+                / max(_MISLEADING, noise / np.sqrt(self.spans[last].sum()))
+                for last in (ends[-1:], ends[ends > ends[-1] - 7])
+            ]
+        )
+        short, excess = (float(np.mean((side * misses > 1).any(0))) for side in (-1, 1))
+        return replace(
+            found, implied=np.median(implied, axis=0)[earlier:], odd=odd[earlier:], short=short, excess=excess
+        )
+
+    def nowcast(self, rng: np.random.Generator) -> NDArray:
+        """(draw, day): each report, with a draw of what is still to come for its days."""
+        own, days = self.quantities, np.arange(len(self.spans))
+        whole, so_far = self.totals(own["usual"]), self.totals(own["usual"] * own["completeness"])
+        late = (
+            np.exp(own["report"].astype(float))
+            * (whole / so_far - 1)
+            * (self.spans > 0)
+            * (self.completeness != 1)
+        )
+        late = np.where(
+            days > np.flatnonzero(self.spans)[-1], whole * np.exp(own["report"] - own["report_mean"]), late
+        )
+        return np.nan_to_num(self.values) + rng.poisson(late.clip(0, 1e12))
+
+    def seen(self) -> NDArray:
+        """The share of each day's infections whose reports are in."""
+        inside = np.isfinite(spread(self.spans, self.spans))
+        if not isinstance(self.signal, Counted):
+            inside = np.maximum.accumulate(inside) & np.maximum.accumulate(inside[::-1])[::-1]
+        return transmission.ahead(inside * self.completeness, self.signal.delay)
+
+
+def all_reports(observed: Observed, drawn: Draws) -> dict[str, Reports]:
+    return {
+        name: Reports.of(observed.signals[name], x, drawn) for name, x in prefixes(observed.signals).items()
+    }
+
+
+def timeline(observed: Observed, first: Reports, infections: NDArray) -> Timeline:
+    """Of the first signal, without the earlier days. `infections` are the median."""
+    shown, (pmfs, in_force) = slice(observed.earlier, None), observed.intervals
+    spans = first.spans[shown]
+    return Timeline(
+        counts=np.nan_to_num(first.values[shown]),
+        spans=spans * (spans <= np.arange(len(spans)) + 1),
+        completeness=first.completeness[shown],
+        imported=observed.imported[shown],
+        pmfs=pmfs,
+        in_force=in_force[shown],
+        delay=first.signal.delay,
+        cases=infections[shown],
+    )
+
+
+def support(observed: Observed, reports: list[Reports], infections: NDArray) -> flags.Support:
+    """On the model's days. `infections` are the median."""
+    first, (pmfs, in_force), days = reports[0], observed.intervals, np.arange(len(infections))
+    lags, reach = pmfs.shape[1], max(transmission.quantile(pmf, 0.99) for pmf in pmfs)
+    longer = transmission.Intervals(pmfs, np.pad(in_force, (lags, 0), "edge"))
+    infectors = transmission.infectiousness(
+        np.pad(infections + observed.imported, (lags, 0), "edge"), longer
+    )[lags:]
+    # The days of infection of the cases that were reported.
+    cases = (
+        np.flatnonzero((spread(first.values, first.spans) > 0) | (observed.imported > 0)) - first.signal.lag
+    )
+    latest = np.r_[0, cases.clip(0)][np.searchsorted(cases, days)]
+    unexplained = (days - latest > reach) | (days > cases.max(initial=0))
+    waiting = np.all([(days > np.flatnonzero(x.spans)[-1]) & (x.completeness == 1) for x in reports], axis=0)
+    return flags.Support(
+        unknown={
+            flags.NO_REPORT: waiting,
+            flags.NO_INFECTORS: unexplained & (infectors < 0.5) & (days > observed.earlier),
+        },
+        seen=np.max([each.seen() for each in reports], axis=0),
+        cases=np.maximum(infectors, infections),
+        early=flags.early_days(observed.intervals),
+    )

@@ -1,0 +1,106 @@
+"""From some signals, and what is known of them, to the list of parts."""
+
+# The parts' fields are typed as JAX arrays, and are built here in NumPy.
+# mypy: disable-error-code="arg-type, dict-item"
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesepi_models.model import Model
+from bayesepi_models.observe.sizes import FixedSize, Testing
+from bayesepi_models.parts import Part
+from bayesepi_models.spread.infections import Infections
+from bayesepi_models.spread.jumps import Jumps
+from bayesepi_models.spread.walk import Walk
+
+from ..engine.readings import STRETCH
+from ..engine.settling import Problem
+from ..programs import pad, padded_length
+from ..renewal import transmission
+from ..renewal.transmission import Intervals
+from .guess import guess
+from .signals import Counted, Signal
+
+AHEAD = 512  # days for which the parts' calendars run on
+_INTERVAL_TAIL = 2e-3  # the cost grows with the square of the days remembered
+_LAG_SIZES = np.array([16, 24, 32, 48, 64, 96, 144, 228, 372])  # so that few shapes are compiled
+MOST_LAGS = _LAG_SIZES[-1]
+
+
+def remembered(signals: Iterable[Signal], intervals: Intervals) -> int:
+    """The past days that the interval or a delay reaches."""
+    reach = (transmission.quantile(pmf, 1 - _INTERVAL_TAIL) for pmf in intervals.pmfs)
+    return max(*reach, *(len(signal.delay) for signal in signals))
+
+
+def prefixes(names: Iterable[str]) -> dict[str, str]:
+    """Of each signal's states and priors. The first signal's have plain names."""
+    return {name: f"{name}_" * bool(place) for place, name in enumerate(names)}
+
+
+def assemble(
+    signals: Mapping[str, Signal],
+    intervals: Intervals,
+    *,
+    imported: NDArray | None = None,
+    testing: bool = False,
+    padded: bool = True,
+    **priors: Any,
+) -> Problem:
+    """`signals` are by name, and the first gives the infections their unit. With `testing`, its share of them drifts.
+
+    `intervals` cover the model's days, and `imported` are the first signal's imported cases on those days.
+    """
+    own = {prefix: signals[name] for name, prefix in prefixes(signals).items()}
+    first, today = own[""], len(intervals.in_force) - 1
+    days = padded_length(today + 1) if padded else max(today + 1, STRETCH)
+    lags = _LAG_SIZES[np.searchsorted(_LAG_SIZES, remembered(own.values(), intervals))]
+    rough, calendar = guess(own, days), days + AHEAD
+    pmfs = pad(intervals.pmfs.T[1 : lags + 1], lags).T
+    intervals = Intervals(
+        pmfs / pmfs.sum(1, keepdims=True), np.pad(intervals.in_force, (0, calendar - today - 1), "edge")
+    )
+    counted = isinstance(first, Counted)
+    infections = Infections(
+        intervals=intervals.pmfs,
+        in_force=intervals.in_force,
+        imported=np.zeros(calendar)
+        if imported is None
+        else _infectiousness(imported, first.delay, intervals),
+        quiet=pad(counted * _quiet(first.placed(first.values, today + 1)), calendar),
+        first=rough["infections"][0],
+    )
+    parts: list[Part] = [Walk(), Jumps(), infections]
+    held = {} if counted else {"superspreading": 0.0}  # it needs to know how few the infections are
+    for prefix, signal in own.items():
+        if prefix or not counted:
+            parts.append(FixedSize(prefix=prefix, rough=rough[f"{prefix}size"][0]))
+            held |= {} if prefix else {"size_sd": 0.0}
+        elif testing:
+            parts.append(Testing())
+        observation = signal.observation(prefix, lags, calendar)
+        parts += observation.parts
+        held |= {prefix + name: prior for name, prior in observation.priors.items()}
+    reports = {
+        f"{prefix}report": signal.placed(signal.values, days, np.nan) for prefix, signal in own.items()
+    }
+    model = Model.of(parts, reports, **held | priors)
+    return Problem(model, {site.name: rough[site.name] for site in model.states if site.name in rough}, today)
+
+
+def _infectiousness(imported: NDArray, delay: NDArray, intervals: Intervals) -> NDArray:
+    """Before and after the series, imports come as they did in its first and last weeks. The pmfs begin at lag 1."""
+    (_, lags), days = intervals.pmfs.shape, len(intervals.in_force)
+    onward = np.r_[imported, np.full(days - len(imported) + len(delay) - 1, imported[-7:].mean())]
+    by_infection = np.r_[np.full(lags, imported[:7].mean()), np.correlate(onward, delay, "valid")]
+    whole = Intervals(np.pad(intervals.pmfs, [(0, 0), (1, 0)]), np.pad(intervals.in_force, (lags, 0), "edge"))
+    return transmission.infectiousness(by_infection, whole)[lags:]
+
+
+def _quiet(reports: NDArray) -> NDArray:
+    daily = np.nan_to_num(reports)
+    before = np.convolve(np.r_[np.full(14, daily[:7].mean()), daily[:-1]], np.ones(14) / 14, "valid")
+    return (1 + before) ** -4.0

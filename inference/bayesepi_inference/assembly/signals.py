@@ -1,0 +1,156 @@
+"""Each kind of signal, with what is known of it, and the parts that observe it."""
+
+# The parts' fields are typed as JAX arrays, and are built here in NumPy.
+# mypy: disable-error-code="arg-type"
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesepi_models.observe import concentrations
+from bayesepi_models.observe.backlogs import Backlogs
+from bayesepi_models.observe.concentrations import Concentrations
+from bayesepi_models.observe.counts import Counts
+from bayesepi_models.observe.holidays import Holidays
+from bayesepi_models.observe.incomplete import Incomplete
+from bayesepi_models.observe.lulls import Lulls
+from bayesepi_models.observe.truncation import Truncation
+from bayesepi_models.observe.weekdays import Weekdays
+from bayesepi_models.parts import Part
+
+from ..programs import pad
+
+_FACTORS = 3  # of an uncertain truncation
+# The priors that each option sets to zero.
+_ROBUST = "stir outlier dump lull rebound holdup late short rhythm"
+_BATCHES = "blank_odds", "opening_odds", "empty_share"
+_NOISE = "dispersion", "ascertainment", "spell"
+
+
+class Observation(NamedTuple):
+    parts: list[Part]
+    priors: dict[str, Any]  # in place of the parts' own
+
+
+@dataclass(frozen=True, kw_only=True)
+class Signal:
+    """Its arrays by day run from its own first day to its last row."""
+
+    values: NDArray  # NaN where there is none
+    delay: NDArray  # from infection, from a lag of 0
+    first: int = 0  # among the model's days
+
+    @property
+    def lag(self) -> int:
+        return round(self.delay @ np.arange(len(self.delay)))
+
+    def placed(self, values: NDArray, days: int, fill: float = 0) -> NDArray:
+        """On so many of the model's days."""
+        return np.roll(pad(values[: days - self.first], days, fill), self.first, axis=0)
+
+    def observation(self, prefix: str, lags: int, days: int) -> Observation:
+        """The parts remember so many `lags`, and their calendars have so many `days`."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counted(Signal):
+    carried: NDArray  # the days that are known to be counted in the next report
+    empty: NDArray  # the days without a count that may be
+    period: int = 1  # days a row
+    holidays: NDArray | None = None  # they run on past the last row
+    completeness: NDArray | None = None  # (draw, day): the share that is in so far
+    weekday: bool = True
+    robust: bool = True
+    overdispersed: bool = True
+    batches: bool = True  # whether a zero may be a day without a report
+
+    @classmethod
+    def of_rows(cls, counts: NDArray, period: int = 1, **known: Any) -> "Counted":
+        values = np.full(period * len(counts), np.nan)
+        values[period - 1 :: period] = counts
+        carried = np.arange(len(values)) % period < period - 1
+        usual = {
+            "delay": np.ones(1),
+            "carried": carried,
+            "empty": np.zeros_like(carried),
+            "weekday": period == 1,
+        }
+        return cls(values=values, period=period, **usual | known)
+
+    def observation(self, prefix: str, lags: int, days: int) -> Observation:
+        parts: list[Part] = [
+            *[Weekdays(prefix=prefix)] * self.weekday,
+            Lulls(prefix=prefix),
+            Backlogs(prefix=prefix),
+        ]
+        if self.holidays is not None:
+            parts.append(Holidays(prefix=prefix, listed=self.placed(self.holidays, days)))
+        reports = self.first + np.flatnonzero(np.isfinite(self.values))
+        counts = Counts(
+            prefix=prefix,
+            delay=self.delay if len(self.delay) == 1 else pad(self.delay, lags),
+            carried=self.placed(self._carried_on(days), days),
+            empty=self.placed(self.empty, days),
+            first=reports[0] if self.period == 1 else -1,
+        )
+        late = (
+            Incomplete(prefix=prefix, last=reports[-1])
+            if self.completeness is None
+            else self._truncation(prefix, days)
+        )
+        zero = [f"{name}_odds" for name in _ROBUST.split()] * (not self.robust)
+        zero += [*_BATCHES * (not self.batches), *_NOISE * (not self.overdispersed)]
+        zero += ["empty_share"] * (not self.empty.any())
+        parts += [late, counts]
+        return Observation(parts, {name: 0.0 for part in parts for name in part.priors if name in zero})
+
+    def _carried_on(self, days: int) -> NDArray:
+        """A weekday that was carried in two of the last three weeks goes on being so."""
+        closed = np.pad(self.carried, (21, 0))[-21:].reshape(3, 7).sum(0) >= 2
+        week = np.arange(7) < 6 if self.period == 7 else closed & ~closed.all()
+        return np.r_[self.carried, np.resize(week, days)]
+
+    def _truncation(self, prefix: str, days: int) -> Truncation:
+        """The draws' leading factors keep the correlation between days."""
+        logs = np.log(self.completeness).T
+        apart = (logs - logs.mean(1, keepdims=True)) / np.sqrt(logs.shape[1])
+        # Weighted so that the last day, which is least sure and says least, does not take them all.
+        weighted = apart / (np.sum(apart**2, 1, keepdims=True) ** 0.25 + 1e-9)
+        axes = np.linalg.svd(weighted, full_matrices=False)[2][:_FACTORS]
+        factors = apart @ axes.T
+        return Truncation(
+            prefix=prefix,
+            log_share=self.placed(logs.mean(1), days),
+            factors=self.placed(pad(factors.T, _FACTORS).T, days),
+            own_sd=self.placed(np.linalg.norm(apart - factors @ axes, axis=1), days),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampled(Signal):
+    """The values are each day's mean of its replicates, or the limit where none was `detected`."""
+
+    limit: NDArray
+    detected: NDArray
+    replicates: NDArray
+    people: NDArray
+    flow_sd: NDArray  # of the log of a flow that was guessed
+
+    def observation(self, prefix: str, lags: int, days: int) -> Observation:
+        def sampled(values: NDArray, fill: float) -> NDArray:
+            return self.placed(np.where(np.isnan(self.values), fill, values), days, fill)
+
+        # Near the limit of detection, the few copies in a test add the noise of counting them.
+        counting = np.log1p(self.limit / (concentrations.COPIES_AT_LIMIT * self.replicates * self.values))
+        samples = Concentrations(
+            prefix=prefix,
+            shedding=pad(self.delay, lags),
+            limit=sampled(self.limit * (self.detected == 0), 0),
+            people=sampled(self.people / np.nanmedian(self.people), 1),
+            replicates=sampled(self.replicates, 1),
+            extra_variance=sampled(self.flow_sd**2 + counting, 0),
+        )
+        return Observation([Lulls(prefix=prefix), samples], concentrations.SPELLS)

@@ -1,1 +1,0 @@
-"""The posterior of the renewal model with hidden infections, exact or approximate."""
