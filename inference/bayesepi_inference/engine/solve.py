@@ -124,6 +124,28 @@ def smooth(solved: Solved) -> Smoothed:
     return Smoothed(mean, score, information.clip(0))
 
 
+def variances(solved: Solved) -> BySteps:
+    """Of each value, given all the data."""
+
+    def forth(covariance: Array, move: tuple) -> tuple[Array, Array]:
+        covariance = _stepped(covariance, move)[0]
+        return covariance, covariance[move[0], move[0]]
+
+    return scan(forth, jnp.zeros((solved.cross.shape[1],) * 2), _moves(solved))[1]
+
+
+def pull_back(solved: Solved, pull: BySteps) -> BySteps:
+    """What adding `pull` to the model's would add to `Solved.pull`, in O(steps x state)."""
+    slots = np.arange(solved.cross.shape[1])
+
+    def back(vector: Array, step: tuple) -> tuple[Array, Array]:
+        slot, gain, own = step
+        pull = vector[slot] + own
+        return (slots != slot) * vector + gain * pull, pull
+
+    return scan(back, jnp.zeros(len(slots)), (solved.model.slot, solved.gain, pull), reverse=True)[1]
+
+
 def joint_information(
     solved: Solved, block: int, firsts: Int[Array, " stretches"], blocks: int, chosen: NDArray
 ) -> Float[Array, "stretches chosen chosen"]:

@@ -4,7 +4,15 @@ import jax
 import numpy as np
 import pytest
 
-from bayesepi_inference.engine.solve import Linear, draw, joint_information, smooth, solve
+from bayesepi_inference.engine.solve import (
+    Linear,
+    draw,
+    joint_information,
+    pull_back,
+    smooth,
+    solve,
+    variances,
+)
 
 SIZE, BLOCK, BLOCKS = 4, 3, 7
 STEPS = SIZE + BLOCK * BLOCKS
@@ -51,6 +59,16 @@ def test_draws_have_the_posterior_covariance(model):
     mean, covariance, *_ = dense(model)
     root = draw(solve(model), np.eye(STEPS))[0] - mean[:, None]
     np.testing.assert_allclose(root @ root.T, covariance, atol=1e-9)
+
+
+def test_the_variances_are_its_diagonal(model):
+    np.testing.assert_allclose(variances(solve(model)), np.diag(dense(model)[1]), atol=1e-9)
+
+
+def test_another_pull_needs_no_other_solve(model):
+    solved, more = solve(model), np.random.default_rng(0).normal(size=STEPS)
+    again = solve(model._replace(pull=model.pull + more))
+    np.testing.assert_allclose(solved.pull + pull_back(solved, more), again.pull, atol=1e-9)
 
 
 def test_a_shift_is_a_change_of_the_offsets(model):
