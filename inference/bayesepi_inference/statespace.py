@@ -1,262 +1,140 @@
-"""The Gaussian state-space solve behind every trend: one backward Riccati scan and one forward scan.
+"""A polynomial trend, written as a `Linear` for the engine's solve.
 
-The state on day t is the path, its first `degree` forward differences, and as many of its past values as
-an observation can see. Each day the differences take innovations u_t. The routines minimise
+A day has a step for the path and one for each of its first `degree` forward differences: each adds the next to itself,
+and takes a normal innovation. A state of the path's past values would need fewer steps, but it loses its digits where
+knots are far apart. A signal that sees several days has a last step of its own.
 
-    sum_t  weight_t s_t^2 / 2 - linear_t s_t + u_t^2 / (2 variance_t) - tilt_t u_t,
-
-where the signal s_t = sum_l loading[t, l] path[t - l] is just path[t] by default. That takes O(days) time,
-and accepts zero variances (no knot) and zero weights (a missing day), where a banded Cholesky factor would
-lose its digits. An innovation of the last difference on day t is row t - 1 of the difference matrix of order
-degree + 1; at degree 1, that is a kink with its vertex on day t.
+A kink is an innovation of the last difference. That of day t is row t - 1 of the difference matrix of order degree + 1;
+at degree 1, its vertex is on day t.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from bayesepi_models.loops import scan
+from .engine import solve as engine
+
+ByDays = Float[Array, " days"]
+ByDifferences = Float[Array, "days order"]
 
 
-class Gains(NamedTuple):
-    """For each innovation: its variance given the past state and the data, and its column of precision."""
-
-    variance: Float[Array, "*days moving"]
-    column: Float[Array, "*days moving state"]
-
-
-class Factor(NamedTuple):
-    sees: Float[Array, "days state"]
-    daily: Gains
-    start: Gains
-    precision: Float[Array, "days order state"]  # of the data from day t on, about the state before u_t
-    log_det: Float[Array, ""]  # log det(posterior precision / prior precision); a flat start counts as 1
+class Draw(NamedTuple):
+    differences: ByDifferences  # the path is the first
+    scores: ByDays  # (kink - its prior mean) / its variance, which is finite at zero variance too
 
     @property
-    def order(self) -> int:
-        return self.start.variance.shape[0]
+    def path(self) -> ByDays:
+        return self.differences[:, 0]
 
     @property
-    def moving(self) -> range:
-        """The positions in the state that take daily innovations."""
-        return range(self.order - self.daily.variance.shape[1], self.order)
+    def kinks(self) -> ByDays:
+        return jnp.diff(self.differences[:, -1], prepend=self.differences[:1, -1])
 
 
-class Noise(NamedTuple):
-    """Standard normal variates, which `solve` maps to a draw from the posterior."""
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Steps:
+    """Where the numbers of each day lie among the engine's steps."""
 
-    start: Float[Array, " order"]
-    daily: Float[Array, "days moving"]
+    order: int
+    signal: int  # the step of the day that the data see
+
+    @property
+    def daily(self) -> int:
+        return max(self.order, self.signal + 1)
+
+    def put(self, values: Float[Array, "days ..."], first: int = 0) -> engine.BySteps:
+        """On each day's steps from `first`, with zeros on the others."""
+        values = values.reshape(len(values), -1)
+        return jnp.pad(values, ((0, 0), (first, self.daily - first - values.shape[1]))).ravel()
+
+    def read(self, values: Float[Array, "steps ..."]) -> ByDifferences:
+        return values.reshape(-1, self.daily)[:, : self.order]
 
 
-class Solution(NamedTuple):
-    path: Float[Array, " days"]
-    start: Float[Array, " order"]
-    innovations: Float[Array, "days moving"]
-    multipliers: Float[Array, "days moving"]  # innovation / variance - tilt, finite at zero variance too
-    log_evidence: Float[Array, ""]  # log of the integral of exp(-objective) over the prior
+class Gaussian(NamedTuple):
+    """The trend's posterior."""
 
+    solved: engine.Solved
+    steps: _Steps
 
-def factorise(
-    weight: Float[Array, " days"],
-    variance: Float[Array, "days moving"],
-    *,
-    degree: int,
-    start_variance: Float[Array, " order"] | None = None,
-    loading: Float[Array, "days lags"] | None = None,
-    ridge: Float[Array, " days"] | None = None,
-) -> Factor:
-    """The backward Riccati scan.
+    @property
+    def path_variance(self) -> ByDays:
+        return self.steps.read(engine.variances(self.solved))[:, 0]
 
-    The columns of `variance` belong to the last differences: one column is trend filtering, and two at
-    degree 1 are jumps and kinks. Without `start_variance` the first state has a flat prior. `ridge` adds
-    ridge_t path_t^2 / 2 to the objective.
-    """
-    order = degree + 1
-    loading = jnp.ones((len(weight), 1)) if loading is None else loading
-    sees = jnp.concatenate([loading[:, :1], jnp.zeros((len(weight), degree)), loading[:, 1:]], axis=1)
-    start_variance = jnp.full(order, jnp.inf) if start_variance is None else start_variance
+    @property
+    def kink_shrink(self) -> ByDays:
+        """The share of each kink's variance that the data leave, given the days before it."""
+        return self.steps.read(self.solved.shrink)[:, -1]
 
-    def step(precision: Array, day: tuple[Array, ...]) -> tuple[Array, tuple[Gains, Array]]:
-        weight, sees, variance, ridge = day
-        precision = _back(_back(precision, order).T, order) + weight * (sees[:, None] * sees)
-        if ridge is not None:
-            precision += jnp.diag(ridge * _unit(0, len(sees)))
-        precision, gains = _integrate(precision, variance, order)
-        return precision, (gains, precision[:order])
+    def draw(self, noise: ByDifferences | None = None, shift: ByDays | None = None) -> Draw:
+        """Where standard normal noise leads; without it, the mean. `shift` adds to the kinks' prior means."""
+        solved, steps = self
+        noise = jnp.zeros_like(solved.pull) if noise is None else steps.put(noise)
+        shift = None if shift is None else steps.put(shift, steps.order - 1)[:, None]
+        values, scores = engine.draw(solved, noise[:, None], shift)
+        return Draw(steps.read(values), steps.read(scores)[:, -1])
 
-    nothing = jnp.zeros((sees.shape[1],) * 2)
-    precision, (daily, rows) = scan(step, nothing, (weight, sees, variance, ridge), reverse=True)
-    _, start = _integrate(precision, start_variance, order)
-    log_det = _log_det(daily, variance, order) + _log_det(start, start_variance, order)
-    return Factor(sees, daily, start, rows, log_det)
+    def whiten(self, draw: Draw) -> ByDifferences:
+        """The noise that leads to `draw`; zero where an innovation has no variance."""
+        model, before = self.solved.model, jnp.pad(draw.differences[:-1], ((1, 0), (0, 1)))
+        innovations = self.steps.put(draw.differences - before[:, :-1] - before[:, 1:])
+        # With the innovations held, a step's score is the slope of the log likelihood in its value.
+        held = self.solved._replace(model=model._replace(offset=innovations, variance=0 * innovations))
+        from_data = engine.draw(held, jnp.zeros((len(innovations), 1)))[1][:, 0]
+        from_prior = (model.offset - innovations) / jnp.where(model.variance > 0, model.variance, 1)
+        return -self._times_sd(from_data + from_prior)
+
+    def noise_gradient(self, signal_gradient: ByDays) -> ByDifferences:
+        """The chain rule through `draw`."""
+        return self._times_sd(
+            engine.pull_back(self.solved, self.steps.put(signal_gradient, self.steps.signal))
+        )
+
+    def _times_sd(self, values: engine.BySteps) -> ByDifferences:
+        return self.steps.read(jnp.sqrt(self.solved.shrink * self.solved.model.variance) * values)
 
 
 def solve(
-    factor: Factor,
-    linear: Float[Array, " days"],
+    weight: ByDays,
+    pull: ByDays,
+    variance: Float[Array, "days moving"],
     *,
-    tilt: Float[Array, "days moving"] | None = None,
-    noise: Noise | None = None,
-) -> Solution:
-    """The minimiser, which is the posterior mean; or with `noise`, the draw that it stands for."""
-    messages = pull_back(factor, linear, tilt)
-    return roll_forward(factor, messages, noise)
+    degree: int,
+    kink_mean: ByDays | None = None,
+    start_variance: Float[Array, " order"] | None = None,
+    loading: Float[Array, "days lags"] | None = None,
+    ridge: ByDays | None = None,
+) -> Gaussian:
+    """Each day adds `pull s - weight s^2 / 2 - ridge path^2 / 2` to the log likelihood.
 
-
-class Messages(NamedTuple):
-    """The linear half of the backward scan."""
-
-    daily_pull: Float[Array, "days moving"]
-    daily_shift: Float[Array, "days moving"]
-    start_pull: Float[Array, " order"]
-    start_shift: Float[Array, " order"]
-    linear: Float[Array, "days order"]  # goes with `Factor.precision`
-
-
-def pull_back(factor: Factor, linear: Array, tilt: Array | None = None) -> Messages:
-    order = factor.order
-
-    def step(message: Array, day: tuple) -> tuple[Array, tuple[Array, ...]]:
-        linear, sees, gains, tilt = day
-        message, pull, shift = _absorb(_back(message, order) + linear * sees, gains, tilt, order)
-        return message, (pull, shift, message[:order])
-
-    days = (linear, factor.sees, factor.daily, tilt)
-    message, (pull, shift, rows) = scan(step, jnp.zeros_like(factor.sees[0]), days, reverse=True)
-    _, start_pull, start_shift = _absorb(message, factor.start, None, order)
-    return Messages(pull, shift, start_pull, start_shift, rows)
-
-
-def roll_forward(factor: Factor, messages: Messages, noise: Noise | None = None) -> Solution:
-    order, start_shift, daily_shift = factor.order, messages.start_shift, messages.daily_shift
-    if noise is not None:
-        start_shift = start_shift + jnp.sqrt(factor.start.variance) * noise.start
-        daily_shift = daily_shift + jnp.sqrt(factor.daily.variance) * noise.daily
-
-    def step(state: Array, day: tuple[Gains, Array]) -> tuple[Array, tuple[Array, ...]]:
-        state, innovations, pushes = _innovate(state, *day, order)
-        return _forward(state, order), (state[0], innovations, pushes)
-
-    state, start, _ = _innovate(jnp.zeros_like(factor.sees[0]), factor.start, start_shift, order)
-    _, (path, innovations, pushes) = scan(step, state, (factor.daily, daily_shift))
-    explained = (
-        jnp.sum(messages.daily_pull * messages.daily_shift) + messages.start_pull @ messages.start_shift
-    )
-    return Solution(path, start, innovations, messages.daily_pull - pushes, (explained - factor.log_det) / 2)
-
-
-def whiten(factor: Factor, messages: Messages, draw: Solution) -> Noise:
-    """The noise that `roll_forward` would map to `draw`; zero where an innovation has no variance."""
-    order = factor.order
-
-    def residuals(state: Array, gains: Gains, shift: Array, innovations: Array) -> tuple[Array, Array]:
-        out = []
-        for i in reversed(range(len(shift))):
-            out.append(innovations[i] - shift[i] + gains.variance[i] * jnp.sum(gains.column[i] * state))
-            state = state + innovations[i] * _unit(order - len(shift) + i, len(state))
-        spread = jnp.sqrt(jnp.where(gains.variance > 0, gains.variance, jnp.inf))
-        return state, jnp.stack(out[::-1]) / spread
-
-    def step(state: Array, day: tuple) -> tuple[Array, Array]:
-        state, noise = residuals(state, *day)
-        return _forward(state, order), noise
-
-    state, start = residuals(jnp.zeros_like(factor.sees[0]), factor.start, messages.start_shift, draw.start)
-    return Noise(start, scan(step, state, (factor.daily, messages.daily_shift, draw.innovations))[1])
-
-
-class Moments(NamedTuple):
-    """The posterior of the path, and what the data say about one more innovation on each day.
-
-    Adding a fixed e to day t's differences would add `score[t] @ e - e @ information[t] @ e / 2` to the log
-    evidence. That prices a jump or a kink on every day in one pass.
+    Its signal s is the path, or `sum_l loading[t, l] path[t - l]` over two lags or more. The columns of `variance` belong
+    to the last differences: one is trend filtering, and two at degree 1 are jumps and kinks. The start is flat by default.
     """
-
-    mean: Float[Array, " days"]
-    variance: Float[Array, " days"]
-    score: Float[Array, "days order"]
-    information: Float[Array, "days order order"]
-
-
-def moments(factor: Factor, linear: Float[Array, " days"]) -> Moments:
-    order, messages = factor.order, pull_back(factor, linear)
-
-    def spread(covariance: Array, gains: Gains) -> Array:
-        for i in reversed(range(len(gains.variance))):
-            unit = _unit(order - len(gains.variance) + i, len(covariance))
-            feedback = gains.variance[i] * gains.column[i]
-            cross = jnp.sum(covariance * feedback, axis=1)
-            cross = cross - unit * (jnp.sum(cross * feedback) + gains.variance[i]) / 2
-            covariance = covariance - (unit[:, None] * cross + cross[:, None] * unit)
-        return covariance
-
-    def step(carry: tuple[Array, Array], day: tuple) -> tuple[tuple[Array, Array], Moments]:
-        (mean, covariance), (gains, shift, precision, linear) = carry, day
-        score = linear - jnp.sum(precision * mean, axis=1)
-        through = jnp.sum(precision[:, None] * covariance, axis=2)
-        information = precision[:, :order] - jnp.sum(through[:, None] * precision, axis=2)
-        mean, covariance = _innovate(mean, gains, shift, order)[0], spread(covariance, gains)
-        carry = _forward(mean, order), _forward(_forward(covariance, order).T, order)
-        return carry, Moments(mean[0], covariance[0, 0], score, information)
-
-    zero = jnp.zeros_like(factor.sees[0])
-    start = (
-        _innovate(zero, factor.start, messages.start_shift, order)[0],
-        spread(jnp.diag(zero), factor.start),
+    (days, moving), order, nothing = variance.shape, degree + 1, jnp.zeros(len(variance))
+    steps, lags = (_Steps(order, 0), 1) if loading is None else (_Steps(order, order), loading.shape[1])
+    day = np.arange(days)[:, None]
+    # The path goes round the first `lags` slots. The signal borrows tomorrow's, whose day no later signal sees.
+    slot = np.c_[day % lags, np.tile(lags + np.arange(degree), (days, 1)), (day + 1) % lags][:, : steps.daily]
+    yesterday = np.eye(lags + degree)[np.roll(slot[:, :order], 1, axis=0)]
+    row = jnp.asarray(yesterday + np.pad(yesterday[:, 1:], ((0, 0), (0, 1), (0, 0))))
+    if loading is not None:
+        sees = jnp.pad(loading[day, (day - np.arange(lags)) % lags], ((0, 0), (0, degree)))
+        row = jnp.concatenate([row, sees[:, None]], axis=1)
+    # The state starts at zero, so the first innovations are the start. The solve subtracts no variances, so a vast one
+    # serves for a flat prior at no loss of accuracy.
+    start = np.sqrt(jnp.finfo(row.dtype).max) if start_variance is None else start_variance
+    model = engine.Linear(
+        slot=jnp.asarray(slot.ravel()),
+        row=row.reshape(slot.size, -1),
+        offset=steps.put(nothing if kink_mean is None else kink_mean, degree),
+        variance=steps.put(variance, order - moving)
+        + steps.put(jnp.where(day == 0, start * jnp.ones(order), 0)),
+        weight=steps.put(weight, steps.signal) + steps.put(nothing if ridge is None else ridge),
+        pull=steps.put(pull, steps.signal),
     )
-    return scan(step, start, (factor.daily, messages.daily_shift, factor.precision, messages.linear))[1]
-
-
-def _unit(position: int, size: int) -> Array:
-    return (jnp.arange(size) == position).astype(float)
-
-
-def _forward(state: Array, order: int) -> Array:
-    """The transition matrix times `state`, along its first axis."""
-    moved = state[:order] + jnp.concatenate([state[1:order], jnp.zeros_like(state[:1])])
-    return moved if len(state) == order else jnp.concatenate([moved, state[:1], state[order:-1]])
-
-
-def _back(message: Array, order: int) -> Array:
-    """The transposed transition matrix times `message`, along its first axis."""
-    zero = jnp.zeros_like(message[:1])
-    if len(message) == order:
-        return message + jnp.concatenate([zero, message[:-1]])
-    moved = message[:order] + jnp.concatenate([message[order : order + 1], message[: order - 1]])
-    return jnp.concatenate([moved, message[order + 1 :], zero])
-
-
-def _integrate(precision: Array, variance: Array, order: int) -> tuple[Array, Gains]:
-    gains, columns = [], []
-    for i, position in enumerate(range(order - len(variance), order)):
-        columns.append(precision[position])
-        gains.append(1 / (1 / variance[i] + columns[-1][position]))
-        precision = precision - gains[-1] * (columns[-1][:, None] * columns[-1])
-    return precision, Gains(jnp.stack(gains), jnp.stack(columns))
-
-
-def _log_det(gains: Gains, variance: Array, order: int) -> Array:
-    curvature = jnp.diagonal(gains.column, order - variance.shape[-1], -2, -1)
-    return jnp.log(jnp.where(jnp.isinf(variance), curvature, 1 + variance * curvature).prod(-1)).sum()
-
-
-def _absorb(message: Array, gains: Gains, tilt: Array | None, order: int) -> tuple[Array, Array, Array]:
-    pulls, shifts = [], []
-    for i, position in enumerate(range(order - len(gains.variance), order)):
-        pulls.append(message[position])
-        shifts.append(gains.variance[i] * (pulls[-1] if tilt is None else pulls[-1] + tilt[i]))
-        message = message - gains.column[i] * shifts[-1]
-    return message, jnp.stack(pulls), jnp.stack(shifts)
-
-
-def _innovate(state: Array, gains: Gains, shift: Array, order: int) -> tuple[Array, Array, Array]:
-    innovations, pushes = [], []
-    for i in reversed(range(len(shift))):
-        position = order - len(shift) + i
-        push = jnp.sum(gains.column[i] * state)
-        innovations.append(shift[i] - gains.variance[i] * push)
-        pushes.append(push + gains.column[i, position] * innovations[-1])
-        state = state + innovations[-1] * _unit(position, len(state))
-    return state, jnp.stack(innovations[::-1]), jnp.stack(pushes[::-1])
+    return Gaussian(engine.solve(model), steps)

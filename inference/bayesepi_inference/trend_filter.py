@@ -1,7 +1,7 @@
 """Trend filtering, loss(path) + penalty |D path|_1, by a primal-dual interior-point method.
 
 Each iteration refreshes the loss's quadratic expansion and takes a predictor-corrector step on one
-state-space factor, which makes it an inexact proximal Newton method. The differences are split as
+state-space solve, which makes it an inexact proximal Newton method. The differences are split as
 D path = up - down, and their multiplier lies within [-penalty, penalty].
 """
 
@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from .statespace import factorise, solve
+from .statespace import Draw, solve
 
 MAX_ITERATIONS = 200
 
@@ -73,15 +73,17 @@ def trend_filter(
         gap = jnp.sum(up * room_up + down * room_down)
         per_up, per_down = 1 / room_up, 1 / room_down
         variance = up * per_up + down * per_down
-        factor = factorise(weight, variance[:, None], degree=degree, loading=loading, ridge=ridge)
-        at_knot = variance * factor.daily.column[:, 0, degree] > 1
+        kink_mean = down - up - multiplier * variance
+        newton = solve(
+            weight, score, variance[:, None], degree=degree, kink_mean=kink_mean, loading=loading, ridge=ridge
+        )
+        at_knot = newton.kink_shrink < 0.5
 
-        def direction(aim_up: ArrayLike, aim_down: ArrayLike) -> _Point:
+        def direction(aim_up: ArrayLike, aim_down: ArrayLike, step: Draw) -> _Point:
             centre = aim_up * per_up - aim_down * per_down - (up - down)
-            step = solve(factor, score, tilt=(centre / variance - multiplier)[:, None])
-            moved = step.innovations[:, 0]
+            moved = step.kinks
             # At a knot the slack is tiny and would magnify rounding, so the steps there come from `moved`.
-            dual = jnp.where(at_knot, (moved - centre) / variance, step.multipliers[:, 0] - multiplier)
+            dual = jnp.where(at_knot, (moved - centre) / variance, step.scores - multiplier)
             d_up, d_down = (aim_up + up * dual) * per_up - up, (aim_down - down * dual) * per_down - down
             rising = up > down
             return _Point(
@@ -97,14 +99,18 @@ def trend_filter(
             dual = jnp.maximum(-step.room_up * per_up, -step.room_down * per_down)
             return 1 / jnp.maximum(jnp.maximum(primal, dual).max(), 1e-9)
 
-        guess = direction(0.0, 0.0)
+        guess = direction(0.0, 0.0, newton.draw())
         length = jnp.minimum(longest(guess), 1)
         gap_ahead = jnp.sum(
             (up + length * guess.up) * (room_up + length * guess.room_up)
             + (down + length * guess.down) * (room_down + length * guess.room_down)
         )
         aim = jnp.maximum(jnp.maximum((gap_ahead / gap) ** 3, 0.02) * gap, tolerance / 5) / (2 * days)
-        step = direction(aim - length * guess.up * guess.room_up, aim - length * guess.down * guess.room_down)
+        aim_up, aim_down = (
+            aim - length * guess.up * guess.room_up,
+            aim - length * guess.down * guess.room_down,
+        )
+        step = direction(aim_up, aim_down, newton.draw(shift=aim_up * per_up - aim_down * per_down))
         rise = jnp.where(weight > 0, step.path, 0).max()
         length = jnp.minimum(jnp.minimum(0.95 * longest(step), 1), max_step / jnp.maximum(rise, 1e-9))
         done = (gap < tolerance) & (jnp.sum(weight * step.path**2) < tolerance)

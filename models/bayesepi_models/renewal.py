@@ -52,9 +52,9 @@ class Reports(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """Which model is meant. `degree` belongs to the Laplace prior; a given `scale` is held fixed."""
+    """Which model is meant. The prior is Laplace on the differences of order `degree` + 1; a given `scale` is held fixed."""
 
-    prior: str = "jumps"
+    prior: str = "laplace"
     degree: int = 1
     scale: float | None = None
     overdispersed: bool = True
@@ -68,10 +68,16 @@ def event_probabilities(rate: float = EVENT_RATE) -> np.ndarray:
     return np.where(kinds == 0, 1 - rate, rate / 3 / np.bincount(kinds)[kinds])
 
 
+def check_prior(settings: Settings) -> None:
+    if settings.prior != "laplace":
+        raise ValueError(
+            f"renewal_model, log_rt_prior and RenewalKernel take prior='laplace' alone, not {settings.prior!r}. "
+            "For the default model, with jumps, use Renewal(...).numpyro_model()."
+        )
+
+
 def scale_prior(settings: Settings) -> dist.Distribution:
-    """For the everyday sd of slope changes, or for the Laplace scale, which is 1 / penalty."""
-    if settings.prior == "jumps":
-        return dist.LogNormal(np.log(1e-3), 2.0)
+    """For the Laplace scale, which is 1 / penalty."""
     return dist.LogNormal(np.log(0.03 / 10**settings.degree), 2.5)
 
 
@@ -123,25 +129,20 @@ def poisson_loss(log_rt: Float[Array, " days"], reports: Reports) -> Array:
 
 
 def log_rt_prior(days: int, settings: Settings = Settings()) -> Float[Array, " days"]:  # noqa: B008
-    """Sample the site `log_rt`, and those that it depends on, inside a NumPyro model."""
+    """Sample the sites `scale` and `log_rt` inside a NumPyro model. The prior is improper: it cannot be simulated."""
+    check_prior(settings)
     scale = numpyro.sample("scale", scale_prior(settings)) if settings.scale is None else settings.scale
-    if settings.prior == "laplace":
-        log_rt = numpyro.sample("log_rt", dist.ImproperUniform(dist.constraints.real, (), (days,)))
-        numpyro.factor("smoothness", dist.Laplace(0, scale).log_prob(jnp.diff(log_rt, settings.degree + 1)))
-        return log_rt
-    with numpyro.plate("days", days):
-        event = numpyro.sample("event", dist.Categorical(event_probabilities()))
-    start = numpyro.sample("start", dist.Normal(0, np.sqrt(START_VARIANCE)).to_event())
-    steps = numpyro.sample("steps", dist.Normal().expand([days, 2]).to_event())
-    jump_variance, kink_variance = jnp.asarray(EVENT_VARIANCES)[event].T
-    slope = start[1] + jnp.cumsum(jnp.sqrt(kink_variance + scale**2) * steps[:, 1])
-    level = start[0] + jnp.cumsum(jnp.sqrt(jump_variance) * steps[:, 0] + slope) - slope
-    return numpyro.deterministic("log_rt", level)
+    log_rt = numpyro.sample("log_rt", dist.ImproperUniform(dist.constraints.real, (), (days,)))
+    numpyro.factor("smoothness", dist.Laplace(0, scale).log_prob(jnp.diff(log_rt, settings.degree + 1)))
+    return log_rt
 
 
 def parameter_priors(settings: Settings) -> None:
-    """The sites of the model but for the path, whose prior may be improper."""
-    numpyro.sample("scale", scale_prior(settings))
+    """The sites of the model but for the path, whose prior is improper."""
+    if (
+        settings.prior == "laplace"
+    ):  # a saved result may have had another prior, whose scale meant something else
+        numpyro.sample("scale", scale_prior(settings))
     _reporting_prior(settings)
 
 

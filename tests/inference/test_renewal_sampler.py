@@ -1,10 +1,13 @@
 """The kernel against independent answers for the same NumPyro model."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
+from numpyro import handlers
 from numpyro.diagnostics import effective_sample_size
-from numpyro.infer import MCMC, NUTS, Predictive, init_to_value
+from numpyro.infer import MCMC, NUTS, init_to_value
 from numpyro.infer.util import log_density
 from scipy import stats
 
@@ -59,44 +62,46 @@ def test_the_kernel_agrees_with_stock_nuts_with_every_part_of_the_model(x64):
 
 
 @pytest.mark.slow
-def test_the_default_prior_agrees_with_importance_sampling(x64):
-    """Small counts with a step, where the Gaussian surrogate is poor and events matter."""
+def test_the_kernel_agrees_with_importance_sampling(x64):
+    """Small counts with a step, where the Gaussian surrogate is poor."""
     counts = np.array([1.0, 0, 2, 1, 14, 19, 12, 16])
     reports = be.models.Reports(counts, np.full((8, 1), 3.0), np.full((8, 7), 1 / 7), np.ones(8))
     ours = run(be.inference.RenewalKernel(), reports, draws=60_000)
 
-    # Events are drawn more often than under the prior, and the weights make up for it.
-    rng, size, frequent = np.random.default_rng(0), 1_000_000, renewal.event_probabilities(0.1)
-    events = rng.choice(16, (size, 8), p=frequent)
-    scale, dispersion = (
-        rng.lognormal(np.log(1e-3), 2, (size, 1)),
-        np.abs(rng.normal(0, 0.5, (size, 1))) + 1e-5,
-    )
-    jump, kink = np.moveaxis(renewal.EVENT_VARIANCES[events], -1, 0)
-    slope = rng.normal(0, 0.05, (size, 1)) + rng.normal(0, np.sqrt(kink + scale**2)).cumsum(1)
-    path = rng.normal(0, 1, (size, 1)) + (rng.normal(0, np.sqrt(jump)) + slope).cumsum(1) - slope
-    likelihood = stats.nbinom.pmf(
-        counts, dispersion**-2, 1 / (1 + 3 * np.exp(path.clip(-50, 50)) * dispersion**2)
-    )
-    weights = np.prod(likelihood * (renewal.event_probabilities() / frequent)[events], axis=1)
+    rng, size, day = np.random.default_rng(0), 1_000_000, np.arange(8) - 3.5
+    scale = rng.lognormal(np.log(0.003), 2.5, (size, 1))
+    dispersion = np.abs(rng.normal(0, 0.5, (size, 1)))
+    variation = dispersion**2 + renewal.LEAST_DISPERSION**2
+    # The prior is flat in the path's least-squares line, which is drawn near the data and weighted to make up for it.
+    bends, line = rng.laplace(0, scale, (size, 8)).cumsum(1).cumsum(1), np.c_[np.ones(8), day]
+    proposal = stats.norm([0.4, 0.45], [0.5, 0.25])
+    coefficients = proposal.rvs((size, 2), rng)
+    path = bends + (coefficients - bends @ np.linalg.pinv(line).T) @ line.T
+    likelihood = stats.nbinom.pmf(counts, 1 / variation, 1 / (1 + 3 * np.exp(path.clip(-50, 50)) * variation))
+    weights = likelihood.prod(1) / proposal.pdf(coefficients).prod(1)
     weights /= weights.sum()
 
-    wanted = np.c_[path, path**2, events[:, 4] > 0, np.log(scale), dispersion]
-    drawn = np.c_[
-        ours["log_rt"],
-        ours["log_rt"] ** 2,
-        ours["event"][:, 4] > 0,
-        np.log(ours["scale"]),
-        ours["dispersion"],
-    ]
+    wanted = np.c_[path, path**2, np.log(scale), dispersion]
+    drawn = np.c_[ours["log_rt"], ours["log_rt"] ** 2, np.log(ours["scale"]), ours["dispersion"]]
     (mean, error), expected = mean_and_error(drawn), weights @ wanted
-    assert 0.1 < expected[16] < 0.9
     assert np.all(np.abs(mean - expected) < 4 * np.sqrt(error**2 + weights**2 @ (wanted - expected) ** 2))
 
 
-def test_the_default_model_can_be_simulated_from(x64):
-    drawn = Predictive(lambda: be.models.log_rt_prior(3), num_samples=4000)(jax.random.key(0))
-    assert np.std(drawn["log_rt"][:, 0]) == pytest.approx(1, abs=0.05)
+def test_another_prior_is_refused_with_the_way_to_the_default_model():
+    reports = be.Renewal(be.datasets.baltimore(), FLU).numpyro_model(prior="laplace").args[0]
+    for takes in (
+        partial(be.models.renewal_model, reports),
+        partial(be.models.log_rt_prior, 3),
+        be.inference.RenewalKernel,
+    ):
+        with pytest.raises(ValueError, match=r"not 'jumps'.*Renewal\(\.\.\.\)\.numpyro_model\(\)"):
+            takes(be.models.Settings(prior="jumps"))
+
+
+@pytest.mark.parametrize("prior", ["laplace", "jumps"])
+def test_only_a_laplace_result_is_given_the_laplace_scales_prior(prior):
+    sites = handlers.trace(handlers.seed(renewal.parameter_priors, 0)).get_trace(renewal.Settings(prior))
+    assert "dispersion" in sites and ("scale" in sites) == (prior == "laplace")
 
 
 def test_reported_counts_are_negative_binomial_with_proper_outliers_and_exact_large_draws(x64):
@@ -111,6 +116,6 @@ def test_reported_counts_are_negative_binomial_with_proper_outliers_and_exact_la
 
 
 def test_the_kernel_refuses_single_precision():
-    model = be.Renewal(be.datasets.baltimore(), FLU).numpyro_model()
+    model = be.Renewal(be.datasets.baltimore(), FLU).numpyro_model(prior="laplace")
     with pytest.raises(RuntimeError, match="float64"):
         run(be.inference.RenewalKernel(), model.args[0], draws=10)

@@ -24,6 +24,14 @@ def test_the_proximal_step_equals_cvxpy(degree):
     np.testing.assert_array_equal(np.flatnonzero(ours.is_knot), knots)
 
 
+@pytest.mark.parametrize("degree", [0, 1, 2])
+def test_the_differences_are_the_paths_where_a_knot_could_lie_on_any_day_of_a_gap(degree):
+    target, weight = np.random.default_rng(0).normal(size=50).cumsum(), 1e4 * (np.arange(50) % 7 == 0)
+    ours = Program(gaussian_trend_filter)(target, weight, 4.0, degree=degree)
+    assert ours.converged
+    np.testing.assert_allclose(ours.differences[1 : 50 - degree], np.diff(ours.path, degree + 1), atol=1e-12)
+
+
 def test_the_optax_route_takes_any_smooth_loss():
     successes = np.random.default_rng(0).binomial(20, 0.5 + 0.4 * np.sin(np.arange(40) / 6))
 

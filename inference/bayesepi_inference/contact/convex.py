@@ -15,7 +15,7 @@ from bayesepi_models.piecewise_model import filter_model
 from ..modes import misfit
 from ..programs import Program, pad, padded_length
 from ..proximal import descend
-from ..statespace import factorise, solve
+from ..statespace import solve
 from ..trend_filter import Trend, gaussian_trend_filter
 from .problem import Problem
 
@@ -94,8 +94,8 @@ def _solve(y: Array, weight: Array, penalty: Array, *, method: str, solver: str)
         if method == "l1":
             trend = gaussian_trend_filter(target, weight, penalty, degree=1)
             return trend, penalty * jnp.abs(trend.differences).sum()
-        found = solve(factorise(weight, jnp.full((len(y), 1), 0.5 / penalty), degree=1), weight * target)
-        bends, converged = found.innovations[:, 0], jnp.isfinite(found.path).all()
+        found = solve(weight, weight * target, jnp.full((len(y), 1), 0.5 / penalty), degree=1).draw()
+        bends, converged = found.kinks, jnp.isfinite(found.path).all()
         return Trend(
             found.path, converged, jnp.array(0), bends, 0 * bends, bends != 0
         ), penalty * bends @ bends

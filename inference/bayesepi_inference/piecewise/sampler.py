@@ -87,7 +87,7 @@ class PiecewiseGibbs(MCMCKernel):
         steps = state.steps * jnp.exp((state.warmup > 0) * _ADAPTATION * (accepted - _ACCEPTANCE))
         parameters, (whitened, variances) = constrain(free), given(free)
         path = _draw_trend(keys[2], series, whitened, y, variances)
-        effects, kinks = _draw_effects(keys[3], series, whitened, path.path), path.innovations[:, 1]
+        effects, kinks = _draw_effects(keys[3], series, whitened, path.path), path.kinks
         precision, stretch = state.precision, state.stretch
         if self._tails is not None:
             errors = whitened.filtered(series.y - series.regressors @ effects - path.path)
@@ -97,7 +97,7 @@ class PiecewiseGibbs(MCMCKernel):
         drawn = {
             "kind": kind,
             "trend": path.path,
-            "slope": path.start[1] + kinks.cumsum(),
+            "slope": path.differences[:, 1],
             "effects": effects,
         }
         return State(parameters._asdict() | drawn, free, precision, stretch, steps, state.warmup - 1, rng_key)
@@ -124,14 +124,13 @@ def _metropolis(
 
 def _draw_trend(
     key: Array, series: Series, whitened: Whitened, y: Array, variances: Array
-) -> statespace.Solution:
+) -> statespace.Draw:
     loading = jnp.stack([jnp.ones_like(y), -whitened.carry], axis=1)
-    factor = statespace.factorise(
-        whitened.weight, variances, degree=1, start_variance=series.start_variance, loading=loading
+    pull = whitened.weight * whitened.filtered(y)
+    gaussian = statespace.solve(
+        whitened.weight, pull, variances, degree=1, start_variance=series.start_variance, loading=loading
     )
-    normal = random.normal(key, (len(y) + 1, 2))
-    noise = statespace.Noise(normal[0], normal[1:])
-    return statespace.solve(factor, whitened.weight * whitened.filtered(y), noise=noise)
+    return gaussian.draw(random.normal(key, variances.shape))
 
 
 def _draw_effects(key: Array, series: Series, whitened: Whitened, trend: Array) -> Array:

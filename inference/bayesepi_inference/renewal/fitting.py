@@ -76,10 +76,10 @@ def estimate(reports: Reports, penalty: Array, *, degree: int, solver: str) -> E
     objective = renewal.poisson_loss(trend.path, reports) + penalty * jnp.abs(trend.differences).sum()
     mean, _, loading, _ = _expand(trend.path, reports)
     weight = jnp.where(reports.observed, 1 / jnp.maximum(mean, 1e-3) ** 2, 0)
-    factor = statespace.factorise(
-        weight, jnp.full((len(mean), 1), 1 / penalty), degree=degree, loading=loading
+    band = statespace.solve(
+        weight, 0 * weight, jnp.full((len(mean), 1), 1 / penalty), degree=degree, loading=loading
     )
-    return Estimate(trend, objective, statespace.moments(factor, jnp.zeros_like(mean)).variance)
+    return Estimate(trend, objective, band.path_variance)
 
 
 def penalty_path(design: Design, penalties: NDArray, degree: int) -> NDArray:

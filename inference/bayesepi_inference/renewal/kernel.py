@@ -12,7 +12,6 @@ from bayesepi_models.loops import fused
 from bayesepi_models.renewal import Reports, Settings
 
 from ..sampling import check_start
-from ..statespace import Noise
 from .surrogate import Anchor, Surrogate
 from .sweep import FINDING, Position, Sweep
 
@@ -33,14 +32,15 @@ class State(NamedTuple):
 class RenewalKernel(MCMCKernel):
     """Samples `renewal_model(reports, settings)`. It needs float64 and at least 200 sweeps of warm-up.
 
-    A sweep updates the events, the scale and the dispersion with the noise held fixed, so that the path
-    moves along with them; then the noise by a short Hamiltonian trajectory; then the weekday effects.
+    A sweep updates the scale and the dispersion with the noise held fixed, so that the path moves along with
+    them; then the noise by a short Hamiltonian trajectory; then the kinks' variances and the weekday effects.
 
         mcmc = MCMC(RenewalKernel(settings), num_warmup=500, num_samples=2000)
         mcmc.run(key, reports)
     """
 
     def __init__(self, settings: Settings = Settings()) -> None:  # noqa: B008
+        renewal.check_prior(settings)
         self.settings = settings
 
     @property
@@ -51,18 +51,16 @@ class RenewalKernel(MCMCKernel):
         self, rng_key: Array, num_warmup: int, init_params: Any, model_args: tuple, model_kwargs: Any
     ) -> State:
         check_start("RenewalKernel", rng_key)
-        reports, settings, laplace = model_args[0], self.settings, self.settings.prior == "laplace"
+        reports, settings = model_args[0], self.settings
         days, (rng_key, key) = len(reports.counts), jax.random.split(rng_key)
         scatter = jnp.exp(0.4 * jax.random.normal(key, (2,)))
         anchor = Anchor(jnp.zeros(days), jnp.zeros(6), jnp.ones(days), jnp.ones(6), jnp.eye(6))
-        scale = 0.05 / 10**settings.degree if laplace else 0.007
+        scale = jnp.asarray(settings.scale or 0.05 / 10**settings.degree * scatter[1], float)
         dispersion = 0.3 * scatter[0]
         position = Position(
-            noise=Noise(
-                jnp.zeros(settings.degree + 1 if laplace else 2), jnp.zeros((days, 1 if laplace else 2))
-            ),
-            latent=jnp.full(days, 2.0) if laplace else jnp.zeros(days, jnp.int8),
-            scale=jnp.asarray(settings.scale or scale * scatter[1], float),
+            noise=jnp.zeros((days, settings.degree + 1)),
+            mixing=jnp.full(days, 2.0),
+            scale=scale,
             dispersion=dispersion,
             constant=Surrogate(reports, settings, anchor).constant(dispersion),
             contrasts=anchor.contrasts,
@@ -91,15 +89,12 @@ class RenewalKernel(MCMCKernel):
     def _sweep(self, state: State, reports: Reports) -> State:
         settings, (rng_key, key) = self.settings, jax.random.split(state.rng_key)
         sweep = Sweep(Surrogate(reports, settings, state.anchor), state.position, state.steps, state.i, key)
-        if settings.prior == "jumps":
-            sweep.move_events()
         if settings.scale is None:
             sweep.move_scale()
         if settings.overdispersed:
             sweep.move_dispersion()
         sweep.move_noise()
-        if settings.prior == "laplace":
-            sweep.move_mixing()
+        sweep.move_mixing()
         if settings.weekday:
             sweep.move_weekdays()
         anchor, steps = _adapt(state, sweep)
@@ -108,8 +103,6 @@ class RenewalKernel(MCMCKernel):
 
     def _sites(self, position: Position, path: Array) -> dict[str, Array]:
         sites = {"log_rt": path}
-        if self.settings.prior == "jumps":
-            sites["event"] = position.latent
         if self.settings.scale is None:
             sites["scale"] = position.scale
         if self.settings.overdispersed:

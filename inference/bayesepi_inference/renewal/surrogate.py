@@ -1,6 +1,6 @@
 """The renewal posterior, written around a Gaussian surrogate for its likelihood.
 
-The surrogate is the log likelihood's quadratic expansion at an anchor. Given the innovations' variances,
+The surrogate is the log likelihood's quadratic expansion at an anchor. Given the kinks' variances,
 the state-space solve integrates the path out under it, and maps standard normal noise to a path. In those
 coordinates the exact posterior is
 
@@ -12,14 +12,14 @@ The surrogate therefore only shapes proposals, and the target is exact.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from bayesepi_models import renewal
 from bayesepi_models.counts import ReportedCount
 from bayesepi_models.renewal import Reports, Settings
 
 from .. import statespace
-from ..statespace import Factor, Messages, Noise, Solution
+from ..statespace import Draw, Gaussian
 
 
 class Anchor(NamedTuple):
@@ -39,15 +39,9 @@ class Quadratic(NamedTuple):
     linear: Array
 
 
-class Gaussian(NamedTuple):
-    """The path's posterior under the surrogate."""
-
-    factor: Factor
-    messages: Messages
-
-
 class Evaluation(NamedTuple):
-    draw: Solution
+    draw: Draw
+    log_evidence: Array
     excess: Array
     expected: Array  # before weekday effects
     trust: Array
@@ -55,7 +49,7 @@ class Evaluation(NamedTuple):
 
     @property
     def log_weight(self) -> Array:
-        return self.draw.log_evidence + self.excess
+        return self.log_evidence + self.excess
 
 
 class Surrogate:
@@ -99,20 +93,10 @@ class Surrogate:
         trust = self.observed * self.anchor.trust
         return Quadratic(trust * curvature, trust * (curvature * self.anchor_signal + slope))
 
-    def factor(self, quadratic: Quadratic, scale: Array, latent: Array) -> Factor:
-        """`latent` is each day's kind of event, or the mixing variance that makes a normal a Laplace."""
-        if self.settings.prior == "laplace":
-            variance, degree, start = scale**2 * latent[:, None], self.settings.degree, None
-        else:
-            variance = jnp.asarray(renewal.EVENT_VARIANCES)[latent] + jnp.array([0, 1]) * scale**2
-            degree, start = 1, jnp.asarray(renewal.START_VARIANCE)
-        return statespace.factorise(
-            quadratic.weight, variance, degree=degree, start_variance=start, loading=self.loading
-        )
-
-    def gaussian(self, quadratic: Quadratic, scale: Array, latent: Array) -> Gaussian:
-        factor = self.factor(quadratic, scale, latent)
-        return Gaussian(factor, statespace.pull_back(factor, quadratic.linear))
+    def gaussian(self, quadratic: Quadratic, scale: Array, mixing: Array) -> Gaussian:
+        """The path's posterior under the surrogate, given the variances that make a normal a Laplace."""
+        variance = scale**2 * mixing[:, None]
+        return statespace.solve(*quadratic, variance, degree=self.settings.degree, loading=self.loading)
 
     def likelihood(self, mean: Array, dispersion: Array, constant: Array) -> tuple[Array, Array, Array]:
         """The log likelihood, its slope in each log mean (leaving out the outliers'), and the trust."""
@@ -125,13 +109,14 @@ class Surrogate:
         self,
         gaussian: Gaussian,
         quadratic: Quadratic,
-        noise: Noise,
+        noise: Float[Array, "days order"],
         weekday: Array,
         dispersion: Array,
         constant: Array,
     ) -> Evaluation:
-        draw = statespace.roll_forward(*gaussian, noise)
+        draw = gaussian.draw(noise)
         expected, signal = renewal.expected_counts(draw.path, self.reports), self.signal(draw.path)
         exact, slope, trust = self.likelihood(expected * weekday, dispersion, constant)
         excess = exact - jnp.sum(signal * (quadratic.linear - quadratic.weight * signal / 2))
-        return Evaluation(draw, excess, expected, trust, slope - quadratic.linear + quadratic.weight * signal)
+        force = slope - quadratic.linear + quadratic.weight * signal
+        return Evaluation(draw, gaussian.solved.log_evidence, excess, expected, trust, force)

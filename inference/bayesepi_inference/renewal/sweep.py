@@ -6,22 +6,21 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from bayesepi_models import renewal
 
-from .. import statespace
-from ..statespace import Noise
-from .events import ODDS, bayes_factors, propose_events
-from .surrogate import Evaluation, Gaussian, Quadratic, Surrogate
+from ..sampling import normals
+from ..statespace import Gaussian
+from .surrogate import Evaluation, Quadratic, Surrogate
 
 FINDING = 15  # the first sweeps only move the anchor to the data, by damped Newton steps
 _LEAPFROGS = 2
 
 
 class Position(NamedTuple):
-    noise: Noise
-    latent: Array
+    noise: Float[Array, "days order"]
+    mixing: Float[Array, " days"]  # each kink's variance, over the square of the scale
     scale: Array
     dispersion: Array
     constant: Array  # the likelihood's gamma functions at `dispersion`, which are dear
@@ -36,24 +35,13 @@ class Sweep:
         self, surrogate: Surrogate, position: Position, steps: dict[str, Array], i: Array, key: Array
     ) -> None:
         self.surrogate, self.position, self.steps, self.i = surrogate, position, steps, i
-        self.keys = list(jax.random.split(key, 5))
-        self.uniforms = list(jnp.log(jax.random.uniform(self.keys.pop(), (5,))))
-        self.normals = _normal(self.keys.pop(), (10,))
+        self.keys = list(jax.random.split(key, 4))
+        self.uniforms = list(jnp.log(jax.random.uniform(self.keys.pop(), (4,))))
+        self.normals = normals(self.keys.pop(), 10)
         self.weekday = surrogate.weekday(self.position.contrasts)
         self.quadratic = surrogate.quadratic(self.position.dispersion)
         self.gaussian, self.now = self._evaluate(self.position, self.quadratic)
         self.accepted: dict[str, Array] = {}
-
-    def move_events(self) -> None:
-        def price(events: Array, places: Array) -> tuple[Array, Array, Any]:
-            factor = self.surrogate.factor(self.quadratic, self.position.scale, events)
-            moments = statespace.moments(factor, self.quadratic.linear)
-            return *bayes_factors(moments.score[places], moments.information[places]), ODDS[:, None, None]
-
-        events, log_ratio = propose_events(
-            lambda count: jax.random.uniform(self.keys.pop(), (count,)), self.position.latent, price
-        )
-        self._try("events", self.position._replace(latent=events), self.quadratic, log_ratio)
 
     def move_scale(self) -> None:
         prior = renewal.scale_prior(self.surrogate.settings)
@@ -68,18 +56,11 @@ class Sweep:
 
     def move_noise(self) -> None:
         """Hamiltonian steps in which the Gaussian part is an exact rotation, and the excess gives kicks."""
-        factor, position = self.gaussian.factor, self.position
+        position, start = self.position, self.position.noise
         angle = self.steps["angle"] * jnp.exp(self.normals[2] / 3 - 0.2) / _LEAPFROGS
 
-        def flat(noise: Noise) -> Array:
-            return jnp.concatenate([noise.start, noise.daily.ravel()])
-
-        def shaped(vector: Array) -> Noise:
-            return Noise(vector[: factor.order], vector[factor.order :].reshape(position.noise.daily.shape))
-
         def kick(at: Evaluation) -> Array:
-            pulled = statespace.pull_back(factor, at.force)
-            return angle / 2 * spread * flat(Noise(pulled.start_pull, pulled.daily_pull))
+            return angle / 2 * self.gaussian.noise_gradient(at.force)
 
         def leapfrog(_: Any, carry: tuple) -> tuple:
             noise, momentum, push, _ = carry
@@ -89,40 +70,31 @@ class Sweep:
                 jnp.cos(angle) * momentum - jnp.sin(angle) * noise,
             )
             at = self.surrogate.evaluate(
-                self.gaussian,
-                self.quadratic,
-                shaped(noise),
-                self.weekday,
-                position.dispersion,
-                position.constant,
+                self.gaussian, self.quadratic, noise, self.weekday, position.dispersion, position.constant
             )
             push = kick(at)
             return noise, momentum + push, push, at
 
-        spread = jnp.sqrt(flat(Noise(factor.start.variance, factor.daily.variance)))
-        start = flat(position.noise)
-        thrust = _normal(self.keys.pop(), start.shape)
+        thrust = normals(self.keys.pop(), *start.shape)
         noise, momentum, _, at = jax.lax.fori_loop(
             0, _LEAPFROGS, leapfrog, (start, thrust, kick(self.now), self.now)
         )
         log_ratio = at.excess - self.now.excess + jnp.sum(start**2 + thrust**2 - noise**2 - momentum**2) / 2
         ok = self._accept("angle", log_ratio)
-        self.position, self.now = _select(
-            ok, (position._replace(noise=shaped(noise)), at), (position, self.now)
-        )
+        self.position, self.now = _select(ok, (position._replace(noise=noise), at), (position, self.now))
 
     def move_mixing(self) -> None:
-        """Given the path, a Laplace innovation's mixing variance has an inverse Gaussian reciprocal."""
-        size = jnp.abs(self.now.draw.innovations[:, 0]) / self.position.scale
+        """Given the path, a Laplace kink's mixing variance has an inverse Gaussian reciprocal."""
+        size = jnp.abs(self.now.draw.kinks) / self.position.scale
         first, second = jax.random.split(self.keys.pop())
-        half = _normal(first, size.shape) ** 2 / 2
-        # Michael, Schucany and Haas's two roots, in a form that is stable as the innovation goes to zero.
+        half = normals(first, len(size)) ** 2 / 2
+        # Michael, Schucany and Haas's two roots, in a form that is stable as the kink goes to zero.
         larger = size + half + jnp.sqrt(half * (half + 2 * size))
         mixing = jnp.where(
             jax.random.uniform(second, size.shape) * (larger + size) < larger, larger, size**2 / larger
         )
         gaussian = self.surrogate.gaussian(self.quadratic, self.position.scale, mixing)
-        offer = self.position._replace(latent=mixing, noise=statespace.whiten(*gaussian, self.now.draw))
+        offer = self.position._replace(mixing=mixing, noise=gaussian.whiten(self.now.draw))
         self.position = _select(self.i >= FINDING, offer, self.position)
 
     def move_weekdays(self) -> None:
@@ -173,7 +145,7 @@ class Sweep:
         self.position = _select(self.i < 2 * FINDING, walked, moved)
 
     def _evaluate(self, position: Position, quadratic: Quadratic) -> tuple[Gaussian, Evaluation]:
-        gaussian = self.surrogate.gaussian(quadratic, position.scale, position.latent)
+        gaussian = self.surrogate.gaussian(quadratic, position.scale, position.mixing)
         rest = position.noise, self.weekday, position.dispersion, position.constant
         return gaussian, self.surrogate.evaluate(gaussian, quadratic, *rest)
 
@@ -190,11 +162,6 @@ class Sweep:
             (self.i >= FINDING) & (self.uniforms.pop() < log_ratio) & jnp.isfinite(log_ratio)
         )
         return self.accepted[name]
-
-
-def _normal(key: Array, shape: tuple[int, ...]) -> Array:
-    """Single precision is ample for a proposal, and its inverse error function is several times cheaper."""
-    return jax.random.normal(key, shape, jnp.float32).astype(float)
 
 
 def _walk(value: Array, step: Array, prior: dist.Distribution) -> tuple[Array, Array]:
