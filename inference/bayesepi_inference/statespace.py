@@ -128,12 +128,12 @@ def solve(
     # The state starts at zero, so the first innovations are the start. The solve subtracts no variances, so a vast one
     # serves for a flat prior at no loss of accuracy.
     start = np.sqrt(jnp.finfo(row.dtype).max) if start_variance is None else start_variance
+    first_day = jnp.zeros((days, order)) + (day == 0) * start
     model = engine.Linear(
         slot=jnp.asarray(slot.ravel()),
         row=row.reshape(slot.size, -1),
         offset=steps.put(nothing if kink_mean is None else kink_mean, degree),
-        variance=steps.put(variance, order - moving)
-        + steps.put(jnp.where(day == 0, start * jnp.ones(order), 0)),
+        variance=steps.put(variance, order - moving) + steps.put(first_day),
         weight=steps.put(weight, steps.signal) + steps.put(nothing if ridge is None else ridge),
         pull=steps.put(pull, steps.signal),
     )

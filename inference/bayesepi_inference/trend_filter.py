@@ -106,10 +106,8 @@ def trend_filter(
             + (down + length * guess.down) * (room_down + length * guess.room_down)
         )
         aim = jnp.maximum(jnp.maximum((gap_ahead / gap) ** 3, 0.02) * gap, tolerance / 5) / (2 * days)
-        aim_up, aim_down = (
-            aim - length * guess.up * guess.room_up,
-            aim - length * guess.down * guess.room_down,
-        )
+        aim_up = aim - length * guess.up * guess.room_up
+        aim_down = aim - length * guess.down * guess.room_down
         step = direction(aim_up, aim_down, newton.draw(shift=aim_up * per_up - aim_down * per_down))
         rise = jnp.where(weight > 0, step.path, 0).max()
         length = jnp.minimum(jnp.minimum(0.95 * longest(step), 1), max_step / jnp.maximum(rise, 1e-9))

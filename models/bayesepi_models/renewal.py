@@ -52,7 +52,7 @@ class Reports(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """Which model is meant. The prior is Laplace on the differences of order `degree` + 1; a given `scale` is held fixed."""
+    """Which model is meant. Differences of order `degree` + 1 are Laplace; a given `scale` is held fixed."""
 
     prior: str = "laplace"
     degree: int = 1
@@ -129,7 +129,7 @@ def poisson_loss(log_rt: Float[Array, " days"], reports: Reports) -> Array:
 
 
 def log_rt_prior(days: int, settings: Settings = Settings()) -> Float[Array, " days"]:  # noqa: B008
-    """Sample the sites `scale` and `log_rt` inside a NumPyro model. The prior is improper: it cannot be simulated."""
+    """Sample the sites `scale` and `log_rt` in a NumPyro model. The prior is improper, so it cannot be simulated."""
     check_prior(settings)
     scale = numpyro.sample("scale", scale_prior(settings)) if settings.scale is None else settings.scale
     log_rt = numpyro.sample("log_rt", dist.ImproperUniform(dist.constraints.real, (), (days,)))
@@ -139,9 +139,8 @@ def log_rt_prior(days: int, settings: Settings = Settings()) -> Float[Array, " d
 
 def parameter_priors(settings: Settings) -> None:
     """The sites of the model but for the path, whose prior is improper."""
-    if (
-        settings.prior == "laplace"
-    ):  # a saved result may have had another prior, whose scale meant something else
+    # A saved result may have had another prior, whose scale meant something else.
+    if settings.prior == "laplace":
         numpyro.sample("scale", scale_prior(settings))
     _reporting_prior(settings)
 
