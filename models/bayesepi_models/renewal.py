@@ -11,21 +11,10 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .counts import ReportedCount
 
-# The default prior: log Rt's slope takes small steps every day, and on rare days there is also an event,
-# which is a jump in the level, a kink in the slope, or both. Learning the rate makes the path chase outliers.
-EVENT_RATE = 0.005
-_JUMP_SDS, _KINK_SDS = (0.2, 0.5, 1.25), (0.013, 0.03, 0.07)
-EVENT_VARIANCES = np.square([(jump, kink) for jump in (0, *_JUMP_SDS) for kink in (0, *_KINK_SDS)])
-START_VARIANCE = np.square([1.0, 0.05])  # of the first level and slope
-
 CORI_SHAPE, CORI_RATE = 1.0, 0.2  # EpiEstim's prior on Rt: a gamma with mean 5 and sd 5
 
-# The forecast's own dynamics, chosen on half of the countries of the forecast benchmark.
-DAMPING = 0.91  # of the growth rate, a day
-LEVEL_SD, GROWTH_SD = 0.025, 0.02  # of the daily changes in the log of the cases, and in their growth
-NOISE_TAIL, FUTURE_TAIL = 2.0, 4.0  # degrees of freedom
-FUTURE_SPREAD = 0.8  # scales the future's shocks, which have heavier tails than the filter's
-POSTERIOR_WEIGHTS = 0.5, 0.7  # against the filter, in the level and the growth from which the future starts
+# The simple forecast, for the papers' estimators.
+DAMPING, GROWTH_SD = 0.91, 0.016  # of the growth rate: the share that stays each day, and the sd of its steps
 
 UNSEEN_NOISE = 0.4  # the error of a guess at the infectiousness from before the series
 OUTLIER_RATE = 0.01
@@ -60,12 +49,6 @@ class Settings(NamedTuple):
     overdispersed: bool = True
     weekday: bool = False
     robust: bool = False
-
-
-def event_probabilities(rate: float = EVENT_RATE) -> np.ndarray:
-    """Of the rows of `EVENT_VARIANCES`. Jumps, kinks and both together are equally likely."""
-    kinds = (EVENT_VARIANCES > 0) @ [1, 2]
-    return np.where(kinds == 0, 1 - rate, rate / 3 / np.bincount(kinds)[kinds])
 
 
 def check_prior(settings: Settings) -> None:

@@ -18,11 +18,11 @@ from .solve import BySteps
 
 _MOVES = {
     new_readings: 0.4,
-    new_scales: 0.35,
+    new_scales: 0.4,
     new_noise: 0.7,
     same_path: 1.0,
 }  # and the share that should pass
-_CYCLE = np.array([0, 1, 2, 1, 3, 1, 0, 2])
+_CYCLE = np.array([0, 1, 1, 2, 1, 1, 3, 1, 1, 2])
 
 
 class Point(NamedTuple):

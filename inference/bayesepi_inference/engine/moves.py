@@ -12,15 +12,16 @@ from jaxtyping import Array, Float
 from bayesepi_models.model import Events, Kinds, Model, events
 
 from .events import events_given_path, with_shocks
-from .expansion import Paths, expand
+from .expansion import Paths, as_path, expand
 from .readings import reread
 from .scales import Scales, log_prior, params_of
 from .settling import Problem
 from .solve import BySteps, Linear, Solved, solve
 from .steering import follow, noise_of, retrace
 
-_AT_ONCE = 5  # scales
-_WIDENED = 1.2  # their Laplace approximation, whose tails are too light
+_AT_ONCE = 3  # scales
+_TAIL = 4  # degrees of freedom: under a normal's light tails, a chain would stick wherever the posterior is wider
+_MILD = 9.0  # times a step's variance
 _TRAJECTORY = 1.3  # a quarter of a circle would give an independent draw
 _MOST_LEAPFROGS = 8
 
@@ -66,24 +67,29 @@ def followed(model: Model, at: Position) -> tuple[BySteps, Array]:
 
 
 def new_scales(turn: Turn) -> tuple[Position, Array]:
-    """A step in a few that would keep their Laplace approximation. The noise stays, so the path moves with them."""
-    model, now, shape = turn.problem.model, turn.now, turn.shape
-    picks, normal = turn.normal[: 2 * len(now.scales)].reshape(2, -1)
-    chosen, information = jnp.sum(picks < picks[:, None], 1) < _AT_ONCE, shape.information / _WIDENED**2
-    lower = jnp.linalg.cholesky(jnp.where(chosen[:, None] & chosen, information, np.eye(len(picks))))
+    """A step in a few that would keep a t about their mode. The noise stays, so the path moves with them."""
+    model, now, shape, size = turn.problem.model, turn.now, turn.shape, len(turn.now.scales)
+    (picks, normal), count = turn.normal[: 2 * size].reshape(2, -1), min(_AT_ONCE, size)
+    chosen, information = jnp.sum(picks < picks[:, None], 1) < count, shape.information
+    lower = jnp.linalg.cholesky(jnp.where(chosen[:, None] & chosen, information, np.eye(size)))
     before = solve_triangular(lower, chosen * (information @ (now.scales - shape.centre)), lower=True)
-    after = _rotated(before, chosen * normal, np.pi / 2 * jnp.minimum(3 * turn.stride * turn.uniform, 1))[0]
+    width = jnp.sqrt((_TAIL + before @ before) / jnp.sum(turn.normal[-_TAIL - count :] ** 2))
+    angle = np.pi / 2 * jnp.minimum(3 * turn.stride * turn.uniform, 1)
+    after = _rotated(before, chosen * width * normal, angle)[0]
     new = placed(
         model, now.scales + solve_triangular(lower.T, after - before), shape.paths, now.kinds, now.noise
     )
     ours, theirs = (log_prior(model, x.scales) + x.table.log_prior(x.kinds) for x in (new, now))
-    return new, ours - theirs + jnp.sum(after**2 - before**2) / 2
+    return new, ours - theirs + (_TAIL + count) / 2 * jnp.log((_TAIL + after @ after) / (_TAIL + before @ before))
 
 
 def new_readings(turn: Turn) -> tuple[Position, Array]:
     """Other events, again with the same noise."""
     (model, _, today), now = turn.problem, turn.now
-    kinds, log_ratio = reread(turn.key, model, now.solved, now.table, now.kinds, turn.stride, today)
+    # A shock that hardly stands out from its step's own noise is moved well enough by `same_path`.
+    size = now.table.variance + now.table.mean**2
+    mild = (size > 0) & (size < _MILD * as_path(model, now.linear.variance).values[..., None])
+    kinds, log_ratio = reread(turn.key, model, now.solved, now.table, now.kinds, mild, turn.stride, today)
     return _with_kinds(model, now, kinds), log_ratio
 
 

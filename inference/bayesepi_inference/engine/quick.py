@@ -4,7 +4,6 @@ The scales and the earlier events are as `settling` left them. Each draw has its
 and numbers of steps are fixed, so that many regions make one vectorised program.
 """
 
-from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -42,7 +41,7 @@ def approximate(key: Array, problem: Problem, *, draws: int) -> Approximation:
         key, params, noise = given[0], params_of(model, given[1]), given[2]
         table = events(model, params)
         solved = solve(with_shocks(model, expand(model, params, settled.paths), table.mixed(earlier)))
-        last = jax.tree.map(itemgetter(0), stretches(model, solved, table, first[None]))
+        last = stretches(model, solved, table)(first)
         readings, at = read(key, last, 2 * pairs), as_path(model, jnp.arange(steps)).values[last.places]
         values = draw(
             solved, jnp.hstack([noise, -noise]), jnp.zeros((steps, 2 * pairs)).at[at].set(readings.shocks.T)

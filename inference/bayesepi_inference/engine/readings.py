@@ -5,6 +5,7 @@ small enough for many Gibbs steps. A reading has a few places, each empty or hol
 place among all the sites and kinds. So a dump can become a jump in Rt, or a jump move by a day.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -21,7 +22,7 @@ from .solve import Solved, draw, joint_information
 STRETCH = 21  # days
 _PLACES = 6
 _CYCLES = 3  # over the places, for a reading that starts from nothing
-_STEPS = 80  # for one that starts from the last
+_STEPS = 50  # for one that starts from the last
 Held = Int[Array, " places"]  # site x kinds + kind, or 0
 
 
@@ -46,14 +47,18 @@ class _Added(NamedTuple):
     log_factor: Array
 
 
-def stretches(model: Model, solved: Solved, table: Events, firsts: Int[Array, " stretches"]) -> Stretch:
-    """From these days on, along a first axis. Only the sites that have events are kept."""
+def stretches(model: Model, solved: Solved, table: Events) -> Callable[[Array], Stretch]:
+    """The stretch from any first day. Only the sites that have events are in it."""
     eventful, count = np.flatnonzero([len(names) for names in event_names(model)]), len(model.sites)
     days, sites = np.repeat(np.arange(STRETCH), len(eventful)), np.tile(eventful, STRETCH)
-    places = firsts[:, None] + days, jnp.tile(sites, (len(firsts), 1))
     score = as_path(model, draw(solved, jnp.zeros((len(solved.pull), 1)))[1][:, 0]).values
-    information = joint_information(solved, count, firsts, STRETCH, days * count + sites)
-    return Stretch(places, score[places], information, Events(*(x[places] for x in table)))
+    information = joint_information(solved, count, STRETCH, days * count + sites)
+
+    def stretch(first: Array) -> Stretch:
+        places = first + days, jnp.asarray(sites)
+        return Stretch(places, score[places], information(first), Events(*(x[places] for x in table)))
+
+    return stretch
 
 
 def read(key: Array, stretch: Stretch, draws: int) -> Reading:
@@ -77,32 +82,35 @@ def read(key: Array, stretch: Stretch, draws: int) -> Reading:
 
 
 def reread(
-    key: Array, model: Model, solved: Solved, table: Events, kinds: Kinds, share: Array, today: Array
+    key: Array, model: Model, solved: Solved, table: Events, kinds: Kinds, mild: Array, share: Array, today: Array
 ) -> tuple[Kinds, Array]:
     """New events in a `share` of the stretches, and the log ratio of priors and proposals for a Metropolis test.
 
+    The events that are `mild`, by (day, site, kind), stay as they are.
+
     Were the expansion exact and the stretches independent, the test would always pass.
     """
-    count = 1 - model.days // -(2 * STRETCH)
+    count, stretch = 1 - model.days // -(2 * STRETCH), stretches(model, solved, table)
     sites = STRETCH * sum(map(bool, event_names(model)))
-    coins, masks, uniforms = jnp.split(
-        jax.random.uniform(key, (count, 3 + sites + 2 * _STEPS)), [3, 3 + sites], 1
-    )
-    grid = today + 1 - (coins[0, 0] * 2 * STRETCH).astype(int) - 2 * STRETCH * np.arange(-1, count - 1)
+    uniforms = jax.random.uniform(key, (count, 3 + sites + 2 * _STEPS))
+    grid = today + 1 - (uniforms[0, 0] * 2 * STRETCH).astype(int) - 2 * STRETCH * np.arange(-1, count - 1)
     # The last days matter most, and mostly have a stretch of their own.
-    ends, last = grid.at[0].set(today + 1), coins[0, 1] < 0.7
-    found = stretches(model, solved, table, (ends - STRETCH).clip(0))
-    active = jnp.where(
-        np.arange(count)[:, None] == 0,
-        last,
-        (coins[:, 1:2] < share) & (found.places[0] <= today - last * STRETCH),
-    )
-    # Some sites stay as they are, so that the events of the others can fit the places.
-    movable = active & (found.places[0] < ends[:, None]) & (masks < 0.5 + coins[:, 2:])
-    change, log_ratio = jax.vmap(_reread)(
-        uniforms.reshape(count, _STEPS, 2), found, kinds[found.places], movable
-    )
-    return kinds.at[found.places].add(change), log_ratio.sum()
+    ends, last = grid.at[0].set(today + 1), uniforms[0, 1] < 0.7
+    active = jnp.where(np.arange(count) == 0, last, (uniforms[:, 1] < share) & (ends > 0))
+    stops = jnp.where(np.arange(count) == 0, ends, jnp.minimum(ends, today + 1 - last * STRETCH))
+
+    def one(number: Array, before: tuple[Array, Array]) -> tuple[Array, Array]:
+        found, (coin, masks, steps) = stretch((ends[number] - STRETCH).clip(0)), jnp.split(uniforms[number, 2:], [1, 1 + sites])
+        # Now and then some sites stay as they are, so that the events of the others can fit the places.
+        movable = (found.places[0] < stops[number]) & (masks < 0.4 + 3 * coin) & ~mild[found.places].any(-1, where=table.weights(kinds)[found.places] > 0)
+        events = found.events._replace(log_odds=jnp.where(mild[found.places], -jnp.inf, found.events.log_odds))
+        change, log_ratio = _reread(steps.reshape(_STEPS, 2), found._replace(events=events), kinds[found.places], movable)
+        return before[0].at[found.places].add(change), before[1] + log_ratio
+
+    def maybe(number: Array, before: tuple[Array, Array]) -> tuple[Array, Array]:
+        return jax.lax.cond(active[number], one, lambda _, same: same, number, before)
+
+    return jax.lax.fori_loop(0, count, maybe, (kinds, jnp.zeros(())))
 
 
 def _reread(uniforms: Array, stretch: Stretch, kinds: Array, movable: Array) -> tuple[Array, Array]:

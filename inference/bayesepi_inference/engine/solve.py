@@ -7,6 +7,7 @@ later steps say of each value. Going forward, each value is then normal given th
 One number is eliminated at a time, so nothing is inverted, and a variance or a weight may be zero.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -147,9 +148,9 @@ def pull_back(solved: Solved, pull: BySteps) -> BySteps:
 
 
 def joint_information(
-    solved: Solved, block: int, firsts: Int[Array, " stretches"], blocks: int, chosen: NDArray
-) -> Float[Array, "stretches chosen chosen"]:
-    """Among the offsets of some steps in each stretch; `Smoothed` has the diagonal.
+    solved: Solved, block: int, blocks: int, chosen: NDArray
+) -> Callable[[Array], Float[Array, "chosen chosen"]]:
+    """Among the offsets of some steps in a stretch, as a function of its first block; `Smoothed` has the diagonal.
 
     The steps after the start come in blocks. A stretch is so many `blocks` from its first, and `chosen` counts from there.
     """
@@ -177,7 +178,7 @@ def joint_information(
     covariance = fused(through, jnp.zeros((size, size)), jax.tree.map(lambda x: x[:size], moves))[0]
     by_block = jax.tree.map(lambda x: x[size:].reshape(-1, block, *x.shape[1:]), moves)
     covariances = scan(through, covariance, by_block)[1]
-    return jax.lax.map(stretch, firsts)
+    return stretch
 
 
 def _moves(solved: Solved) -> tuple[Array, ...]:
