@@ -12,17 +12,17 @@ from numpyro.infer.mcmc import MCMCKernel
 from ..sampling import check_start, normals
 from .expansion import flat, summarised
 from .moves import Position, Shape, Turn, followed, new_noise, new_readings, new_scales, placed, same_path
-from .scales import params_of
+from .scales import params_of, prior_information
 from .settling import Problem, settle
 from .solve import BySteps
 
 _MOVES = {
     new_readings: 0.4,
-    new_scales: 0.4,
+    new_scales: 0.35,
     new_noise: 0.7,
     same_path: 1.0,
 }  # and the share that should pass
-_CYCLE = np.array([0, 1, 1, 2, 1, 1, 3, 1, 1, 2])
+_CYCLE = np.array([0, 1, 1, 2, 1, 3, 1, 0, 1, 1, 2, 1])
 
 
 class Point(NamedTuple):
@@ -36,8 +36,8 @@ class State(NamedTuple):
     i: Array
     warmup: Array
     point: Point
-    shape: Shape  # warm-up moves its centre, and the strides
-    strides: Float[Array, " moves"]
+    shape: Shape
+    strides: Float[Array, " moves"]  # warm-up tunes them
     rng_key: Array
 
 
@@ -64,10 +64,8 @@ class HiddenKernel(MCMCKernel):
         due = jnp.floor(jnp.cumsum(1 - settled.probability[..., 0], 0) + jax.random.uniform(keys[1]))
         kinds = (jnp.diff(due, axis=0, prepend=0) > 0) * (1 + settled.probability[..., 1:].argmax(-1))
         position = placed(model, settled.scales, settled.paths, kinds, jnp.zeros(len(settled.paths)))
-        point, shape = (
-            Point(position, *followed(model, position)),
-            Shape(settled.paths, settled.scales, settled.information),
-        )
+        point, prior = Point(position, *followed(model, position)), prior_information(model, settled.scales)
+        shape = Shape(settled.paths, settled.scales, settled.information - prior, prior)
         counters = jnp.asarray(0, int), jnp.asarray(num_warmup, int)
         return State(_sites(problem, point), *counters, point, shape, jnp.full(len(_MOVES), 0.5), keys[2])
 
@@ -96,11 +94,7 @@ class HiddenKernel(MCMCKernel):
         strides = state.strides * jnp.exp(
             warm * (move == np.arange(len(_MOVES))) * 4 / jnp.sqrt(state.i + 40.0) * misses
         )
-        centre = state.shape.centre + warm * 2 / (state.i + 50.0) * (
-            point.position.scales - state.shape.centre
-        )
-        tuned = state.shape._replace(centre=centre), strides.clip(0.02, 1)
-        return State(_sites(problem, point), state.i + 1, state.warmup, point, *tuned, keys[2])
+        return State(_sites(problem, point), state.i + 1, state.warmup, point, state.shape, strides.clip(0.02, 1), keys[2])
 
 
 def _sites(problem: Problem, point: Point) -> dict[str, Array]:

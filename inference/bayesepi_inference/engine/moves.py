@@ -20,7 +20,7 @@ from .solve import BySteps, Linear, Solved, solve
 from .steering import follow, noise_of, retrace
 
 _AT_ONCE = 3  # scales
-_TAIL = 4  # degrees of freedom: under a normal's light tails, a chain would stick wherever the posterior is wider
+_FAVOUR = 1.5  # for those that the data inform, which are the slow ones
 _MILD = 9.0  # times a step's variance
 _TRAJECTORY = 1.3  # a quarter of a circle would give an independent draw
 _MOST_LEAPFROGS = 8
@@ -40,7 +40,14 @@ class Shape(NamedTuple):
 
     paths: Paths  # along which the model is expanded
     centre: Scales
-    information: Float[Array, "scales scales"]
+    information: Float[Array, "scales scales"]  # of the data, there
+    prior_information: Float[Array, "scales scales"]
+
+    def curvature(self, scales: Scales) -> Float[Array, "scales scales"]:
+        """Noises that can stand in for each other lie on a bent ridge: the data pin down whichever is the larger."""
+        variances, rivalry = jnp.exp(2 * (scales - self.centre).clip(-5, 5)), abs(self.information) + 1e-9
+        shares = variances * rivalry.sum(1) / (rivalry @ variances)
+        return jnp.outer(shares, shares) * self.information + self.prior_information
 
 
 class Turn(NamedTuple):
@@ -67,20 +74,29 @@ def followed(model: Model, at: Position) -> tuple[BySteps, Array]:
 
 
 def new_scales(turn: Turn) -> tuple[Position, Array]:
-    """A step in a few that would keep a t about their mode. The noise stays, so the path moves with them."""
+    """A random step in a few, part of the way towards their mode. The noise stays, so the path moves with them."""
     model, now, shape, size = turn.problem.model, turn.now, turn.shape, len(turn.now.scales)
-    (picks, normal), count = turn.normal[: 2 * size].reshape(2, -1), min(_AT_ONCE, size)
-    chosen, information = jnp.sum(picks < picks[:, None], 1) < count, shape.information
-    lower = jnp.linalg.cholesky(jnp.where(chosen[:, None] & chosen, information, np.eye(size)))
-    before = solve_triangular(lower, chosen * (information @ (now.scales - shape.centre)), lower=True)
-    width = jnp.sqrt((_TAIL + before @ before) / jnp.sum(turn.normal[-_TAIL - count :] ** 2))
-    angle = np.pi / 2 * jnp.minimum(3 * turn.stride * turn.uniform, 1)
-    after = _rotated(before, chosen * width * normal, angle)[0]
-    new = placed(
-        model, now.scales + solve_triangular(lower.T, after - before), shape.paths, now.kinds, now.noise
-    )
-    ours, theirs = (log_prior(model, x.scales) + x.table.log_prior(x.kinds) for x in (new, now))
-    return new, ours - theirs + (_TAIL + count) / 2 * jnp.log((_TAIL + after @ after) / (_TAIL + before @ before))
+    picks, normal = turn.normal[: 2 * size].reshape(2, -1)
+    picks -= _FAVOUR * jnp.diag(shape.information) / jnp.diag(shape.information + shape.prior_information)
+    chosen, length = jnp.sum(picks < picks[:, None], 1) < _AT_ONCE, 2 * turn.stride
+    # Without a pull, no tail can hold the chain. With one, a step may be nearly an independent draw.
+    pull = jnp.minimum(length**2, 1) * (1.4 * turn.uniform - 0.4).clip(0)
+
+    def proposal(scales: Scales) -> tuple[Scales, Array]:
+        """Its mean, and the root of its precision."""
+        curvature = shape.curvature(scales)
+        among = jnp.where(chosen[:, None] & chosen, curvature, np.eye(size))
+        towards = jnp.linalg.solve(among, chosen * (curvature @ (shape.centre - scales)))
+        return scales + pull * towards, jnp.linalg.cholesky(among).T / length
+
+    def log_density(at: Position, to: Position) -> Array:
+        mean, root = proposal(at.scales)
+        of_step = jnp.log(jnp.diag(root)).sum() - jnp.sum((root @ (to.scales - mean)) ** 2) / 2
+        return log_prior(model, at.scales) + at.table.log_prior(at.kinds) + of_step
+
+    mean, root = proposal(now.scales)
+    new = placed(model, mean + solve_triangular(root, chosen * normal), shape.paths, now.kinds, now.noise)
+    return new, log_density(new, now) - log_density(now, new)
 
 
 def new_readings(turn: Turn) -> tuple[Position, Array]:

@@ -59,5 +59,9 @@ def information(
     )(scales)
     shift = mean + smoothed.score[:, None] * variance / 2**0.5
     of_path = shift.T @ (smoothed.score[:, None] - draw(solved, jnp.zeros_like(shift), shift)[1])
+    return of_path + likelihood.T @ likelihood + prior_information(model, scales)
+
+
+def prior_information(model: Model, scales: Scales) -> Float[Array, "scales scales"]:
     curvature = jax.jvp(jax.grad(lambda x: log_prior(model, x)), (scales,), (jnp.ones_like(scales),))[1]
-    return of_path + likelihood.T @ likelihood + jnp.diag(jnp.maximum(-curvature, _LEAST_CURVATURE))
+    return jnp.diag(jnp.maximum(-curvature, _LEAST_CURVATURE))
