@@ -12,13 +12,10 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
-from bayesepi._results.result import estimate_of, story_of
-from bayesepi_inference.hidden.kernel import HiddenKernel
-from bayesepi_inference.hidden.laplace import approximate
-from bayesepi_inference.programs import lanes, random_keys
+from bayesepi._results.result import estimate_of, presentation_of
+from bayesepi_inference.programs import lanes
 
 from .common import data, main, timed, with_peak_memory
-from .steps import serial_steps
 
 COVID = be.GenerationInterval.gamma(4.8, 2.3)
 JHU = "feeds/time_series_covid19_confirmed_global.csv"
@@ -85,21 +82,6 @@ def pace(count=1000):
     )
 
 
-def steps():
-    """The serial chain of an accelerator's approximation, beside the least that sample() takes."""
-    outbreak, key = be.Renewal(epidemics(1)["region 0"], COVID).numpyro_model().outbreak, random_keys(0, 1)[0]
-    kernel = HiddenKernel()
-    with jax.enable_x64(True):
-        quick = approximate.jitted((("draws", 256), ("wide", True)), "cpu", stacked=False).trace(
-            key, outbreak
-        )
-        state = jax.eval_shape(lambda: kernel.init(key, 250, None, (outbreak,), {}))
-        sweep = jax.make_jaxpr(lambda state: kernel.sample(state, (outbreak,), {}))(state)
-        size = quick.lower().compile().memory_analysis().temp_size_in_bytes
-    print(f"approximate(): {serial_steps(quick.jaxpr):,} serial steps, and {size / 1e6:.0f} MB a region")
-    print(f"sample(): at least {1250 * serial_steps(sweep):,}")
-
-
 def cluster(count=1000):
     """A fast batch on one Dask worker and on two, each held to a core of its own (Linux)."""
     from distributed import Client, LocalCluster
@@ -149,10 +131,10 @@ def posteriors():
     )
     figure, axes = plt.subplots(10, 2, figsize=(18, 18), layout="constrained")
     for (left, right), name in zip(axes, swing.nlargest(10).index, strict=True):
-        story_of(batch[name]).plot_data(estimate_of(batch[name]), left)
+        presentation_of(batch[name]).plot_data(estimate_of(batch[name]), left)
         batch[name].plot(ax=right).set_title(name, loc="left")
     figure.savefig("batch-oddest.png", dpi=80)
 
 
 if __name__ == "__main__":
-    main(throughput, scaling, pace, steps, cluster, countries, posteriors)
+    main(throughput, scaling, pace, cluster, countries, posteriors)

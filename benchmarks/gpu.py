@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
-from bayesepi._methods.posing import Posed, posed
+from bayesepi._methods.preparing import Prepared, prepared
 from bayesepi_inference.programs.lanes import Machine, side_by_side, slots_of
 from bayesepi_models.renewal_simulation import misreported, simulate_infections
 
@@ -36,10 +36,10 @@ def epidemic(seed: int, days: int) -> pd.Series:
     return pd.Series(cases, pd.date_range("2021-01-04", periods=days))
 
 
-def answers(regions: Sequence[Posed], machine: Machine) -> Iterator[tuple[Posed, Any]]:
+def answers(regions: Sequence[Prepared], machine: Machine) -> Iterator[tuple[Prepared, Any]]:
     """From the programs of a fast batch, as they finish."""
 
-    def work(start: int) -> list[tuple[Posed, Any]]:
+    def work(start: int) -> list[tuple[Prepared, Any]]:
         group = regions[start : start + machine.lanes]
         return list(zip(group, group[0].program([region.data for region in group]), strict=True))
 
@@ -47,7 +47,7 @@ def answers(regions: Sequence[Posed], machine: Machine) -> Iterator[tuple[Posed,
     return chain.from_iterable(side_by_side(work, starts, machine, 2 * len(machine.slots)))
 
 
-def estimates(regions: Sequence[Posed], machine: Machine) -> pd.DataFrame:
+def estimates(regions: Sequence[Prepared], machine: Machine) -> pd.DataFrame:
     found = {id(region): region.approximated(answer) for region, answer in answers(regions, machine)}
     return pd.concat(found[id(region)].to_frame() for region in regions)
 
@@ -68,7 +68,7 @@ def batches(card: Any, sizes: Sequence[int], days: int, lanes: int) -> bool:
     limit = (card.memory_stats() or {}).get("bytes_limit", 2e9)
     on_card = Machine([card], lanes, memory=0.8 * limit, processes=0)
     on_cpu = Machine(slots_of(jax.local_devices(backend="cpu")), 1, memory=np.inf, processes=0)
-    regions = [posed(be.Renewal(epidemic(seed, days), COVID), {}) for seed in range(max(sizes))]
+    regions = [prepared(be.Renewal(epidemic(seed, days), COVID), {}) for seed in range(max(sizes))]
     same = agree("Renewal.approximate()", estimates(regions[:8], on_card), estimates(regions[:8], on_cpu))
 
     def rate(count: int, machine: Machine) -> float:

@@ -1,12 +1,7 @@
-"""Today's Rt: on simulated epidemics as they are reported, and on real series against hindsight.
+"""Rt where the reporting could mislead: quiet weekends, late reports and holidays."""
 
-The constants were chosen on the "tuning" half of the epidemics and of the countries.
-"""
-
-import json
-from collections.abc import Callable, Iterator
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,119 +12,6 @@ from bayesepi_models.nowcast_simulation import reported_late
 from .common import SHORT, data, main
 
 COVID = be.GenerationInterval.gamma(4.8, 2.3)
-HALVES = ("tuning", "held out")
-
-
-class Task(NamedTuple):
-    half: str
-    country: str
-    cases: pd.Series
-    hindsight: float
-
-
-def epidemics() -> Iterator[tuple[str, dict, be.Renewal]]:
-    """Each half has every form, kind and size, with and without a delay."""
-    for number, epidemic in enumerate(json.loads(data("reported/epidemics.json").read_text())):
-        cases = pd.Series(epidemic["cases"], pd.date_range(epidemic["first_date"], periods=84))
-        model = be.Renewal(
-            cases.resample("W").sum() if epidemic["form"] == "weekly" else cases,
-            be.GenerationInterval.from_pmf(epidemic["interval_pmf_from_lag0"]),
-            delay=be.Delay.from_pmf(epidemic["delay_pmf_from_lag0"]) if epidemic["delayed"] else None,
-        )
-        yield (
-            HALVES[number // 18 if number < 36 else (number + number // 2 + number // 4) % 2],
-            epidemic,
-            model,
-        )
-
-
-def epidemic_scores(epidemic: dict, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> dict:
-    truth, delay = np.array(epidemic["rt"][:84]), epidemic["delay_pmf_from_lag0"]
-    now = 83 - round(np.arange(len(delay)) @ delay) * epidemic["delayed"]
-    miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
-    score, past = upper - lower + 40 * miss, slice(14, now - 6)
-    return {
-        "past": np.nanmean(score[past]),
-        "past covered": np.mean(miss[past] == 0),
-        "now": score[now],
-        "now covered": float(miss[now] == 0),
-        "error": abs(estimate[now] - truth[now]),
-        "Cori's error": epidemic["scores"]["cori"]["now_error"],
-    }
-
-
-def sampled(model: be.Renewal) -> be.Posterior:
-    return model.sample(**SHORT)
-
-
-def reported(fit: Callable = be.Renewal.sample) -> None:
-    """60 epidemics whose noise is mostly in the reporting."""
-    rows = []
-    for half, epidemic, model in epidemics():
-        posterior = fit(model)
-        scores = epidemic_scores(epidemic, *posterior.to_frame().reindex(days(epidemic)).to_numpy().T)
-        rows.append({"half": half, "form": epidemic["form"], **scores})
-    show(pd.DataFrame(rows), "half", "form")
-
-
-def days(epidemic: dict) -> pd.DatetimeIndex:
-    return pd.date_range(epidemic["first_date"], periods=84)
-
-
-def tasks(count: int = 200) -> Iterator[Task]:
-    """The European hub's countries and dates, moved on so that every weekday is met."""
-    origins = pd.read_csv(data("forecast_hub/scores.csv"), parse_dates=["last_data_date"])
-    origins = origins[["country", "last_data_date"]].drop_duplicates()
-    countries = sorted(set(origins["country"]))
-    jhu = be.read_regions(data("feeds/time_series_covid19_confirmed_global.csv"), sum_provinces=False)
-    for number, (country, date) in enumerate(origins.sample(count, random_state=0).to_numpy()):
-        cases, today = jhu[country]["cases"], date + pd.Timedelta(days=number % 7)
-        smooth = cases.fillna(0).rolling(7, center=True).mean()
-        ratio = smooth / np.convolve(smooth.fillna(0), COVID.pmf)[: len(smooth)]
-        hindsight = ratio.rolling(3, center=True).mean()[today]
-        yield Task(HALVES[countries.index(country) % 2], country, cases[:today][-120:], hindsight)
-
-
-def task_scores(task: Task, posterior: be.Posterior) -> dict:
-    frame = posterior.to_frame().dropna()
-    estimate, lower, upper = frame.iloc[-1]
-    headline = float(posterior.summary().split(" was ")[1].split()[0])
-    return {
-        "half": task.half,
-        "error": abs(estimate - task.hindsight),
-        "covered": lower <= task.hindsight <= upper,
-        "forecast apart": abs(posterior.forecast(7).to_frame("rt")["estimate"].iloc[0] - headline) > 0.1,
-    }
-
-
-def real(fit: Callable = sampled) -> None:
-    """The last estimate from 120 days, and how often the forecast starts more than 0.1 from the headline."""
-    show(
-        pd.DataFrame(task_scores(task, fit(be.Renewal(task.cases, COVID))) for task in tasks()),
-        "half",
-    )
-
-
-def quick() -> None:
-    """The same, for the approximation."""
-    reported(be.Renewal.approximate)
-    real(be.Renewal.approximate)
-
-
-def self_check() -> None:
-    """How far the approximation is from the sampler, in the sampler's sds, by whether it trusts itself."""
-    rows = []
-    for half, model in [(x[0], x[2]) for x in epidemics()] + [
-        (x.half, be.Renewal(x.cases, COVID)) for x in tasks()
-    ]:
-        exact, rough = sampled(model), model.approximate()
-        frame, sound = exact.to_frame(), (rough.flags == "").to_numpy() & (np.arange(len(exact.index)) >= 14)
-        apart = ((rough.to_frame() - frame)["estimate"].abs() * 3.92 / (frame["upper"] - frame["lower"]))[
-            sound
-        ]
-        group = f"{half}, {'trusted' if rough.converged else 'not trusted'}"
-        rows.append({"group": group, "mean": apart.mean(), "over 2 on some day": apart.max() > 2})
-    show(pd.DataFrame(rows), "group")
 
 
 def bias() -> None:
@@ -207,4 +89,4 @@ def show(table: pd.DataFrame, *groups: str) -> None:
 
 
 if __name__ == "__main__":
-    main(reported, real, quick, self_check, bias, late, holidays)
+    main(bias, late, holidays)

@@ -1,4 +1,4 @@
-"""Accuracy, calibration and speed of `Renewal`."""
+"""`Renewal` on whole pandemics, and its speed."""
 
 import json
 import os
@@ -9,19 +9,13 @@ import tempfile
 import jax
 import numpy as np
 import pandas as pd
-from numpyro import handlers
-from numpyro.infer import MCMC, NUTS, Predictive, init_to_value
-from scipy.ndimage import gaussian_filter1d, median_filter
-from scipy.stats import chisquare, gmean
+from numpyro.infer import MCMC, NUTS, init_to_value
 
 import bayesepi as be
 from bayesepi._results.result import estimate_of
 from bayesepi_inference.diagnostics import diagnose
-from bayesepi_inference.hidden.kernel import HiddenKernel
-from bayesepi_inference.sampling import run_chains
-from bayesepi_models.hidden.model import scale_names
 
-from .common import SHORT, data, main, timed, with_peak_memory
+from .common import data, main, timed, with_peak_memory
 
 COVID = be.GenerationInterval.gamma(4.8, 2.3)
 
@@ -34,75 +28,12 @@ def scenarios():
     return json.loads(data("rt/scenarios.json").read_text())
 
 
-def accuracy(epidemics=5):
-    """Liu et al.'s scenarios, days 31 to 300, against the best of rtestim, EpiEstim and EpiLPS."""
-    rows = []
-    for cell in scenarios():
-        interval, truth, runs = (
-            be.GenerationInterval.from_pmf(cell["pmf_from_lag0"]),
-            np.array(cell["rt"])[30:],
-            [],
-        )
-        for cases in cell["cases"][:epidemics]:
-            posterior = be.Renewal(dated(cases), interval).sample(**SHORT)
-            frame = posterior.to_frame()[30:]
-            miss = np.maximum(frame["lower"] - truth, 0) + np.maximum(truth - frame["upper"], 0)
-            score = np.mean(frame["upper"] - frame["lower"] + 40 * miss)
-            runs.append((score, np.mean(miss == 0), frame["estimate"].isna().sum()))
-        score, coverage, unknown = np.transpose(runs)
-        best = min(peer["interval_score"] for peer in cell["peers"].values())
-        rows.append((np.median(score) / best, coverage.mean()))
-        print(
-            f"{cell['scenario']} {cell['noise']:18} score {np.median(score):.3f}, of the best peer's {rows[-1][0]:.2f}, "
-            f"coverage {coverage.mean():.3f}, days without estimate {unknown.sum():.0f}",
-            flush=True,
-        )
-    ratio, coverage = np.transpose(rows)
-    print(
-        f"geometric mean {gmean(ratio):.3f}, worst cell {ratio.max():.2f}, least coverage {coverage.min():.3f}"
-    )
-
-
-def calibration(runs=100):
-    """Simulation-based calibration of the default model, with a delay, weekdays, a holiday and stray reports."""
-    template = be.Renewal(
-        dated(np.full(28, 40)), COVID, delay=be.Delay.gamma(3, 1.5), holidays=["2021-01-13"]
-    )
-    model = template.numpyro_model()
-    with jax.enable_x64(True):
-        prior = Predictive(handlers.uncondition(model), num_samples=3 * runs)
-        drawn = jax.device_get(jax.jit(prior)(jax.random.key(0)))
-    # Choosing runs by their data alone leaves the ranks uniform. These are epidemics that could be counted.
-    usable = np.flatnonzero((drawn["cases"].max(1) < 1e6) & (np.median(drawn["cases"], axis=1) > 0))[:runs]
-    names, (view,), ranks = scale_names(["cases"]), model.outbreak.views, []
-
-    def statistics(sites):
-        paths = {"log_rt": (14, 27), "infections": (-14, -1)}
-        by_day = {f"{name}[{day}]": sites[name][..., day] for name, days in paths.items() for day in days}
-        return by_day | {name: sites[name] for name in names if name in drawn}
-
-    for run in usable:
-        cases = drawn["cases"][run]
-        start = np.log(gaussian_filter1d(median_filter(cases, 3) + 0.1, 2.0))
-        outbreak = model.outbreak._replace(
-            views=(view._replace(measured=view.measured._replace(values=cases)),),
-            spread=model.outbreak.spread._replace(rough=start),
-        )
-        how = {"seed": int(run), "chains": 1, "draws": 1000, "max_draws": 1000, "warmup": 250}
-        sites = run_chains(HiddenKernel, outbreak, watch=lambda sites: [sites["log_rt"]], **how).draws
-        draws = statistics(sites | dict(zip(names, np.moveaxis(sites["scales"], -1, 0), strict=True)))
-        ranks.append({name: np.sum(x[0, 25::25] < statistics(drawn)[name][run]) for name, x in draws.items()})
-    for name, column in pd.DataFrame(ranks).items():
-        counts = np.bincount(column // 8, minlength=5)
-        print(f"{name:15} ranks by fifth {counts}, chi-squared p = {chisquare(counts).pvalue:.3f}")
-
-
 def real():
     """Whole national series with default settings, drawn to rt-real.png."""
     import matplotlib.pyplot as plt
 
     jhu = be.read_regions(data("feeds/time_series_covid19_confirmed_global.csv"))
-    names = "Sweden", "Spain", "Canada", "US"
+    names = "Sweden", "Spain", "Canada", "United Kingdom"
     figure, axes = plt.subplots(len(names), figsize=(16, 12), layout="constrained")
     for ax, name in zip(axes, names, strict=True):
         posterior = be.Renewal(jhu[name], COVID).sample()
@@ -125,7 +56,7 @@ def speed():
     import cvxpy as cp
 
     model = canada()
-    reports = model.numpyro_model(weekday=False, robust=False).args[0]
+    reports = model.numpyro_model(prior="laplace", weekday=False, robust=False).args[0]
     counts, exposure = reports.counts[1:], reports.exposure[1:, 0]
 
     def solve(penalty):
@@ -228,4 +159,4 @@ def command():
 
 
 if __name__ == "__main__":
-    main(accuracy, calibration, real, speed, nuts, delay, scaling, command)
+    main(real, speed, nuts, delay, scaling, command)

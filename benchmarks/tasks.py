@@ -1,4 +1,4 @@
-"""Tasks for the model of parts, in two halves: the priors are learnt on the first, and judged on the second."""
+"""Tasks for `Renewal`'s posterior, in two halves: the priors are learnt on the first, and judged on the second."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -12,40 +12,49 @@ from scipy.stats import gamma
 
 import bayesepi as be
 from bayesepi._results.bands import HUB_LEVELS
+from bayesepi._results.result import estimate_of
 from bayesepi._workflows.scoring import weighted_interval_score
-from bayesepi_inference.assembly import assemble
-from bayesepi_inference.engine.posterior import Posterior, forecast
-from bayesepi_inference.programs import padded_length
 
 from .common import data
 
 FLU, COVID = (3, 1.5), (4.8, 2.3)
 TURNS = ("peak", "peak weekly", "takeoff weekly", "trickle", "lull", "incomplete weekly", "dump")
 WEEK = pd.Timedelta(days=7)
+Posterior = Any
 
 
 class Task(NamedTuple):
-    counts: np.ndarray
-    interval: np.ndarray
+    counts: pd.Series
+    interval: be.GenerationInterval
     scores: Callable[[Posterior], dict[str, Any]]
-    period: int = 1
-    delay: np.ndarray | None = None
+    delay: be.Delay | None = None
 
-    def scored(self, infer: Callable[..., Posterior], **priors: Any) -> dict[str, Any]:
-        days = padded_length(self.period * len(self.counts))
-        known = {"period": self.period, "delay": self.delay, "days": max(days, 128)}
-        return self.scores(infer(assemble(self.counts, self.interval, **known, **priors)))
+    def scored(self, infer: Callable[[be.Renewal], Posterior]) -> dict[str, Any]:
+        posterior = infer(be.Renewal(self.counts, self.interval, delay=self.delay))
+        return self.scores(posterior) | {"converged": posterior.converged}
 
 
 @cache
-def pmf(moments: tuple[float, float]) -> np.ndarray:
-    return be.GenerationInterval.gamma(*moments).pmf
+def interval(moments: tuple[float, float]) -> be.GenerationInterval:
+    return be.GenerationInterval.gamma(*moments)
 
 
-def fortnight(posterior: Posterior, period: int = 1) -> np.ndarray:
-    """(path, day) of the reports."""
-    reported = np.arange(14) % period == period - 1
-    return np.nan_to_num(forecast(posterior, {"report": reported}, paths=512).reports["report"])
+def dated(counts: np.ndarray, period: int = 1) -> pd.Series:
+    return pd.Series(counts, pd.date_range(end="2025-10-18", periods=len(counts), freq=f"{period}D"))
+
+
+def fortnight(posterior: Posterior) -> np.ndarray:
+    """(path, row) of the reports."""
+    return posterior.forecast(14).draws.to_numpy().T
+
+
+def rt_draws(posterior: Posterior) -> np.ndarray:
+    """(draw, day), with NaN where there is no estimate."""
+    return estimate_of(posterior).path("rt").reshape(-1, len(posterior.index))
+
+
+def last_rt(posterior: Posterior) -> np.ndarray:
+    return (draws := rt_draws(posterior))[:, np.isfinite(draws[0])][:, -1]
 
 
 def weeks(daily: np.ndarray) -> np.ndarray:
@@ -56,9 +65,9 @@ def band(truth: Any, draws: np.ndarray) -> dict[str, Any]:
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
     miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
     return {
-        "score": np.mean(upper - lower + 40 * miss),
-        "covered": np.mean(miss == 0),
-        "error": np.mean(abs(median - truth)),
+        "score": np.nanmean(upper - lower + 40 * miss),
+        "covered": np.nanmean(1 - np.sign(miss)),
+        "error": np.nanmean(abs(median - truth)),
     }
 
 
@@ -72,7 +81,7 @@ def log_wis(truth: np.ndarray, draws: np.ndarray) -> float:
 
 def verdict(posterior: Posterior, grew: bool, clearly: bool) -> dict[str, Any]:
     """`nearly reversed` is a smooth form of `reversed`, to learn from."""
-    right = np.mean((posterior.log_rt[:, -1] > 0) == grew)
+    right = np.mean((last_rt(posterior) > 1) == grew)
     smooth = {"brier": (1 - right) ** 2, "nearly reversed": clearly * max(1 - right / 0.25, 0) ** 2}
     return smooth | {"sure": not 0.1 < right < 0.9, "reversed": clearly and right <= 0.1}
 
@@ -88,7 +97,7 @@ def _cases(country: str) -> tuple[pd.Series, pd.Series]:
     """And Rt in hindsight: the centred weekly mean over its own infectiousness."""
     cases = _jhu()[0][country]["cases"]
     smooth = cases.fillna(0).rolling(7, center=True).mean()
-    return cases, (smooth / np.convolve(smooth.fillna(0), pmf(COVID))[: len(smooth)]).rolling(
+    return cases, (smooth / np.convolve(smooth.fillna(0), interval(COVID).pmf)[: len(smooth)]).rolling(
         3, center=True
     ).mean()
 
@@ -96,7 +105,7 @@ def _cases(country: str) -> tuple[pd.Series, pd.Series]:
 def _country_task(country: str, day: pd.Timestamp, totals: Any = None, **more: float) -> Task:
     """`totals` are those of the next weeks, NaN where they are not scored."""
     cases, hindsight = _cases(country)
-    counts, later = cases[:day][-120:].where(lambda x: x >= 0).to_numpy(), cases[day:][1:15].to_numpy()
+    counts, later = cases[:day][-120:], cases[day:][1:15].to_numpy()
     totals = weeks(later) if totals is None else totals
 
     def scores(posterior: Posterior) -> dict[str, Any]:
@@ -105,11 +114,12 @@ def _country_task(country: str, day: pd.Timestamp, totals: Any = None, **more: f
         return more | {
             "weeks": log_wis(totals[known], weekly) * known.mean(),
             "weeks covered": band(totals[known], weekly)["covered"],
+            "weeks half covered": np.mean(abs(np.mean(weekly < totals[known], axis=0) - 0.5) < 0.25),
             "days": log_wis(later[:7].clip(0), daily[:, :7]),
-            **named("Rt", band(hindsight[day], np.exp(posterior.log_rt[:, -1]))),
+            **named("Rt", band(hindsight[day], last_rt(posterior))),
         }
 
-    return Task(counts[np.argmax(counts > 0) :], pmf(COVID), scores)
+    return Task(counts, interval(COVID), scores)
 
 
 def hub(half: int) -> Iterator[Task]:
@@ -117,7 +127,16 @@ def hub(half: int) -> Iterator[Task]:
     for _, own in islice(_jhu()[1].groupby("country"), half, None, 2):
         for (country, day), rows in own.groupby(["country", "last_data_date"]):
             totals = rows.set_index("horizon_weeks")["observed"].reindex([1, 2]).to_numpy(float)
-            yield _country_task(country, day, totals, ensemble=rows["ensemble_wis_log"].sum() / 2)
+            rivals = {name: rows[f"{name}_wis_log"].sum() / 2 for name in ("ensemble", "epinow2")}
+            yield _country_task(country, day, totals, **rivals)
+
+
+def today(half: int) -> Iterator[Task]:
+    """200 of the hub's countries and dates, moved on so that every weekday is met."""
+    origins = _jhu()[1][["country", "last_data_date"]].drop_duplicates()
+    for number, (country, date) in enumerate(origins.sample(200, random_state=0).to_numpy()):
+        if sorted(set(origins["country"])).index(country) % 2 == half:
+            yield _country_task(country, date + pd.Timedelta(days=number % 7))
 
 
 def countries(half: int) -> Iterator[Task]:
@@ -136,12 +155,12 @@ def flusight(half: int) -> Iterator[Task]:
     def read(name: str) -> pd.DataFrame:
         return pd.read_csv(data(f"flusight/{name}"), dtype={"location": str}, parse_dates=["date"])
 
-    def task(counts: np.ndarray, now: float, later: np.ndarray) -> Task:
+    def task(counts: pd.Series, now: float, later: np.ndarray) -> Task:
         def scores(posterior: Posterior) -> dict[str, Any]:
             found = verdict(posterior, later[0] > now, not 0.8 <= later[0] / now <= 1.25)
-            return found | {"weeks": log_wis(later, weeks(fortnight(posterior, 7))[:, : len(later)])}
+            return found | {"weeks": log_wis(later, fortnight(posterior)[:, : len(later)])}
 
-        return Task(counts, pmf(FLU), scores, period=7)
+        return Task(counts, interval(FLU), scores)
 
     final, rounds = (
         read("final.csv").pivot(index="date", columns="location", values="value"),
@@ -152,7 +171,7 @@ def flusight(half: int) -> Iterator[Task]:
         if (known.index[-1] > pd.Timestamp("2025-08-01")) == half:
             for state, later in final.reindex(known.index[-1] + WEEK * np.arange(3))[known.columns].items():
                 if (later[:2] >= 30).all():
-                    yield task(known[state].dropna().to_numpy(), later.iloc[0], later[1:].dropna().to_numpy())
+                    yield task(known[state].dropna(), later.iloc[0], later[1:].dropna().to_numpy())
 
 
 def _branching(
@@ -193,11 +212,11 @@ def _turn(kind: str, rng: np.random.Generator) -> Task:
         counts[-rng.integers(1, 4)] *= rng.integers(3, 10)
 
     def scores(posterior: Posterior) -> dict[str, Any]:
-        total = band(np.log1p(cases[112:].sum()), np.log1p(fortnight(posterior, period).sum(1)))
-        found = named("Rt", band(np.log(rt[111]), posterior.log_rt[:, -1])) | named("total", total)
+        total = band(np.log1p(cases[112:].sum()), np.log1p(fortnight(posterior).sum(1)))
+        found = named("Rt", band(np.log(rt[111]), np.log(last_rt(posterior)))) | named("total", total)
         return found | verdict(posterior, rt[111] > 1, abs(rt[111] - 1) > 0.05) | {"kind": kind}
 
-    return Task(weeks(counts) if period == 7 else counts, pmf(moments), scores, period)
+    return Task(dated(weeks(counts) if period == 7 else counts, period), interval(moments), scores)
 
 
 def turns(half: int) -> Iterator[Task]:
@@ -211,8 +230,7 @@ def superspreading(half: int) -> Iterator[Task]:
     def task(rng: np.random.Generator) -> Task:
         log_rt = 0.2 * np.sin(np.arange(84) / rng.uniform(10, 25) + rng.uniform(0, 3))
         counts = _branching(rng, np.exp(log_rt), COVID, rng.uniform(5, 30), rng.uniform(0.1, 0.3))
-        days = slice(14, np.flatnonzero(counts).max(initial=10) + 10)
-        return Task(counts, pmf(COVID), lambda posterior: band(log_rt[days], posterior.log_rt[:, days]))
+        return Task(dated(counts), interval(COVID), lambda x: band(log_rt[14:], np.log(rt_draws(x)[:, 14:])))
 
     return (task(np.random.default_rng([2 + half, seed])) for seed in count())
 
@@ -229,14 +247,14 @@ def reported(half: int, lengths: tuple[int, ...] = (84,)) -> Iterator[Task]:
         )
 
         def scores(posterior: Posterior) -> dict[str, Any]:
-            draws = np.exp(posterior.log_rt)
+            draws = rt_draws(posterior)
             return named("past", band(rt[14 : now - 6], draws[:, 14 : now - 6])) | named(
                 "now", band(rt[now], draws[:, now])
             )
 
-        delay = delay[: np.searchsorted(np.cumsum(delay), 0.995) + 1]
-        interval = np.array(epidemic["interval_pmf_from_lag0"])
-        return Task(weeks(counts) if period == 7 else counts, interval, scores, period, delay / delay.sum())
+        own = be.GenerationInterval.from_pmf(epidemic["interval_pmf_from_lag0"])
+        rows = dated(weeks(counts) if period == 7 else counts, period)
+        return Task(rows, own, scores, be.Delay.from_pmf(delay) if epidemic["delayed"] else None)
 
     for number, epidemic in enumerate(json.loads(data("reported/epidemics.json").read_text())):
         if (number // 18 if number < 36 else (number + number // 2 + number // 4) % 2) == half:
@@ -253,10 +271,10 @@ def scenarios(half: int) -> Iterator[Task]:
         )
 
         def scores(posterior: Posterior) -> dict[str, Any]:
-            found = band(np.array(cell["rt"][30:]), np.exp(posterior.log_rt[:, 30:]))
+            found = band(np.array(cell["rt"][30:]), rt_draws(posterior)[:, 30:])
             return {"log ratio": np.log(found["score"] / best), "covered": found["covered"], "kind": kind}
 
-        return Task(np.array(counts), np.array(cell["pmf_from_lag0"]), scores)
+        return Task(dated(np.array(counts)), be.GenerationInterval.from_pmf(cell["pmf_from_lag0"]), scores)
 
     cells = json.loads(data("rt/scenarios.json").read_text())
     return (task(cell, counts) for cell in cells for counts in cell["cases"][5 * half : 5 * half + 5])

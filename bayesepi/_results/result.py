@@ -18,8 +18,8 @@ from bayesepi._base.messages import ConvergenceWarning, InputError, day_name, wa
 from .estimate import Estimate
 from .forecast import Forecast, at_most, doubted, first_weeks
 from .present import misfit_of_forecast
+from .presentation import Presentation
 from .schema import encode
-from .story import Story
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,18 +32,25 @@ BY_SAVED_NAME: dict[str, type[Result]] = {}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Generic[Found]):
-    """A method's subclass is declared as `class OurFit(Fit, model="Ours", saved_as="ours.fit", story=...)`."""
+    """A method's subclass is declared as `class OurFit(Fit, model="Ours", saved_as="ours.fit", presentation=...)`."""
 
     model: ClassVar[str]
     _saved_as: ClassVar[str]
-    _story: ClassVar[Story]
+    _presentation: ClassVar[Presentation]
 
     _found: Found
 
-    def __init_subclass__(cls, *, model: str = "", saved_as: str = "", story: Story | None = None) -> None:
+    def __init_subclass__(
+        cls, *, model: str = "", saved_as: str = "", presentation: Presentation | None = None
+    ) -> None:
         super().__init_subclass__()
-        if story:
-            cls.model, cls._saved_as, cls._story, BY_SAVED_NAME[saved_as] = model, saved_as, story, cls
+        if presentation:
+            cls.model, cls._saved_as, cls._presentation, BY_SAVED_NAME[saved_as] = (
+                model,
+                saved_as,
+                presentation,
+                cls,
+            )
 
     @property
     def method(self) -> str:
@@ -108,7 +115,7 @@ class Result(Generic[Found]):
 
     def summary(self) -> str:
         """The answer in a few plain lines."""
-        return "\n".join([*self._story.answer(self._found), *self._story.cautions(self._found)])
+        return "\n".join([*self._presentation.answer(self._found), *self._presentation.cautions(self._found)])
 
     def forecast(self, days: int = 14, *, seed: int = 0) -> Forecast:
         """What comes next, for `days` days after the data end."""
@@ -130,15 +137,15 @@ class Result(Generic[Found]):
         """
         found, name = self._found, self._found.named(quantity)
         frame, about = found.frame(name, level), found.quantities[name]
-        if ax is None and self._story.panels:
-            ax = self._story.panels(found, forecast, level)
+        if ax is None and self._presentation.panels:
+            ax = self._presentation.panels(found, forecast, level)
         elif ax is None:
             above, ax = plotting.panels(2)
             if forecast is not None:
                 plotting.draw_band(
                     above, forecast.to_frame(level=level), label="forecast", colour=plotting.ORANGE
                 )
-            self._story.plot_data(found, above)
+            self._presentation.plot_data(found, above)
         band = f" and {100 * level:g}% band" if frame["lower"].notna().any() else ""
         plotting.draw_band(ax, frame, label=f"estimate{band}")
         if about.reference is not None:
@@ -148,8 +155,8 @@ class Result(Generic[Found]):
         if found.doubts:
             doubted = np.any(list(found.doubts.values()), axis=0)
             plotting.shade(ax, found.index, doubted, "at odds with the reports", plotting.VERMILION)
-        if self._story.decorate:
-            self._story.decorate(found, ax, name, frame)
+        if self._presentation.decorate:
+            self._presentation.decorate(found, ax, name, frame)
         return plotting.finish(ax, about.label)
 
     def save(self, path: str | os.PathLike) -> None:
@@ -215,21 +222,21 @@ def estimate_of(result: Result[Found]) -> Found:
     return result._found
 
 
-def story_of(result: Result | type[Result]) -> Story:
-    return result._story
+def presentation_of(result: Result | type[Result]) -> Presentation:
+    return result._presentation
 
 
 def announce(kind: type[Kind], found: Estimate) -> Kind:
     """The last step of `fit()` and `sample()`: what is wrong with the result warns, and is noted."""
-    notes = list(map(warn, kind._story.cautions(found)))
+    notes = list(map(warn, kind._presentation.cautions(found)))
     if not found.converged:
-        notes.append(warn(kind._story.failure(found), ConvergenceWarning))
+        notes.append(warn(kind._presentation.failure(found), ConvergenceWarning))
     return kind(found.noting(notes))
 
 
 def forecast_of(result: Result, days: int, seed: int, **options: Any) -> Forecast:
     found, days = result._found, whole_number("days", days, least=1, most=MAX_HORIZON)
-    forecast = result._story.forecast(
+    forecast = result._presentation.forecast(
         found, days, np.random.default_rng(whole_number("seed", seed)), **options
     )
     what_if = not all(isinstance(option, str) for option in options.values())

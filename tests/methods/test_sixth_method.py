@@ -13,9 +13,9 @@ from bayesepi._methods import registry
 from bayesepi._results.checking import Course
 from bayesepi._results.estimate import Estimate, Quantity, Sampling
 from bayesepi._results.forecast import ahead
+from bayesepi._results.presentation import Presentation
 from bayesepi._results.result import announce
 from bayesepi._results.schema import decode, encode, saved
-from bayesepi._results.story import Story
 
 
 @saved("week-mean", level="mean")
@@ -39,14 +39,18 @@ def flat(found, days, rng):
     return ahead(found.observed["cases"], {"cases": paths.reshape(-1, days) if found.sampling else paths})
 
 
-STORY = Story(lambda found: [f"Lately {np.median(found.level[..., -1]):.0f} cases a day."], flat)
+PRESENTATION = Presentation(
+    lambda found: [f"Lately {np.median(found.level[..., -1]):.0f} cases a day."], flat
+)
 
 
-class LevelFit(be.Fit, model="WeekMean", saved_as="week-mean.fit", story=STORY):
+class LevelFit(be.Fit, model="WeekMean", saved_as="week-mean.fit", presentation=PRESENTATION):
     pass
 
 
-class LevelPosterior(be.Posterior, model="WeekMean", saved_as="week-mean.posterior", story=STORY):
+class LevelPosterior(
+    be.Posterior, model="WeekMean", saved_as="week-mean.posterior", presentation=PRESENTATION
+):
     pass
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import bayesepi as be
 from bayesepi._base.words import with_band
-from bayesepi._results.result import estimate_of, story_of
+from bayesepi._results.result import estimate_of, presentation_of
 from bayesepi._workflows.report.agreement import Change, beyond_chance
 
 pytestmark = pytest.mark.slow
@@ -23,7 +23,7 @@ def sampled(name, interval=INTERVAL, **arguments):
 
 def said(posterior):
     """The summary and the report's box."""
-    answer = story_of(posterior).lead(estimate_of(posterior), posterior.forecast())
+    answer = presentation_of(posterior).lead(estimate_of(posterior), posterior.forecast())
     return posterior.summary(), " ".join([answer.headline, *answer.facts.values()])
 
 

@@ -3,10 +3,10 @@ import statistics
 import numpy as np
 import pandas as pd
 import pytest
+from bayesepi_inference.renewal.drift import Recent, drift_on, pooled
 
 import bayesepi as be
 from bayesepi._workflows.scoring import flat_baseline, scores, weighted_interval_score
-from bayesepi_inference.renewal.drift import Recent, drift_on, pooled
 
 INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
 WEEK = np.array([0.6, 1.3, 1.2, 1.1, 1.1, 1.0, 0.7])

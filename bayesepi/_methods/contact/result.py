@@ -12,8 +12,8 @@ from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError
 from bayesepi._methods.piecewise.result import TrendPosterior
 from bayesepi._results.present import cautions
+from bayesepi._results.presentation import Presentation
 from bayesepi._results.result import Fit, announce
-from bayesepi._results.story import Story
 from bayesepi_inference.contact.convex import FILTERS
 
 from . import plots, text
@@ -23,10 +23,10 @@ from .forecast import forecast
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STORY = Story(text.answer, forecast, failure=text.failure, decorate=plots.measurements)
+_PRESENTATION = Presentation(text.answer, forecast, failure=text.failure, decorate=plots.measurements)
 
 
-class ContactFit(Fit[Filter], model="ContactTrend", saved_as="contact.fit", story=_STORY):
+class ContactFit(Fit[Filter], model="ContactTrend", saved_as="contact.fit", presentation=_PRESENTATION):
     """A filtered contact rate. For sparse HP, `converged` says that the optimum was proved."""
 
     @property
@@ -60,5 +60,7 @@ class ContactFit(Fit[Filter], model="ContactTrend", saved_as="contact.fit", stor
         return self._found.choice
 
 
-class ContactPosterior(TrendPosterior, model="ContactTrend", saved_as="contact.posterior", story=_STORY):
+class ContactPosterior(
+    TrendPosterior, model="ContactTrend", saved_as="contact.posterior", presentation=_PRESENTATION
+):
     """The posterior of the contact rate."""

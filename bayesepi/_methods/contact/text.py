@@ -4,7 +4,7 @@ from bayesepi._base.messages import day_name, listing
 from bayesepi._base.words import chance, with_band
 from bayesepi._data.compartments import implausible_period, reported_period
 from bayesepi._results.present import headline, present, reproduction
-from bayesepi._results.story import not_converged
+from bayesepi._results.presentation import not_converged
 
 from .fields import ContactDraws, Contacts, Filter
 

@@ -10,9 +10,9 @@ import pandas as pd
 from bayesepi._base import plotting
 from bayesepi._base.arguments import one_of, whole_number
 from bayesepi._results.bands import summarise
+from bayesepi._results.presentation import Presentation
 from bayesepi._results.residuals import autocorrelations
 from bayesepi._results.result import Fit, Posterior, Result
-from bayesepi._results.story import Story
 from bayesepi_inference.fractional.differencing import weights
 
 from . import plots, text
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Found = TypeVar("Found", bound=LongMemory)
-_STORY = Story(text.answer, forecast, failure=text.failure, decorate=plots.measurements)
+_PRESENTATION = Presentation(text.answer, forecast, failure=text.failure, decorate=plots.measurements)
 
 
 class _Memory(Result[Found]):
@@ -35,7 +35,11 @@ class _Memory(Result[Found]):
 
 
 class FractionalSeriesFit(
-    _Memory[Point], Fit[Point], model="FractionalUC", saved_as="fractional-series.fit", story=_STORY
+    _Memory[Point],
+    Fit[Point],
+    model="FractionalUC",
+    saved_as="fractional-series.fit",
+    presentation=_PRESENTATION,
 ):
     """A point estimate. Its bands take d and the variances as known."""
 
@@ -65,12 +69,14 @@ class FractionalSeriesPosterior(
     Posterior[LongMemory],
     model="FractionalUC",
     saved_as="fractional-series.posterior",
-    story=_STORY,
+    presentation=_PRESENTATION,
 ):
     """Draws of the trend, d, both standard deviations, the mean and the weekday effects."""
 
 
-class FractionalFit(FractionalSeriesFit, model="FractionalUC", saved_as="fractional.fit", story=_STORY):
+class FractionalFit(
+    FractionalSeriesFit, model="FractionalUC", saved_as="fractional.fit", presentation=_PRESENTATION
+):
     """A point estimate of the contact rate and R."""
 
     def plot_removals(self, *, ax: Axes | None = None) -> Axes:
@@ -82,6 +88,9 @@ class FractionalFit(FractionalSeriesFit, model="FractionalUC", saved_as="fractio
 
 
 class FractionalPosterior(
-    FractionalSeriesPosterior, model="FractionalUC", saved_as="fractional.posterior", story=_STORY
+    FractionalSeriesPosterior,
+    model="FractionalUC",
+    saved_as="fractional.posterior",
+    presentation=_PRESENTATION,
 ):
     """Draws of the contact rate and R."""

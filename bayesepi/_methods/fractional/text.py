@@ -6,7 +6,7 @@ from bayesepi._base.messages import day_name, plural
 from bayesepi._base.words import with_band
 from bayesepi._data.compartments import implausible_period
 from bayesepi._results.present import headline, present, reproduction
-from bayesepi._results.story import not_converged
+from bayesepi._results.presentation import not_converged
 from bayesepi_inference.fractional.estimate import on_bound
 from bayesepi_inference.fractional.posterior import MAX_TABLE_ERROR
 

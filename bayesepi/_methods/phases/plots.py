@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
-from bayesepi._results.story import plot_observed
+from bayesepi._results.presentation import plot_observed
 
 from .fields import UNKNOWN_TOTAL, Phases
 

@@ -6,8 +6,8 @@ import pandas as pd
 from bayesepi._base.arguments import whole_number
 from bayesepi._base.messages import InputError
 from bayesepi._methods.piecewise.result import TrendPosterior
+from bayesepi._results.presentation import Presentation
 from bayesepi._results.result import Fit
-from bayesepi._results.story import Story
 from bayesepi_inference import progress
 
 from . import plots, text
@@ -15,12 +15,12 @@ from .fields import Lines, bridged
 from .forecast import forecast
 
 _SAME_CHANGE = 3  # days
-_STORY = Story(
+_PRESENTATION = Presentation(
     text.answer, forecast, failure=text.failure, plot_data=plots.totals, decorate=plots.observations
 )
 
 
-class PhasesFit(Fit[Lines], model="GrowthPhases", saved_as="phases.fit", story=_STORY):
+class PhasesFit(Fit[Lines], model="GrowthPhases", saved_as="phases.fit", presentation=_PRESENTATION):
     """Phases of growth. `objective` is the residual sum of squares of their lines."""
 
     def stability(self, draws: int = 100) -> pd.DataFrame:
@@ -45,5 +45,7 @@ class PhasesFit(Fit[Lines], model="GrowthPhases", saved_as="phases.fit", story=_
         return table
 
 
-class PhasesPosterior(TrendPosterior, model="GrowthPhases", saved_as="phases.posterior", story=_STORY):
+class PhasesPosterior(
+    TrendPosterior, model="GrowthPhases", saved_as="phases.posterior", presentation=_PRESENTATION
+):
     """The posterior of the phases of growth."""

@@ -5,7 +5,7 @@ import numpy as np
 from bayesepi._base.messages import day_name, listing
 from bayesepi._base.words import with_band
 from bayesepi._results.present import headline, present
-from bayesepi._results.story import not_converged
+from bayesepi._results.presentation import not_converged
 
 from .fields import Lines, Phases
 

@@ -27,7 +27,7 @@ class Support(NamedTuple):
     """What the estimate of each day rests on."""
 
     unknown: Flags
-    seen: NDArray  # the share of the day's infections whose reports are in
+    share_in: NDArray  # the share of the day's infections whose reports are in
     cases: NDArray  # those of the day, or those to be expected at an Rt of 1 if they are more
     early: NDArray  # many of the infectors are from before the series
 
@@ -35,7 +35,7 @@ class Support(NamedTuple):
 def of_design(design: Design, rt: NDArray, days_before: int) -> Flags:
     """For the papers' estimators, in a series that began `days_before` days before the design."""
     early = early_days(design.intervals) & (design.infectiousness[0] == 0)
-    support = Support(_unknown(design), design.seen(), np.maximum(design.source, design.cases), early)
+    support = Support(_unknown(design), design.share_in(), np.maximum(design.source, design.cases), early)
     long = np.isfinite(spread(design.counts, design.spans * (design.spans > LONGEST)))
     return flagged(
         design, support, rt, days_before, {LONG_TOTAL: long, DUMP_OR_TURN: _under_last_outliers(design)}
@@ -45,8 +45,8 @@ def of_design(design: Design, rt: NDArray, days_before: int) -> Flags:
 def flagged(
     timeline: Timeline, support: Support, rt: NDArray, days_before: int, others: Flags | None = None
 ) -> Flags:
-    known, waiting = ~any_of(support.unknown), awaiting_reports(support.seen)
-    within_a_week = 15 * uniform_filter1d(support.cases * support.seen, 15, mode="constant")
+    known, waiting = ~any_of(support.unknown), awaiting_reports(support.share_in)
+    within_a_week = 15 * uniform_filter1d(support.cases * support.share_in, 15, mode="constant")
     flags = (
         support.unknown
         | (others or {})
@@ -71,8 +71,8 @@ def early_days(intervals: transmission.Intervals) -> NDArray:
     return transmission.mass_seen(pmfs[in_force[0]], len(in_force)) < 0.9
 
 
-def awaiting_reports(seen: NDArray) -> NDArray:
-    return np.maximum.accumulate(seen[::-1])[::-1] < 0.5
+def awaiting_reports(share_in: NDArray) -> NDArray:
+    return np.maximum.accumulate(share_in[::-1])[::-1] < 0.5
 
 
 def last_informed(known: NDArray, waiting: NDArray) -> int:

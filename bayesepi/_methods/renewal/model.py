@@ -8,7 +8,7 @@ from bayesepi._base.arguments import check_kept, number, one_of, sampler_setting
 from bayesepi._base.messages import InputError
 from bayesepi._data.lags import Delay, GenerationInterval
 from bayesepi._data.signals import Signal
-from bayesepi._methods.posing import FIRST_STEPS
+from bayesepi._methods.preparing import FIRST_STEPS
 from bayesepi_models.renewal import renewal_model
 
 from . import format_2, papers  # noqa: F401 (the first declares its migrations)

@@ -133,7 +133,7 @@ def for_laplace_prior(cases: Cases, settings: Settings) -> Cleaned:
 def under_laplace_prior(cases: Cases, settings: Settings, run: dict[str, Any]) -> RenewalPosterior:
     design = (clean := for_laplace_prior(cases, settings)).design
     reports, known = enough_reports(design, settings.degree), ~unknown_days(design)
-    today = flags.last_informed(known, flags.awaiting_reports(design.seen()))
+    today = flags.last_informed(known, flags.awaiting_reports(design.share_in()))
     sampled = posterior.sample(reports, settings, known=known, today=today, **run)
     parameters: dict[str, Any] = dict(sampled.draws)
     rt = np.exp(parameters.pop("log_rt")[..., : len(design.counts)].clip(-200, 200))

@@ -74,7 +74,7 @@ class Prepared(NamedTuple):
         support, earlier = self._support(drawn)[2], self.observed.earlier
         known = ~flags.any_of(support.unknown)
         return np.pad(known, (earlier, 0)), earlier + flags.last_informed(
-            known, flags.awaiting_reports(support.seen)
+            known, flags.awaiting_reports(support.share_in)
         )
 
     def _result(self, posterior: engine.Posterior, method: str) -> RenewalPosterior:

@@ -9,15 +9,15 @@ from bayesepi._base.arguments import position_of
 from bayesepi._base.messages import InputError, day_name
 from bayesepi._results.bands import summarise
 from bayesepi._results.forecast import Forecast
+from bayesepi._results.presentation import Presentation
 from bayesepi._results.result import Fit, Posterior, Result, forecast_of
-from bayesepi._results.story import Story
 
 from . import plots, text
 from .fields import Rt, probability_of_growth
 from .forecast import forecast
 from .paper_fields import TrendFilter
 
-STORY = Story(
+PRESENTATION = Presentation(
     text.answer,
     forecast,
     text.cautions,
@@ -57,7 +57,7 @@ class _Renewal(Result[Rt]):
         return position
 
 
-class RenewalFit(_Renewal, Fit[Rt], model="Renewal", saved_as="renewal.fit", story=STORY):
+class RenewalFit(_Renewal, Fit[Rt], model="Renewal", saved_as="renewal.fit", presentation=PRESENTATION):
     """The trend filter's estimate, with its knots as `change_points`; or Cori's."""
 
     @property
@@ -75,7 +75,9 @@ class RenewalFit(_Renewal, Fit[Rt], model="Renewal", saved_as="renewal.fit", sto
         return self._found.at_penalties(penalties)
 
 
-class RenewalPosterior(_Renewal, Posterior[Rt], model="Renewal", saved_as="renewal.posterior", story=STORY):
+class RenewalPosterior(
+    _Renewal, Posterior[Rt], model="Renewal", saved_as="renewal.posterior", presentation=PRESENTATION
+):
     """The posterior of Rt. With `truncation` it also has the quantity `nowcast`."""
 
     @property

@@ -101,7 +101,7 @@ class Reports(NamedTuple):
         )
         return np.nan_to_num(self.values) + rng.poisson(late.clip(0, 1e12))
 
-    def seen(self) -> NDArray:
+    def share_in(self) -> NDArray:
         """The share of each day's infections whose reports are in."""
         inside = np.isfinite(spread(self.spans, self.spans))
         if not isinstance(self.signal, Counted):
@@ -151,7 +151,7 @@ def support(observed: Observed, reports: list[Reports], infections: NDArray) -> 
             flags.NO_REPORT: waiting,
             flags.NO_INFECTORS: unexplained & (infectors < 0.5) & (days > observed.earlier),
         },
-        seen=np.max([each.seen() for each in reports], axis=0),
+        share_in=np.max([each.share_in() for each in reports], axis=0),
         cases=np.maximum(infectors, infections),
         early=flags.early_days(observed.intervals),
     )

@@ -12,7 +12,7 @@ from bayesepi._base.messages import day_listing, day_name, plural
 from bayesepi._results import present
 from bayesepi._results.checking import CONTRADICTED, INCOMPLETE
 from bayesepi._results.forecast import Forecast
-from bayesepi._results.story import Lead, not_converged
+from bayesepi._results.presentation import Lead, not_converged
 from bayesepi_inference.renewal import transmission
 
 from .fields import WORTH_SAYING, Fitted, Rt, probability_of_growth

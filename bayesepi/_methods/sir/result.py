@@ -10,8 +10,8 @@ import pandas as pd
 from bayesepi._base.arguments import one_of, position_of, whole_number
 from bayesepi._base.messages import InputError
 from bayesepi._results.bands import summarise
+from bayesepi._results.presentation import Presentation
 from bayesepi._results.result import Fit, Posterior, Result
-from bayesepi._results.story import Story
 
 from . import plots, text
 from .epidemic import LEVELS
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Found = TypeVar("Found", bound=Rates)
-_STORY = Story(text.answer, forecast, decorate=plots.daily_rates)
+_PRESENTATION = Presentation(text.answer, forecast, decorate=plots.daily_rates)
 
 
 class _Counterfactual(Result[Found]):
@@ -45,7 +45,11 @@ class _Counterfactual(Result[Found]):
 
 
 class SIRFit(
-    _Counterfactual[LeastSquares], Fit[LeastSquares], model="HybridSIR", saved_as="sir.fit", story=_STORY
+    _Counterfactual[LeastSquares],
+    Fit[LeastSquares],
+    model="HybridSIR",
+    saved_as="sir.fit",
+    presentation=_PRESENTATION,
 ):
     """The paper's estimate. Its intervals allow for dependent and changing errors, not for the dates."""
 
@@ -75,6 +79,6 @@ class SIRPosterior(
     Posterior[RateDraws],
     model="HybridSIR",
     saved_as="sir.posterior",
-    story=_STORY,
+    presentation=_PRESENTATION,
 ):
     """Draws of the rates, the neighbours' effect, the noise, the VAR and the dates of the changes."""

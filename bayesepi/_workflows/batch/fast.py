@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from bayesepi._base.messages import quietly
-from bayesepi._methods.posing import Posed, can_be_posed, posed
+from bayesepi._methods.preparing import Prepared, can_be_prepared, prepared
 from bayesepi_inference.programs import on_host
 
 from .fingerprint import fingerprint
@@ -32,10 +32,10 @@ def in_groups(jobs: Iterable[Job]) -> Iterator[list[Job]]:
 
 def attempt_group(jobs: list[Job]) -> list[Outcome]:
     """Never raises."""
-    if not can_be_posed(jobs[0].recipe.model):
+    if not can_be_prepared(jobs[0].recipe.model):
         return [_to_keep(attempt(job)) for job in jobs]
     try:
-        ready, refused = on_host(_pose, jobs)
+        ready, refused = on_host(_prepare, jobs)
         if not ready:
             return refused
         models = [model for _, model in ready]
@@ -44,18 +44,18 @@ def attempt_group(jobs: list[Job]) -> list[Outcome]:
         return [failed(job, error) for job in jobs]
 
 
-def _pose(jobs: list[Job]) -> tuple[list[tuple[Job, Posed]], list[Outcome]]:
+def _prepare(jobs: list[Job]) -> tuple[list[tuple[Job, Prepared]], list[Outcome]]:
     ready, refused = [], []
     for job in jobs:
         try:
             with quietly():
-                ready.append((job, posed(job.model(), job.recipe.options)))
+                ready.append((job, prepared(job.model(), job.recipe.options)))
         except Exception as error:
             refused.append(failed(job, error))
     return ready, refused
 
 
-def _check(ready: list[tuple[Job, Posed]], answers: list[Any]) -> list[Outcome]:
+def _check(ready: list[tuple[Job, Prepared]], answers: list[Any]) -> list[Outcome]:
     with quietly():
         return [
             _to_keep(attempt(job, partial(model.approximated, answer)))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesepi._base.messages import InputError, quietly
 from bayesepi._methods.registry import takes
-from bayesepi._results.result import Result, estimate_of, story_of
+from bayesepi._results.result import Result, estimate_of, presentation_of
 
 Record = dict[str, Any]
 
@@ -129,7 +129,7 @@ def _notes(job: Job, result: Result) -> tuple[str, ...]:
     """The model's own, with those on the result itself first. How the file was read is no warning."""
     read = getattr(job.counts, "attrs", {}).get("notes", ())
     notes = tuple(note for note in result.notes if note not in read)
-    sound = len(notes) < 2 or (result.converged and not story_of(result).cautions(estimate_of(result)))
+    sound = len(notes) < 2 or (result.converged and not presentation_of(result).cautions(estimate_of(result)))
     return notes if sound else notes[::-1]
 
 

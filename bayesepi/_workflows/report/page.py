@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from bayesepi._base import plotting
 from bayesepi._base.messages import day_name
 from bayesepi._methods.nowcast.result import Nowcast
-from bayesepi._results.result import estimate_of, story_of
+from bayesepi._results.result import estimate_of, presentation_of
 from bayesepi_inference.diagnostics import HEADLINE_ESS, HEADLINE_RHAT, MAX_RHAT, MIN_ESS
 
 from .agreement import Agreement, agreements
@@ -36,7 +36,7 @@ def render(
 ) -> str:
     """The first of `results` leads the page."""
     first = next(iter(results.values()))
-    forecast, lead = first.forecast(14, seed=seed), story_of(first).lead
+    forecast, lead = first.forecast(14, seed=seed), presentation_of(first).lead
     agreed = agreements({name: estimate_of(result) for name, result in results.items()})
     changed = any(len(result.change_points) for result in results.values())
     assert lead is not None

@@ -24,7 +24,7 @@ from ..programs import pad
 
 _FACTORS = 3  # of an uncertain truncation
 # The priors that each option sets to zero.
-_ROBUST = "stir outlier dump lull rebound holdup late short rhythm"
+_ROBUST = "noisy outlier dump lull rebound holdup late short rhythm"
 _BATCHES = "blank_odds", "opening_odds", "empty_share"
 _NOISE = "dispersion", "ascertainment", "spell"
 

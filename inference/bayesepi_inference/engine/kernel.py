@@ -94,7 +94,15 @@ class HiddenKernel(MCMCKernel):
         strides = state.strides * jnp.exp(
             warm * (move == np.arange(len(_MOVES))) * 4 / jnp.sqrt(state.i + 40.0) * misses
         )
-        return State(_sites(problem, point), state.i + 1, state.warmup, point, state.shape, strides.clip(0.02, 1), keys[2])
+        return State(
+            _sites(problem, point),
+            state.i + 1,
+            state.warmup,
+            point,
+            state.shape,
+            strides.clip(0.02, 1),
+            keys[2],
+        )
 
 
 def _sites(problem: Problem, point: Point) -> dict[str, Array]:

@@ -82,7 +82,14 @@ def read(key: Array, stretch: Stretch, draws: int) -> Reading:
 
 
 def reread(
-    key: Array, model: Model, solved: Solved, table: Events, kinds: Kinds, mild: Array, share: Array, today: Array
+    key: Array,
+    model: Model,
+    solved: Solved,
+    table: Events,
+    kinds: Kinds,
+    mild: Array,
+    share: Array,
+    today: Array,
 ) -> tuple[Kinds, Array]:
     """New events in a `share` of the stretches, and the log ratio of priors and proposals for a Metropolis test.
 
@@ -100,11 +107,22 @@ def reread(
     stops = jnp.where(np.arange(count) == 0, ends, jnp.minimum(ends, today + 1 - last * STRETCH))
 
     def one(number: Array, before: tuple[Array, Array]) -> tuple[Array, Array]:
-        found, (coin, masks, steps) = stretch((ends[number] - STRETCH).clip(0)), jnp.split(uniforms[number, 2:], [1, 1 + sites])
+        found, (coin, masks, steps) = (
+            stretch((ends[number] - STRETCH).clip(0)),
+            jnp.split(uniforms[number, 2:], [1, 1 + sites]),
+        )
         # Now and then some sites stay as they are, so that the events of the others can fit the places.
-        movable = (found.places[0] < stops[number]) & (masks < 0.4 + 3 * coin) & ~mild[found.places].any(-1, where=table.weights(kinds)[found.places] > 0)
-        events = found.events._replace(log_odds=jnp.where(mild[found.places], -jnp.inf, found.events.log_odds))
-        change, log_ratio = _reread(steps.reshape(_STEPS, 2), found._replace(events=events), kinds[found.places], movable)
+        movable = (
+            (found.places[0] < stops[number])
+            & (masks < 0.4 + 3 * coin)
+            & ~mild[found.places].any(-1, where=table.weights(kinds)[found.places] > 0)
+        )
+        events = found.events._replace(
+            log_odds=jnp.where(mild[found.places], -jnp.inf, found.events.log_odds)
+        )
+        change, log_ratio = _reread(
+            steps.reshape(_STEPS, 2), found._replace(events=events), kinds[found.places], movable
+        )
         return before[0].at[found.places].add(change), before[1] + log_ratio
 
     def maybe(number: Array, before: tuple[Array, Array]) -> tuple[Array, Array]:

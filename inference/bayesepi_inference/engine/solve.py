@@ -73,13 +73,17 @@ def solve(model: Linear) -> Solved:
     slots = np.arange(model.row.shape[1])
 
     def back(later: tuple[Array, Array], step: Linear) -> tuple[tuple[Array, Array], tuple]:
-        (matrix, vector), kept = later, slots != step.slot
+        (matrix, vector), others = later, slots != step.slot
         column = matrix[step.slot]
-        cross, precision, pull = kept * column, column[step.slot] + step.weight, vector[step.slot] + step.pull
+        cross, precision, pull = (
+            others * column,
+            column[step.slot] + step.weight,
+            vector[step.slot] + step.pull,
+        )
         shrink = 1 / (1 + step.variance * precision)
         gain, damping = shrink * (step.row - step.variance * cross), shrink * (cross + precision * step.row)
-        matrix = (kept[:, None] & kept) * matrix + gain[:, None] * cross + damping[:, None] * step.row
-        return (matrix, kept * vector + pull * gain - step.offset * damping), (cross, precision, pull)
+        matrix = (others[:, None] & others) * matrix + gain[:, None] * cross + damping[:, None] * step.row
+        return (matrix, others * vector + pull * gain - step.offset * damping), (cross, precision, pull)
 
     nothing = jnp.zeros((len(slots), len(slots))), jnp.zeros(len(slots))
     return Solved(model, *scan(back, nothing, model, reverse=True)[1])

@@ -85,7 +85,7 @@ class Design(Timeline):
             pad(self.noise, length, 1),  # type: ignore[arg-type]
         )
 
-    def seen(self) -> NDArray:
+    def share_in(self) -> NDArray:
         """The share of each day's infections whose reports are in the likelihood."""
         inside = np.isfinite(spread(self.counts, self.scored_spans()))
         return transmission.ahead(inside * self.completeness, self.delay)

@@ -18,7 +18,7 @@ def infections(rt: NDArray, design: Design) -> NDArray:
     """
     source, explained = design.source, design.infectiousness > 0
     result = np.where(explained, rt * source, design.cases)
-    seen = np.maximum.accumulate(design.seen()[::-1])[::-1]
+    seen = np.maximum.accumulate(design.share_in()[::-1])[::-1]
     for day in np.flatnonzero((seen < 0.99) & explained):
         own = _pressure(result[:, :day] + design.imported[:day], design.pmfs[design.in_force[day]])
         result[:, day] = np.minimum(rt[:, day] * (seen[day] * source[day] + (1 - seen[day]) * own), _MOST)

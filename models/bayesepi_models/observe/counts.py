@@ -50,8 +50,8 @@ class Counts(Part):
 
     priors = {
         "dispersion": Prior("sd of the noise in the log of a day's report", 0.048, 0.78),
-        "stir_odds": Prior("odds that a report is unusually noisy", 0.15),
-        "stir_times": Prior("the noise that this adds, as a multiple of the usual", 1.6),
+        "noisy_odds": Prior("odds that a report is unusually noisy", 0.15),
+        "noisy_times": Prior("the noise that this adds, as a multiple of the usual", 1.6),
         "outlier_odds": Prior("odds that a day's report is an outlier", 0.03),
         "outlier_sd": Prior("sd of the log of an outlier", 0.58),
         "dump_odds": Prior("odds that a report is wholly out of line, as a dump of old cases is", 0.002),
@@ -114,9 +114,9 @@ class Counts(Part):
         return [
             Event(
                 "noise",
-                published * now.param("stir_odds"),
+                published * now.param("noisy_odds"),
                 0,
-                now.param("stir_times") * self._dispersion(now),
+                now.param("noisy_times") * self._dispersion(now),
             ),
             Event("outlier", published * now.param("outlier_odds"), 0, now.param("outlier_sd")),
         ]

@@ -4,11 +4,11 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from bayesepi_inference.hidden import laplace
+from benchmarks.steps import serial_steps
 
 import bayesepi as be
 from bayesepi_inference import programs
-from bayesepi_inference.hidden import laplace
-from benchmarks.steps import serial_steps
 
 INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
 RT = 1 + 0.2 * np.cos(np.arange(120) / 15)

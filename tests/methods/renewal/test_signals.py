@@ -4,11 +4,11 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from bayesepi_models.hidden.concentrations import Concentration
 from scipy import stats
 
 import bayesepi as be
 from bayesepi._base.words import measured
-from bayesepi_models.hidden.concentrations import Concentration
 from benchmarks.signals import COVID, DELAYS, model_of, simulate
 
 TABLE, INFORMED = simulate(100, testing=3.0), slice(14, 109)

@@ -5,7 +5,7 @@ import numpy as np
 from bayesepi._base import words
 from bayesepi._base.messages import and_listing, day_name
 from bayesepi._results.forecast import Forecast
-from bayesepi._results.story import Lead
+from bayesepi._results.presentation import Lead
 
 from .. import text
 from .checking import contradictions

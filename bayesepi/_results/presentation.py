@@ -30,23 +30,23 @@ class Lead(NamedTuple):
 def not_converged(found: Estimate) -> str:
     if found.sampling is None:
         return "The solver stopped before it converged, so the estimate may not be the optimum."
-    seen = Diagnostics._make(found.sampling.diagnostics[name] for name in Diagnostics._fields)
-    if not seen.mixed:
+    checks = Diagnostics._make(found.sampling.diagnostics[name] for name in Diagnostics._fields)
+    if not checks.mixed:
         return (
-            f"The sampler has not converged: on its worst day R-hat is {seen.max_rhat:.2f} (wanted at most "
-            f"{MAX_RHAT}) and the ESS {seen.min_ess:.0f} (wanted at least {MIN_ESS}). Do not rely on the "
+            f"The sampler has not converged: on its worst day R-hat is {checks.max_rhat:.2f} (wanted at most "
+            f"{MAX_RHAT}) and the ESS {checks.min_ess:.0f} (wanted at least {MIN_ESS}). Do not rely on the "
             "bands; raise max_draws= or draws=."
         )
-    if not seen.precise:
+    if not checks.precise:
         return (
-            f"The sampler has not converged: the summary's figures have an R-hat of {seen.headline_rhat:.3f} "
-            f"(wanted at most {HEADLINE_RHAT}) and an ESS of {seen.headline_ess_bulk:.0f} in the bulk and "
-            f"{seen.headline_ess_tail:.0f} in the tails (wanted at least {HEADLINE_ESS}). They are rough; "
+            f"The sampler has not converged: the summary's figures have an R-hat of {checks.headline_rhat:.3f} "
+            f"(wanted at most {HEADLINE_RHAT}) and an ESS of {checks.headline_ess_bulk:.0f} in the bulk and "
+            f"{checks.headline_ess_tail:.0f} in the tails (wanted at least {HEADLINE_ESS}). They are rough; "
             "raise draws= or max_draws=."
         )
-    if not seen.converged:
+    if not checks.converged:
         return (
-            f"The sampler has not converged: {seen.divergences} of its {seen.draws:,} draws diverged, so it may "
+            f"The sampler has not converged: {checks.divergences} of its {checks.draws:,} draws diverged, so it may "
             "have missed part of the posterior. Do not rely on the bands."
         )
     return (
@@ -64,7 +64,7 @@ def plot_observed(found: Estimate, ax: Axes) -> None:
 
 
 @dataclass(frozen=True)
-class Story:
+class Presentation:
     """Functions whose first argument is the method's own `Estimate`."""
 
     answer: Callable[[Any], list[str]]  # the lines of the summary

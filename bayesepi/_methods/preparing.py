@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 
-class Posed(Protocol):
+class Prepared(Protocol):
     @property
     def data(self) -> Any: ...
 
@@ -18,14 +18,14 @@ class Posed(Protocol):
 
 
 # By the `approximate` that each begins, so that a subclass with one of its own is left out.
-FIRST_STEPS: dict[Callable[..., Any], Callable[..., Posed]] = {}
+FIRST_STEPS: dict[Callable[..., Any], Callable[..., Prepared]] = {}
 
 
-def can_be_posed(model: Any) -> bool:
+def can_be_prepared(model: Any) -> bool:
     return model.approximate in FIRST_STEPS
 
 
-def posed(model: Any, options: Mapping[str, Any]) -> Posed:
+def prepared(model: Any, options: Mapping[str, Any]) -> Prepared:
     call = inspect.signature(model.approximate).bind(**options)
     call.apply_defaults()
     return FIRST_STEPS[type(model).approximate](model, **call.arguments)

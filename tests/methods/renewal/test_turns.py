@@ -26,7 +26,7 @@ def counts_of(name):
     return pd.read_csv(Path(__file__).parent / f"inputs/{name}.csv")["cases"].to_numpy()
 
 
-def posed(counts, period=1, **more):
+def prepared(counts, period=1, **more):
     return assemble(counts, FLU if period == 7 else COVID, period=period, days=128, **more)
 
 
@@ -43,7 +43,7 @@ def holds(draws, truth):
 @pytest.mark.parametrize("infer", BOTH)
 @pytest.mark.parametrize(("name", "period", "rt", "ahead"), TURNS)
 def test_the_bands_hold_the_truth(infer, name, period, rt, ahead):
-    posterior = infer(posed(counts_of(name), period))
+    posterior = infer(prepared(counts_of(name), period))
     assert holds(np.exp(posterior.log_rt[:, -1]), rt)
     assert holds(total(posterior, period), ahead)
     assert np.mean((posterior.log_rt[:, -1] > 0) == (rt > 1)) > 0.1
@@ -51,13 +51,13 @@ def test_the_bands_hold_the_truth(infer, name, period, rt, ahead):
 
 @pytest.mark.parametrize("infer", BOTH)
 def test_georgia_is_falling(infer):
-    posterior = infer(posed(GEORGIA, 7))
+    posterior = infer(prepared(GEORGIA, 7))
     assert np.mean(posterior.log_rt[:, -1] > 0) < 0.25
     assert 691 / 2 < np.median(total(posterior, 7, days=7)) < 691 * 2
 
 
 def test_a_halved_week_keeps_both_readings():
-    posterior = approximate(posed(counts_of("peak_then_fall_weekly"), 7))
+    posterior = approximate(prepared(counts_of("peak_then_fall_weekly"), 7))
     turned = posterior.expected_events("change")[-14:].sum()
     misreported = sum(
         posterior.expected_events(name)[-21:].sum() for name in ("incomplete", "lull", "outlier")
@@ -68,7 +68,7 @@ def test_a_halved_week_keeps_both_readings():
 def test_the_forecast_has_no_cliff():
     counts = counts_of("peak_then_fall_weekly")[:-1]
     moved = (np.r_[counts[:-1], round(counts[-1] * factor)] for factor in 1.04 ** np.arange(-40, 30))
-    logs = [np.log1p(total(approximate(posed(each, 7)), 7)).mean() for each in moved]
+    logs = [np.log1p(total(approximate(prepared(each, 7)), 7)).mean() for each in moved]
     assert np.exp(np.abs(np.diff(logs)).max()) < 1.6
 
 
@@ -76,20 +76,20 @@ def test_the_forecast_has_no_cliff():
 def test_weekly_reports_in_daily_rows_are_totals(daily):
     """However few they are: nothing is published on six days of seven."""
     weeks = np.random.default_rng(0).poisson(7 * daily, 16)
-    posterior = approximate(posed(np.kron(weeks, np.arange(7) == 6)))
+    posterior = approximate(prepared(np.kron(weeks, np.arange(7) == 6)))
     assert np.abs(np.median(posterior.log_rt[:, 14:], axis=0)).max() < 0.2
     assert np.median(total(posterior)) == pytest.approx(14 * daily, rel=0.35)
 
 
 def test_a_first_report_that_is_a_total_is_no_fall():
     later = np.random.default_rng(0).poisson(500, 55)
-    plain, opening = (np.median(approximate(posed(np.r_[x, later])).log_rt, axis=0) for x in (500, 3000))
+    plain, opening = (np.median(approximate(prepared(np.r_[x, later])).log_rt, axis=0) for x in (500, 3000))
     assert np.abs(opening - plain).max() < 0.1
 
 
 def test_zeros_after_a_small_outbreak_are_real():
     counts = np.r_[1, 0, 2, 1, 3, 5, 4, 7, 6, 8, 5, 6, 3, 4, 2, 1, 2, 0, 1, 0, 0, 1, np.zeros(25)]
-    posterior = approximate(posed(counts))
+    posterior = approximate(prepared(counts))
     assert np.median(posterior.log_rt[:, 22]) < np.log(0.7)
     assert np.median(total(posterior)) <= 1
 
