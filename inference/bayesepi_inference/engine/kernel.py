@@ -37,6 +37,7 @@ class State(NamedTuple):
     warmup: Array
     point: Point
     shape: Shape
+    acceptance: Array
     strides: Float[Array, " moves"]  # warm-up tunes them
     rng_key: Array
 
@@ -67,7 +68,7 @@ class HiddenKernel(MCMCKernel):
         point, prior = Point(position, *followed(model, position)), prior_information(model, settled.scales)
         shape = Shape(settled.paths, settled.scales, settled.information - prior, prior)
         counters = jnp.asarray(0, int), jnp.asarray(num_warmup, int)
-        return State(_sites(problem, point), *counters, point, shape, jnp.full(len(_MOVES), 0.5), keys[2])
+        return State(_sites(problem, point), *counters, point, shape, jnp.zeros(()), jnp.full(len(_MOVES), 0.5), keys[2])
 
     def sample(self, state: State, model_args: tuple, model_kwargs: Any) -> State:
         problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(state.rng_key, 3)
@@ -100,6 +101,7 @@ class HiddenKernel(MCMCKernel):
             state.warmup,
             point,
             state.shape,
+            acceptance,
             strides.clip(0.02, 1),
             keys[2],
         )

@@ -17,7 +17,7 @@ from .readings import reread
 from .scales import Scales, log_prior, params_of
 from .settling import Problem
 from .solve import BySteps, Linear, Solved, solve
-from .steering import follow, noise_of, retrace
+from .steering import follow, misfit, noise_of, retrace
 
 _AT_ONCE = 3  # scales
 _FAVOUR = 1.5  # for those that the data inform, which are the slow ones
@@ -100,13 +100,42 @@ def new_scales(turn: Turn) -> tuple[Position, Array]:
 
 
 def new_readings(turn: Turn) -> tuple[Position, Array]:
-    """Other events, again with the same noise."""
+    """Other events, again with the same noise.
+
+    In a long series some stretch would always fail, so each is first tested alone, by the misfit of its own days. The
+    ratio allows for the chance of those verdicts, and of the same ones on the way back.
+    """
     (model, _, today), now = turn.problem, turn.now
     # A shock that hardly stands out from its step's own noise is moved well enough by `same_path`.
     size = now.table.variance + now.table.mean**2
     mild = (size > 0) & (size < _MILD * as_path(model, now.linear.variance).values[..., None])
-    kinds, log_ratio = reread(turn.key, model, now.solved, now.table, now.kinds, mild, turn.stride, today)
-    return _with_kinds(model, now, kinds), log_ratio
+    kinds, owner, log_ratios = reread(turn.key, model, now.solved, now.table, now.kinds, mild, today)
+    owned, bars = owner == np.arange(len(log_ratios))[:, None], jnp.log(ndtr(turn.normal[: len(log_ratios)]))
+    changed = jnp.any(owned & jnp.any(kinds != now.kinds, 1), 1)
+
+    def misfits(at: Position, values: BySteps) -> Array:
+        path = retrace(model, params_of(model, at.scales), values)
+        return jnp.sum(jnp.where(owned, misfit(model, at.solved, at.table.of(at.kinds), path), 0), 1)
+
+    def gains(before: Array, after: Array) -> Array:
+        return jnp.where(changed, jnp.nan_to_num(after - before, nan=-jnp.inf).clip(max=0), 0)
+
+    def passed(found: Array) -> Array:
+        return bars < gains(found[0], found[1])
+
+    def attempt(state: tuple[Array, Array, Position]) -> tuple[Array, Array, Position]:
+        """With all the offers; then with those that passed; then with the others."""
+        number, found, best = state
+        taken = (number == 1) | (passed(found) == (number == 2))
+        new = _with_kinds(model, now, jnp.where(taken[owner, None], kinds, now.kinds))
+        found = found.at[number].set(misfits(new, followed(model, new)[0]))
+        return number + 1, found, jax.lax.cond(number < 3, lambda: new, lambda: best)
+
+    start = jnp.ones((), int), jnp.tile(misfits(now, turn.values), (4, 1)), now
+    _, found, new = jax.lax.while_loop(lambda x: (x[0] == 1) | (x[0] < 4) & ~passed(x[1]).all(), attempt, start)
+    forth, back = gains(found[0], found[1]), gains(jnp.where(passed(found).all(), found[1], found[2]), found[3])
+    verdicts = jnp.where(passed(found), log_ratios + back - forth, jnp.log(jnp.expm1(back) / jnp.expm1(forth)))
+    return new, verdicts.sum()
 
 
 def new_noise(turn: Turn) -> tuple[Position, Array]:
@@ -128,11 +157,10 @@ def new_noise(turn: Turn) -> tuple[Position, Array]:
 def same_path(turn: Turn) -> tuple[Position, Array]:
     """A Gibbs step, which always passes: every event is redrawn given the path."""
     model, now = turn.problem.model, turn.now
-    mean, variance, states = retrace(model, params_of(model, now.scales), turn.values)
-    new = _with_kinds(
-        model, now, events_given_path(model, ndtr(turn.normal), now.table, turn.values - mean, variance)
-    )
-    noise = noise_of(model, new.solved, turn.values, now.table.of(new.kinds), mean, variance, states)
+    path = retrace(model, params_of(model, now.scales), turn.values)
+    kinds = events_given_path(model, ndtr(turn.normal), now.table, path.values - path.mean, path.variance)
+    new = _with_kinds(model, now, kinds)
+    noise = noise_of(model, new.solved, now.table.of(kinds), path)
     return new._replace(noise=noise), jnp.full((), jnp.inf, float)
 
 

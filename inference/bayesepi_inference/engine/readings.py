@@ -38,6 +38,12 @@ class Reading(NamedTuple):
     shocks: Float[Array, " sites"]
 
 
+class Rereading(NamedTuple):
+    kinds: Kinds
+    owner: Int[Array, " days"]  # the stretch that each day is in, or nearest to
+    log_ratio: Float[Array, " stretches"]  # of the priors and proposals, for a Metropolis test
+
+
 class _Added(NamedTuple):
     """An event, given those that were added before it."""
 
@@ -81,54 +87,32 @@ def read(key: Array, stretch: Stretch, draws: int) -> Reading:
     return jax.vmap(chain)(uniforms[:, _PLACES:], jax.scipy.special.ndtri(uniforms[:, :_PLACES].clip(1e-9)))
 
 
-def reread(
-    key: Array,
-    model: Model,
-    solved: Solved,
-    table: Events,
-    kinds: Kinds,
-    mild: Array,
-    share: Array,
-    today: Array,
-) -> tuple[Kinds, Array]:
-    """New events in a `share` of the stretches, and the log ratio of priors and proposals for a Metropolis test.
+def reread(key: Array, model: Model, solved: Solved, table: Events, kinds: Kinds, mild: Array, today: Array) -> Rereading:
+    """New events in every other stretch. Those that are `mild`, by (day, site, kind), stay as they are.
 
-    The events that are `mild`, by (day, site, kind), stay as they are.
-
-    Were the expansion exact and the stretches independent, the test would always pass.
+    The stretches lie three weeks apart, and their offers are taken as independent. Were the expansion exact, each would
+    then pass its test.
     """
     count, stretch = 1 - model.days // -(2 * STRETCH), stretches(model, solved, table)
-    sites = STRETCH * sum(map(bool, event_names(model)))
-    uniforms = jax.random.uniform(key, (count, 3 + sites + 2 * _STEPS))
+    sites, days = STRETCH * sum(map(bool, event_names(model))), np.arange(model.days)
+    uniforms = jax.random.uniform(key, (count, 2 + sites + 2 * _STEPS))
     grid = today + 1 - (uniforms[0, 0] * 2 * STRETCH).astype(int) - 2 * STRETCH * np.arange(-1, count - 1)
     # The last days matter most, and mostly have a stretch of their own.
-    ends, last = grid.at[0].set(today + 1), uniforms[0, 1] < 0.7
-    active = jnp.where(np.arange(count) == 0, last, (uniforms[:, 1] < share) & (ends > 0))
-    stops = jnp.where(np.arange(count) == 0, ends, jnp.minimum(ends, today + 1 - last * STRETCH))
+    ends, last = grid.at[0].set(today + 1), uniforms[1, 0] < 0.7
+    owner = 1 + ((ends[1] + STRETCH // 2 - days) // (2 * STRETCH)).clip(0, count - 2)
+    owner = jnp.where(last & (days > today - STRETCH), 0, owner)
+    free = ~jnp.any(mild & (table.weights(kinds) > 0), -1)
 
-    def one(number: Array, before: tuple[Array, Array]) -> tuple[Array, Array]:
-        found, (coin, masks, steps) = (
-            stretch((ends[number] - STRETCH).clip(0)),
-            jnp.split(uniforms[number, 2:], [1, 1 + sites]),
-        )
+    def one(number: Array, before: Rereading) -> Rereading:
+        found, (coin, masks, steps) = stretch((ends[number] - STRETCH).clip(0)), jnp.split(uniforms[number, 1:], [1, 1 + sites])
+        at, events = found.places, found.events
         # Now and then some sites stay as they are, so that the events of the others can fit the places.
-        movable = (
-            (found.places[0] < stops[number])
-            & (masks < 0.4 + 3 * coin)
-            & ~mild[found.places].any(-1, where=table.weights(kinds)[found.places] > 0)
-        )
-        events = found.events._replace(
-            log_odds=jnp.where(mild[found.places], -jnp.inf, found.events.log_odds)
-        )
-        change, log_ratio = _reread(
-            steps.reshape(_STEPS, 2), found._replace(events=events), kinds[found.places], movable
-        )
-        return before[0].at[found.places].add(change), before[1] + log_ratio
+        movable = free[at] & (at[0] < ends[number]) & (owner[at[0]] == number) & (masks < 0.3 + 2.5 * coin)
+        found = found._replace(events=events._replace(log_odds=jnp.where(mild[at], -jnp.inf, events.log_odds)))
+        change, log_ratio = _reread(steps.reshape(_STEPS, 2), found, kinds[at], movable)
+        return Rereading(before.kinds.at[at].add(change), owner, before.log_ratio.at[number].set(log_ratio))
 
-    def maybe(number: Array, before: tuple[Array, Array]) -> tuple[Array, Array]:
-        return jax.lax.cond(active[number], one, lambda _, same: same, number, before)
-
-    return jax.lax.fori_loop(0, count, maybe, (kinds, jnp.zeros(())))
+    return jax.lax.fori_loop(1 - last, jnp.sum(ends > 0), one, Rereading(kinds, owner, jnp.zeros(count)))
 
 
 def _reread(uniforms: Array, stretch: Stretch, kinds: Array, movable: Array) -> tuple[Array, Array]:

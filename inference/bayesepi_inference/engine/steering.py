@@ -8,15 +8,18 @@ map is triangular, so its Jacobian is known, and in the noise
 exactly. The better the expansion, the flatter the weight. Were it perfect, the weight would be the evidence.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
-from bayesepi_models.model import Model, Shocks, Site, run, started, stepped
+from bayesepi_models.model import Model, Shocks, Site, log_likelihood, run, started, stepped, with_value
 from bayesepi_models.parts import Now, Params
 
+from .events import log_factor
 from .expansion import after_start, along, as_path, as_steps, flat, reordered
-from .solve import BySteps, Solved, draw
+from .solve import BySteps, Rows, Solved, draw
 
 
 def follow(
@@ -45,31 +48,41 @@ def follow(
     ) / 2
 
 
-def retrace(model: Model, params: Params, values: BySteps) -> tuple[BySteps, BySteps, Array]:
-    """Each step's mean and variance without events, and the states that it saw."""
+class Retraced(NamedTuple):
+    """Each step of a path: its mean and variance without events, its log likelihood, and the states that it saw."""
 
-    def at(site: Site, now: Now, _: Array) -> tuple[Array, ...]:
-        return *stepped(site, now), flat(model, now.states)
+    values: BySteps
+    mean: BySteps
+    variance: BySteps
+    likelihood: BySteps
+    states: Rows
+
+
+def retrace(model: Model, params: Params, values: BySteps) -> Retraced:
+    def at(site: Site, now: Now, value: Array) -> tuple[Array, ...]:
+        return *stepped(site, now), log_likelihood(site, with_value(now, site, value)), flat(model, now.states)
 
     path = as_path(model, values)
-    first = *started(model, params, path.start), jnp.tile(path.start, (len(path.start), 1))
-    mean, variance, states = map(as_steps, first, along(model, params, path, at))
-    return mean, variance, states
+    first = *started(model, params, path.start), 0 * path.start, jnp.tile(path.start, (len(path.start), 1))
+    return Retraced(values, *map(as_steps, first, along(model, params, path, at)))
 
 
-def noise_of(
-    model: Model,
-    solved: Solved,
-    values: BySteps,
-    shocks: Shocks,
-    mean: BySteps,
-    variance: BySteps,
-    states: Array,
-) -> BySteps:
-    """That leads to these values. The last three arguments are from `retrace`."""
-    mean, variance = mean + after_start(model, shocks[0]), variance + after_start(model, shocks[1])
-    pull, shrink = (
-        solved.pull - jnp.sum(reordered(model, solved.cross) * states, 1),
-        1 / (1 + variance * solved.precision),
-    )
-    return (values - shrink * (mean + variance * pull)) / jnp.sqrt(shrink * variance)
+def noise_of(model: Model, solved: Solved, shocks: Shocks, path: Retraced) -> BySteps:
+    """That leads to the path."""
+    mean, variance, pull = _steered(model, solved, shocks, path)
+    shrink = 1 / (1 + variance * solved.precision)
+    return (path.values - shrink * (mean + variance * pull)) / jnp.sqrt(shrink * variance)
+
+
+def misfit(model: Model, solved: Solved, shocks: Shocks, path: Retraced) -> Float[Array, " days"]:
+    """What each day adds to the log weight, beyond the expansion's log evidence."""
+    (mean, variance, pull), linear, values = _steered(model, solved, shocks, path), solved.model, path.values
+    expanded = linear.offset + jnp.sum(reordered(model, linear.row) * path.states, 1), linear.variance
+    of_steps = log_factor(pull, solved.precision, mean, variance) - log_factor(pull, solved.precision, *expanded)
+    return as_path(model, of_steps + path.likelihood - values * (linear.pull - linear.weight * values / 2)).values.sum(1)
+
+
+def _steered(model: Model, solved: Solved, shocks: Shocks, path: Retraced) -> tuple[BySteps, BySteps, BySteps]:
+    """Each step's mean and variance with its event, and the pull of the later data on it."""
+    pull = solved.pull - jnp.sum(reordered(model, solved.cross) * path.states, 1)
+    return path.mean + after_start(model, shocks[0]), path.variance + after_start(model, shocks[1]), pull

@@ -18,6 +18,9 @@ from ..counts import poisson_counts
 from ..parts import Event, Fraction, Normal, Now, Part, Prior, State, part
 from ..renewal import LEAST_DISPERSION
 
+_FEW = 10.0  # cases, below which a weekday's share of the reports shows little
+_NOISIEST = 1.5
+
 
 class Published(dist.Distribution):
     """Poisson; or 0, with these odds that nothing is published."""
@@ -104,10 +107,14 @@ class Counts(Part):
         return now["due"][0] - variance / 2, jnp.sqrt(variance)
 
     def _dispersion(self, now: Now) -> Array:
-        """A total has the noise of all its days together."""
-        ago = np.arange(1, 8)
-        empty = (now.reported("report", ago) == 0) | (self.carried[now.day - ago] & (now.day >= ago))
-        return now.param("dispersion") / jnp.sqrt(jnp.min(jnp.where(empty, 7, ago)))
+        """The more days' cases a report holds, the less its noise: a total of several, or a quiet weekday's trickle."""
+        ago = np.arange(1, 15)
+        past = now.reported("report", ago)
+        empty = (past == 0) | (self.carried[now.day - ago] & (now.day >= ago))
+        alike = past[6::7]
+        habit = jnp.nan_to_num((jnp.mean(alike, where=alike > 0) + _FEW) / (jnp.nanmean(past) + _FEW), nan=1.0)
+        days = jnp.min(jnp.where(empty[:7], 7, ago[:7])) * jnp.where(now.day < 14, 1, habit.clip(max=1))
+        return jnp.minimum(now.param("dispersion") / jnp.sqrt(days), _NOISIEST + now.param("dispersion"))
 
     def _outliers(self, now: Now) -> list[Event]:
         published = ~self.carried[now.day]
