@@ -18,7 +18,7 @@ from ..counts import poisson_counts
 from ..parts import Event, Fraction, Normal, Now, Part, Prior, State, part
 from ..renewal import LEAST_DISPERSION
 
-_FEW = 10.0  # cases, below which a weekday's share of the reports shows little
+FEW = 10.0  # cases, below which a weekday's share of the reports shows little
 _NOISIEST = 1.5
 
 
@@ -112,7 +112,7 @@ class Counts(Part):
         past = now.reported("report", ago)
         empty = (past == 0) | (self.carried[now.day - ago] & (now.day >= ago))
         alike = past[6::7]
-        habit = jnp.nan_to_num((jnp.mean(alike, where=alike > 0) + _FEW) / (jnp.nanmean(past) + _FEW), nan=1.0)
+        habit = jnp.nan_to_num((jnp.mean(alike, where=alike > 0) + FEW) / (jnp.nanmean(past) + FEW), nan=1.0)
         days = jnp.min(jnp.where(empty[:7], 7, ago[:7])) * jnp.where(now.day < 14, 1, habit.clip(max=1))
         return jnp.minimum(now.param("dispersion") / jnp.sqrt(days), _NOISIEST + now.param("dispersion"))
 

@@ -1,9 +1,11 @@
 """Seven factors on the reports, which average 1. Each drifts from week to week, and rarely the rhythm changes."""
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from ..parts import Event, Now, Part, Prior, State, part
+from ..parts import Event, Normal, Now, Part, Prior, State, part
+from .counts import FEW
 
 
 @part
@@ -14,6 +16,7 @@ class Weekdays(Part):
         "weekday_drift": Prior("sd of their weekly steps", 0.011, 1.5),
         "rhythm_odds": Prior("odds that a weekday's factor changes at once", 0.00094),
         "rhythm_sd": Prior("sd of such a change", 0.94),
+        "weekday_merging": Prior("weekly share by which the factors of days that come in one total draw together", 0.5),
     }
 
     def states(self) -> list[State]:
@@ -21,7 +24,7 @@ class Weekdays(Part):
             State(
                 "weekday",
                 lambda now: (0, now.param("weekday_spread")),
-                lambda now: (now["weekday"][6], now.param("weekday_drift")),
+                _step,
                 memory=7,
                 events=lambda now: [Event("rhythm", now.param("rhythm_odds"), 0, now.param("rhythm_sd"))],
             )
@@ -29,3 +32,10 @@ class Weekdays(Part):
 
     def effect(self, now: Now) -> Array:
         return now["weekday"][0] - jnp.log(jnp.mean(jnp.exp(now["weekday"])))
+
+
+def _step(now: Now) -> Normal:
+    """Nothing tells apart the days of a habitual total, so their factors would otherwise wander apart for ever."""
+    past = jnp.nan_to_num(now.reported("report", np.arange(1, 9)))
+    merging = now.param("weekday_merging") * (past[0] + past[7] == 0) * past.mean() / (past.mean() + FEW)
+    return (1 - merging) * now["weekday"][6] + merging * now["weekday"][0], now.param("weekday_drift")
