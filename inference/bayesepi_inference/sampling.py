@@ -10,13 +10,14 @@ from numpyro.infer import MCMC, Predictive
 from numpyro.infer.mcmc import MCMCKernel
 
 from . import progress
-from .diagnostics import HEADLINE_ESS, Diagnostics, diagnose
+from .diagnostics import HEADLINE_ESS, MIN_ESS, Diagnostics, diagnose
 from .programs import Program, Settings, execute, random_keys, stack
 
 Draws = dict[str, NDArray]
 BLOCK = 250  # draws a compiled call; warm-up and sampling share the one program
 GROWTH = 1.5  # how much longer the chains get after a failed check
 LIMIT = 24  # by default, chains grow to at most this many times `draws`
+_PATIENCE = 5  # from this many times `draws` on, they stop if at their pace the limit would not do
 
 
 class Chains(NamedTuple):
@@ -68,7 +69,9 @@ def run_chains(
         kept = _evenly(blocks, draws, length)
         diagnostics = diagnose(watch(kept), headline(kept) if headline else (), kept.get("diverging"))
         # Longer chains mend neither divergences nor too few kept draws.
-        if (diagnostics.mixed and (diagnostics.precise or chains * draws < HEADLINE_ESS)) or length >= limit:
+        enough = diagnostics.mixed and (diagnostics.precise or chains * draws < HEADLINE_ESS)
+        hopeless = length >= _PATIENCE * draws and diagnostics.min_ess * limit / length < MIN_ESS / 2
+        if enough or hopeless or length >= limit:
             progress.report("Sampling", done, done)
             return Chains(kept, diagnostics, length)
         length = min(limit, BLOCK * int(np.ceil(GROWTH * length / BLOCK)))

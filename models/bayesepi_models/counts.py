@@ -71,7 +71,7 @@ class ReportedCount(dist.Distribution):
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
         if self.outlier_rate is None:
             return self.constant(value) + self.kernel(value)
-        ordinary = jnp.log1p(-self.outlier_rate) + self.constant(value) + self.kernel(value)
+        ordinary = jnp.log(1 - self.outlier_rate) + self.constant(value) + self.kernel(value)
         outlier = self.expected / (self.expected + value) / (self.expected + value + 1)
         return jnp.logaddexp(ordinary, jnp.log(self.outlier_rate * outlier))
 

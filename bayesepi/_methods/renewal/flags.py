@@ -15,6 +15,7 @@ NO_INFECTORS = "no recent cases to spread from"
 RECENT = "few of these infections have been reported yet"
 TOO_FAST = "the counts fall faster than the interval and delay allow"
 EARLY = "start of the series: the earlier cases are unknown"
+UNMIXED = "the sampler has not converged on this day"
 # These two are for the papers' estimators.
 DUMP_OR_TURN = "the last report is far from those before it: a dump, or a turn"
 LONG_TOTAL = f"within a total of more than {LONGEST} days"

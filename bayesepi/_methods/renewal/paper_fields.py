@@ -44,7 +44,7 @@ class PaperRt(Rt):
         return np.zeros(1)
 
     @cached_property
-    def signals(self) -> dict[str, Fitted]:  # type: ignore[override]
+    def signals(self) -> dict[str, Fitted]:
         design, last = self.design, np.flatnonzero(self.design.spans)[-1]
         daily = projection.expected_reports(self.latent, design)
         cases = Fitted(

@@ -16,11 +16,13 @@ from bayesepi._results.result import announce
 from bayesepi_inference.assembly import MOST_LAGS, assemble, prefixes, remembered
 from bayesepi_inference.assembly.signals import Counted
 from bayesepi_inference.dating import likely_changes
+from bayesepi_inference.diagnostics import diagnose
 from bayesepi_inference.engine import posterior as engine
 from bayesepi_inference.engine.quick import Approximation
 from bayesepi_inference.engine.settling import Problem
 from bayesepi_inference.sampling import Draws
 from bayesepi_models.numpyro_form import numpyro_model
+from bayesepi_models.spread.infections import Infections
 
 from . import flags, summaries, text
 from .cases import Cases, Observed, Options
@@ -54,6 +56,11 @@ class Prepared(NamedTuple):
     def program(self) -> Callable[[Sequence[Problem]], list[Approximation]]:
         return partial(engine.approximations, **self.run)
 
+    @property
+    def _introduced(self) -> NDArray:
+        (infections,) = (part for part in self.data.model.parts if isinstance(part, Infections))
+        return np.asarray(infections.introduced)[: self.data.today + 1]
+
     def sampled(self) -> RenewalPosterior:
         return self._result(engine.sample(self.data, self._watched, **self.run), "jumps")
 
@@ -66,7 +73,9 @@ class Prepared(NamedTuple):
             summaries.all_reports(self.observed, drawn),
             np.median(drawn["infections"], axis=0),
         )
-        support = summaries.support(self.observed, list(reports.values()), infections.astype(float))
+        support = summaries.support(
+            self.observed, list(reports.values()), infections.astype(float), self._introduced
+        )
         unknown, *rest = jax.tree.map(lambda x: x[self.observed.earlier :], tuple(support))
         return reports, infections, flags.Support({name: unknown[name] for name in support.unknown}, *rest)
 
@@ -91,6 +100,12 @@ class Prepared(NamedTuple):
         before, chains = len(fields["index"]) - len(design.counts), run.get("chains", 1)
         rt = np.exp(drawn["log_rt"][:, earlier:].clip(-200, 200))
         change = posterior.events["change"][earlier:].clip(max=1) * ~flags.any_of(support.unknown)
+        unmixed = np.zeros(len(change), bool)
+        if method == "jumps" and not posterior.converged:
+            by_chain = np.log(rt).T.reshape(len(change), chains, -1)
+            unmixed = np.array([not diagnose([day]).mixed for day in by_chain]) & ~flags.any_of(
+                support.unknown
+            )
         late = design.completeness[-1] < 1
         found = evidence.found(
             method=method,
@@ -98,7 +113,7 @@ class Prepared(NamedTuple):
             converged=posterior.converged,
             sampling=Sampling(posterior.diagnostics, run["seed"], on_every_day(change, before, 0)),
             changes=tuple(before + day for day in likely_changes(change * ~support.early) if day > 1),
-            caveats=flags.flagged(design, support, np.median(rt, axis=0), before),
+            caveats=flags.flagged(design, support, np.median(rt, axis=0), before, {flags.UNMIXED: unmixed}),
             rt=on_every_day(rt, before, np.nan).reshape(chains, len(rt) // chains, -1),
             design=design,
             pending_days=first.pending,
@@ -121,15 +136,18 @@ class Prepared(NamedTuple):
         """On how the model read the reports."""
         index, (signals, *_, earlier, _) = self.evidence.index, self.observed
         days, notes = index[len(index) - len(next(iter(fitted.values())).spans) :], []
-        clusters = np.array(likely_changes(posterior.events["cluster"][earlier:]), int)
-        for place, (name, found) in enumerate(fitted.items()):
+        first = next(iter(fitted.values()))
+        clusters = np.array(likely_changes(posterior.events["cluster"][earlier:]), int) + first.lag
+        # The first case of each spell of introductions.
+        after_gaps = (
+            np.pad(self._introduced, (first.lag, 0))[earlier:][: len(days)] & (first.values > 0)
+        ).nonzero()[0]
+        new = np.union1d(clusters.clip(max=len(days) - 1), after_gaps[np.diff(after_gaps, prepend=-99) > 13])
+        for name, found in fitted.items():
             if isinstance(signal := signals[name], Counted):
                 counts = signal.placed(signal.values, earlier + len(days), np.nan)[earlier:]
                 own = text.totals(counts, found.spans, found.pending, found.period, days) * signal.batches
-                own += text.odd_reports(
-                    days[(clusters + found.lag).clip(max=len(days) - 1)[: 0 if place else None]],
-                    days[found.odd],
-                )
+                own += text.odd_reports(days[new if found is first else []], days[found.odd])
                 notes += [f"{name}: " * (len(fitted) > 1) + note for note in own]
         return list(map(warn, notes))
 

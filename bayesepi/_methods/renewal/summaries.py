@@ -131,25 +131,23 @@ def timeline(observed: Observed, first: Reports, infections: NDArray) -> Timelin
     )
 
 
-def support(observed: Observed, reports: list[Reports], infections: NDArray) -> flags.Support:
+def support(
+    observed: Observed, reports: list[Reports], infections: NDArray, introduced: NDArray
+) -> flags.Support:
     """On the model's days. `infections` are the median."""
     first, (pmfs, in_force), days = reports[0], observed.intervals, np.arange(len(infections))
-    lags, reach = pmfs.shape[1], max(transmission.quantile(pmf, 0.99) for pmf in pmfs)
+    lags = pmfs.shape[1]
     longer = transmission.Intervals(pmfs, np.pad(in_force, (lags, 0), "edge"))
     infectors = transmission.infectiousness(
         np.pad(infections + observed.imported, (lags, 0), "edge"), longer
     )[lags:]
-    # The days of infection of the cases that were reported.
-    cases = (
-        np.flatnonzero((spread(first.values, first.spans) > 0) | (observed.imported > 0)) - first.signal.lag
-    )
-    latest = np.r_[0, cases.clip(0)][np.searchsorted(cases, days)]
-    unexplained = (days - latest > reach) | (days > cases.max(initial=0))
+    last_case = np.flatnonzero((first.values > 0) | (observed.imported > 0)).max(initial=0) - first.signal.lag
+    over = (days > last_case) & (infectors < 0.5)
     waiting = np.all([(days > np.flatnonzero(x.spans)[-1]) & (x.completeness == 1) for x in reports], axis=0)
     return flags.Support(
         unknown={
             flags.NO_REPORT: waiting,
-            flags.NO_INFECTORS: unexplained & (infectors < 0.5) & (days > observed.earlier),
+            flags.NO_INFECTORS: (introduced | over) & (days > observed.earlier),
         },
         share_in=np.max([each.share_in() for each in reports], axis=0),
         cases=np.maximum(infectors, infections),

@@ -8,15 +8,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base import words
-from bayesepi._base.messages import day_listing, day_name, plural
+from bayesepi._base.messages import day_listing, day_name, listing, plural
 from bayesepi._results import present
-from bayesepi._results.checking import CONTRADICTED, INCOMPLETE
+from bayesepi._results.checking import CONTRADICTED, INCOMPLETE, runs
 from bayesepi._results.forecast import Forecast
 from bayesepi._results.presentation import Lead, not_converged
 from bayesepi_inference.renewal import transmission
 
 from .fields import WORTH_SAYING, Fitted, Rt, probability_of_growth
-from .flags import LONG_TOTAL, NO_INFECTORS, TOO_FAST
+from .flags import LONG_TOTAL, NO_INFECTORS, TOO_FAST, UNMIXED
 from .paper_fields import TrendFilter
 
 SMALLEST_PENALTY = (
@@ -115,6 +115,14 @@ def odd_reports(introductions: pd.Index, outliers: pd.Index) -> list[str]:
 
 
 def failure(found: Rt) -> str:
+    if UNMIXED in found.caveats and not found.caveats[UNMIXED][found.last_informed()]:
+        spans = (
+            [day_name(found.index[day]) for day in dict.fromkeys(run)] for run in runs(found.caveats[UNMIXED])
+        )
+        return (
+            f"The sampler has not converged on {listing(map(' to '.join, spans))}, where the counts probably allow two "
+            "readings. Do not rely on Rt on those days: raise max_draws=, or leave them out with start=."
+        )
     if found.method != "approximate":
         return not_converged(found)
     return f"The approximation has not settled on this series, so its bands may be wrong. Instead, {EXACT}."

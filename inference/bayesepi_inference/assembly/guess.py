@@ -45,13 +45,19 @@ def guess(signals: Mapping[str, Signal], days: int) -> dict[str, NDArray]:
             for day in signal.first + np.flatnonzero(_carried(signal)[:-1]):
                 level[day + 1] += level[day]
         values = signal.placed(signal.values, days, np.nan)
-        own = {
+        states = {
             "size": np.full(days, sizes[prefix]),
             "due": level,
             "report": np.where(values > 0, values, level),
         }
-        found |= {prefix + name: x for name, x in own.items()}
+        found |= {prefix + name: x for name, x in states.items()}
     return {name: np.log(values) for name, values in found.items()}
+
+
+def daily_counts(signal: Counted) -> NDArray:
+    """With each total spread over its days; NaN where they are unknown."""
+    carried = _carried(signal)
+    return spread(signal.values, carried_schedule(np.where(carried, np.nan, signal.values), carried).spans)
 
 
 def _level(signal: Signal) -> NDArray:
@@ -64,8 +70,7 @@ def _level(signal: Signal) -> NDArray:
         )
         return np.exp(gaussian_filter1d(np.interp(np.arange(len(values)), taken, logs), 3.0, mode="nearest"))
     assert isinstance(signal, Counted)
-    carried = _carried(signal)
-    daily = spread(values, carried_schedule(np.where(carried, np.nan, values), carried).spans)
+    daily = daily_counts(signal)
     if signal.completeness is not None:
         daily /= signal.completeness.mean(0)
     known, daily = np.isfinite(daily), _filled(daily)

@@ -32,7 +32,11 @@ def run_on(
     changed = Model.of(parts, model.reports)
     priors = {name: model.priors.get(name, usual) for name, usual in changed.priors.items()}
     reported = {name: np.ones(days, bool) for name in model.reports}
-    reported |= {f"{x.prefix}report": ~x.carried[today + 1 :][:days] for x in parts if isinstance(x, Counts)}
+    reported |= {
+        f"{x.prefix}report": ~np.asarray(x.carried)[today + 1 :][:days]
+        for x in parts
+        if isinstance(x, Counts)
+    }
     return predictive.forecast(
         Ending(changed._replace(priors=priors), today, params, states), reported, days, seed=seed
     )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 from numpy.typing import NDArray
 
 from bayesepi_models.model import (
@@ -53,7 +53,7 @@ def after_start(model: Model, daily: BySite) -> BySteps:
     return as_steps(jnp.zeros(model.size), daily)
 
 
-def summarised(model: Model, params: Params, values: BySteps, today: Array) -> Draw:
+def summarised(model: Model, params: Params, values: BySteps, today: ArrayLike) -> Draw:
     path = as_path(model, values)
     found = model.quantities(params, path)
     quantities = {name: x.clip(-1e30, 1e30).astype(jnp.float32) for name, x in found.items()}

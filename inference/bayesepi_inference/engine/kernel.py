@@ -16,12 +16,8 @@ from .scales import params_of, prior_information
 from .settling import Problem, settle
 from .solve import BySteps
 
-_MOVES = {
-    new_readings: 0.4,
-    new_scales: 0.35,
-    new_noise: 0.7,
-    same_path: 1.0,
-}  # and the share that should pass
+# The share of each that should pass. Those that have a stride are tuned to it.
+_MOVES = {new_readings: 1.0, new_scales: 0.35, new_noise: 0.7, same_path: 1.0}
 _CYCLE = np.array([0, 1, 1, 2, 1, 3, 1, 0, 1, 1, 2, 1])
 
 
@@ -37,7 +33,6 @@ class State(NamedTuple):
     warmup: Array
     point: Point
     shape: Shape
-    acceptance: Array
     strides: Float[Array, " moves"]  # warm-up tunes them
     rng_key: Array
 
@@ -68,7 +63,7 @@ class HiddenKernel(MCMCKernel):
         point, prior = Point(position, *followed(model, position)), prior_information(model, settled.scales)
         shape = Shape(settled.paths, settled.scales, settled.information - prior, prior)
         counters = jnp.asarray(0, int), jnp.asarray(num_warmup, int)
-        return State(_sites(problem, point), *counters, point, shape, jnp.zeros(()), jnp.full(len(_MOVES), 0.5), keys[2])
+        return State(_sites(problem, point), *counters, point, shape, jnp.full(len(_MOVES), 0.5), keys[2])
 
     def sample(self, state: State, model_args: tuple, model_kwargs: Any) -> State:
         problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(state.rng_key, 3)
@@ -101,7 +96,6 @@ class HiddenKernel(MCMCKernel):
             state.warmup,
             point,
             state.shape,
-            acceptance,
             strides.clip(0.02, 1),
             keys[2],
         )

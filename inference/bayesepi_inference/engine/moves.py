@@ -132,9 +132,16 @@ def new_readings(turn: Turn) -> tuple[Position, Array]:
         return number + 1, found, jax.lax.cond(number < 3, lambda: new, lambda: best)
 
     start = jnp.ones((), int), jnp.tile(misfits(now, turn.values), (4, 1)), now
-    _, found, new = jax.lax.while_loop(lambda x: (x[0] == 1) | (x[0] < 4) & ~passed(x[1]).all(), attempt, start)
-    forth, back = gains(found[0], found[1]), gains(jnp.where(passed(found).all(), found[1], found[2]), found[3])
-    verdicts = jnp.where(passed(found), log_ratios + back - forth, jnp.log(jnp.expm1(back) / jnp.expm1(forth)))
+    _, found, new = jax.lax.while_loop(
+        lambda x: (x[0] == 1) | (x[0] < 4) & ~passed(x[1]).all(), attempt, start
+    )
+    forth, back = (
+        gains(found[0], found[1]),
+        gains(jnp.where(passed(found).all(), found[1], found[2]), found[3]),
+    )
+    verdicts = jnp.where(
+        passed(found), log_ratios + back - forth, jnp.log(jnp.expm1(back) / jnp.expm1(forth))
+    )
     return new, verdicts.sum()
 
 

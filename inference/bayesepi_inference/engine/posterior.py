@@ -51,7 +51,7 @@ def sample(
 
     def quantities(sites: Draws) -> Draws:
         apart = {"event", "last_states", *model.free}
-        return {name: np.vstack(x[..., : today + 1]) for name, x in sites.items() if name not in apart}
+        return {name: np.concatenate(x[..., : today + 1]) for name, x in sites.items() if name not in apart}
 
     def log_rt(sites: Draws, which: int) -> list[NDArray]:
         return [sites["log_rt"][..., : today + 1][..., (watch or _every_day)(quantities(sites))[which]]]
@@ -67,7 +67,7 @@ def sample(
         max_draws=max_draws,
     )
     edges = np.cumsum([site.state.memory for site in model.states])[:-1]
-    states = zip(model.states, np.hsplit(np.vstack(sites["last_states"]), edges), strict=True)
+    states = zip(model.states, np.hsplit(np.concatenate(sites["last_states"]), edges), strict=True)
     params = {name: sites[name].ravel() for name in model.free}
     kinds = 1 + max(map(len, event_names(model)))
     probability = np.stack([np.mean(sites["event"] == kind, axis=(0, 1)) for kind in range(kinds)], -1)

@@ -53,7 +53,7 @@ def approximate(key: Array, problem: Problem, *, draws: int) -> Approximation:
     values, probability = jax.lax.map(one_set, (keys[2:], scales, noise))
     params = jax.vmap(lambda x: params_of(model, x))(scales[np.arange(draws) % _SETS])
     values = values.swapaxes(0, 1).reshape(-1, steps)[:draws]
-    drawn = jax.vmap(lambda *draw: summarised(model, *draw, problem.today))(params, values)
+    drawn = jax.vmap(lambda own, path: summarised(model, own, path, problem.today))(params, values)
     centre = params_of(model, settled.scales)
     rounds = jnp.stack([settled.paths.mean(1), settled.earlier.mean(1)])
     last, before = jax.vmap(lambda x: model.quantities(centre, as_path(model, x))["log_rt"])(rounds)

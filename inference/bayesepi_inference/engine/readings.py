@@ -87,7 +87,9 @@ def read(key: Array, stretch: Stretch, draws: int) -> Reading:
     return jax.vmap(chain)(uniforms[:, _PLACES:], jax.scipy.special.ndtri(uniforms[:, :_PLACES].clip(1e-9)))
 
 
-def reread(key: Array, model: Model, solved: Solved, table: Events, kinds: Kinds, mild: Array, today: Array) -> Rereading:
+def reread(
+    key: Array, model: Model, solved: Solved, table: Events, kinds: Kinds, mild: Array, today: int
+) -> Rereading:
     """New events in every other stretch. Those that are `mild`, by (day, site, kind), stay as they are.
 
     The stretches lie three weeks apart, and their offers are taken as independent. Were the expansion exact, each would
@@ -104,11 +106,16 @@ def reread(key: Array, model: Model, solved: Solved, table: Events, kinds: Kinds
     free = ~jnp.any(mild & (table.weights(kinds) > 0), -1)
 
     def one(number: Array, before: Rereading) -> Rereading:
-        found, (coin, masks, steps) = stretch((ends[number] - STRETCH).clip(0)), jnp.split(uniforms[number, 1:], [1, 1 + sites])
+        found, (coin, masks, steps) = (
+            stretch((ends[number] - STRETCH).clip(0)),
+            jnp.split(uniforms[number, 1:], [1, 1 + sites]),
+        )
         at, events = found.places, found.events
         # Now and then some sites stay as they are, so that the events of the others can fit the places.
         movable = free[at] & (at[0] < ends[number]) & (owner[at[0]] == number) & (masks < 0.3 + 2.5 * coin)
-        found = found._replace(events=events._replace(log_odds=jnp.where(mild[at], -jnp.inf, events.log_odds)))
+        found = found._replace(
+            events=events._replace(log_odds=jnp.where(mild[at], -jnp.inf, events.log_odds))
+        )
         change, log_ratio = _reread(steps.reshape(_STEPS, 2), found, kinds[at], movable)
         return Rereading(before.kinds.at[at].add(change), owner, before.log_ratio.at[number].set(log_ratio))
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
 
 from bayesepi_models.model import Events, Model, Weights, events
 
@@ -27,8 +28,8 @@ _LONGEST_STEP = 1.0  # in a scale
 
 class Problem(NamedTuple):
     model: Model
-    guess: dict[str, Float[Array, " days"]]  # rough values of the states that are far from 0, to start from
-    today: Int[Array, ""]  # the last day of the series; any after it are padding
+    guess: dict[str, Float[NDArray, " days"]]  # rough values of the states that are far from 0, to start from
+    today: int  # the last day of the series; any after it are padding
 
 
 class Settled(NamedTuple):

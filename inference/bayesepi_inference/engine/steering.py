@@ -60,7 +60,11 @@ class Retraced(NamedTuple):
 
 def retrace(model: Model, params: Params, values: BySteps) -> Retraced:
     def at(site: Site, now: Now, value: Array) -> tuple[Array, ...]:
-        return *stepped(site, now), log_likelihood(site, with_value(now, site, value)), flat(model, now.states)
+        return (
+            *stepped(site, now),
+            log_likelihood(site, with_value(now, site, value)),
+            flat(model, now.states),
+        )
 
     path = as_path(model, values)
     first = *started(model, params, path.start), 0 * path.start, jnp.tile(path.start, (len(path.start), 1))
@@ -78,11 +82,17 @@ def misfit(model: Model, solved: Solved, shocks: Shocks, path: Retraced) -> Floa
     """What each day adds to the log weight, beyond the expansion's log evidence."""
     (mean, variance, pull), linear, values = _steered(model, solved, shocks, path), solved.model, path.values
     expanded = linear.offset + jnp.sum(reordered(model, linear.row) * path.states, 1), linear.variance
-    of_steps = log_factor(pull, solved.precision, mean, variance) - log_factor(pull, solved.precision, *expanded)
-    return as_path(model, of_steps + path.likelihood - values * (linear.pull - linear.weight * values / 2)).values.sum(1)
+    of_steps = log_factor(pull, solved.precision, mean, variance) - log_factor(
+        pull, solved.precision, *expanded
+    )
+    return as_path(
+        model, of_steps + path.likelihood - values * (linear.pull - linear.weight * values / 2)
+    ).values.sum(1)
 
 
-def _steered(model: Model, solved: Solved, shocks: Shocks, path: Retraced) -> tuple[BySteps, BySteps, BySteps]:
+def _steered(
+    model: Model, solved: Solved, shocks: Shocks, path: Retraced
+) -> tuple[BySteps, BySteps, BySteps]:
     """Each step's mean and variance with its event, and the pull of the later data on it."""
     pull = solved.pull - jnp.sum(reordered(model, solved.cross) * path.states, 1)
     return path.mean + after_start(model, shocks[0]), path.variance + after_start(model, shocks[1]), pull

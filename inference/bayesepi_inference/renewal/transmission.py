@@ -34,14 +34,16 @@ def quantile(pmf: NDArray, probability: float) -> int:
     return int(np.searchsorted(np.cumsum(pmf), probability - 1e-9))
 
 
-def chains_of_transmission(cases: NDArray, intervals: Intervals, bursts: NDArray) -> tuple[NDArray, NDArray]:
+def chains_of_transmission(
+    cases: NDArray, intervals: Intervals, bursts: NDArray, least_reach: int = 0
+) -> tuple[NDArray, NDArray]:
     """The days on which earlier cases can explain new ones, and the days of introductions.
 
     An introduction is a case after a long gap, or one of the `bursts`. The sources are then mostly unseen,
     until half a generation's transmission has passed.
     """
     reach, half = (max(quantile(pmf, share) for pmf in intervals.pmfs) for share in (_REACH, 0.5))
-    days = np.arange(len(cases))
+    days, reach = np.arange(len(cases)), max(reach, least_reach)
     latest = np.maximum.accumulate(np.where(cases > 0, days, -reach - 1))
     explained = np.r_[False, days[1:] - latest[:-1] <= reach] & ~bursts
     introductions = np.flatnonzero((cases > 0) & ~explained)[1:]

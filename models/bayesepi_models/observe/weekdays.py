@@ -16,7 +16,9 @@ class Weekdays(Part):
         "weekday_drift": Prior("sd of their weekly steps", 0.011, 1.5),
         "rhythm_odds": Prior("odds that a weekday's factor changes at once", 0.00094),
         "rhythm_sd": Prior("sd of such a change", 0.94),
-        "weekday_merging": Prior("weekly share by which the factors of days that come in one total draw together", 0.5),
+        "weekday_merging": Prior(
+            "weekly share by which the factors of days that come in one total draw together", 0.5
+        ),
     }
 
     def states(self) -> list[State]:

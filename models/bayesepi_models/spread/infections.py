@@ -8,7 +8,7 @@ superspreading^2 x mean + transmission^2 x mean^2.
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from ..parts import Event, Normal, Now, Part, Prior, State, part
 
@@ -21,6 +21,10 @@ class Infections(Part):
     in_force: Int[Array, " days"]  # the interval of those who were infected on each day
     imported: Float[Array, " days"]  # the infectiousness of imported cases
     quiet: Float[Array, " days"]  # 1 after weeks without a report, and near 0 where a cluster would not show
+    introduced: Bool[
+        Array, " days"
+    ]  # no known case can explain the day's infections, so they say nothing of Rt
+    introductions: Float[Array, " days"]  # and then the log of about how many there are
     first: Float[Array, ""]  # the log of about how many there were at the start
 
     priors = {
@@ -50,7 +54,16 @@ class Infections(Part):
             "background"
         )
         variance = jnp.log1p(now.param("superspreading") ** 2 / (1 + mean)) + now.param("transmission") ** 2
-        return jnp.log(mean) - variance / 2, jnp.sqrt(variance)
+        introduced = self.introduced[now.day]
+        centre = jnp.where(introduced, self.introductions[now.day], jnp.log(mean) - variance / 2)
+        return centre, jnp.where(introduced, 1, jnp.sqrt(variance))
 
     def _clusters(self, now: Now) -> list[Event]:
-        return [Event("cluster", self.quiet[now.day] * now.param("cluster_odds"), 4.0, 2.0)]
+        return [
+            Event(
+                "cluster",
+                self.quiet[now.day] * ~self.introduced[now.day] * now.param("cluster_odds"),
+                4.0,
+                2.0,
+            )
+        ]

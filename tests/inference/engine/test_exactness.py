@@ -1,5 +1,7 @@
 """The exact kernel on the renewal model, against stock NumPyro and against epidemics drawn from the prior."""
 
+from itertools import product
+
 import jax
 import numpy as np
 import pytest
@@ -10,8 +12,13 @@ from scipy.stats import chisquare
 
 import bayesepi as be
 from bayesepi_inference.assembly import assemble
+from bayesepi_inference.assembly.signals import Counted
+from bayesepi_inference.engine.kernel import HiddenKernel
 from bayesepi_inference.engine.posterior import sample
+from bayesepi_inference.engine.scales import params_of
+from bayesepi_inference.engine.steering import misfit, retrace
 from bayesepi_inference.programs import Program, random_keys
+from bayesepi_inference.renewal.transmission import Intervals
 from bayesepi_models.numpyro_form import numpyro_model
 from bayesepi_models.simulation import from_the_prior
 
@@ -21,7 +28,8 @@ DAYS, INTERVAL = 28, be.GenerationInterval.gamma(4.8, 2.3).pmf
 
 def with_every_part(counts, **priors):
     known = {"delay": np.array([0.3, 0.4, 0.2, 0.1]), "holidays": np.arange(DAYS) == 12}
-    return assemble(counts, INTERVAL, days=DAYS, **known, **priors)
+    intervals = Intervals(INTERVAL[None], np.zeros(DAYS, int))
+    return assemble({"cases": Counted.of_rows(counts, **known)}, intervals, padded=False, **priors)
 
 
 def test_the_ranks_of_the_truth_are_uniform():
@@ -31,11 +39,11 @@ def test_the_ranks_of_the_truth_are_uniform():
     counts, ranks = truth.reports["report"], []
     for run in np.flatnonzero((counts.max(1) < 1e6) & (np.median(counts, 1) > 0))[:runs]:
         problem = with_every_part(counts[run])._replace(model=model._replace(reports={"report": counts[run]}))
-        found = sample(problem, seed=int(run), chains=1, draws=1000, max_draws=1000)
-        pairs = [(found.log_rt[:, day], truth.log_rt[run, day]) for day in (14, DAYS - 1)]
-        pairs += [(found.path.values[:, -1, site], truth.values[run, -1, site]) for site in range(3, 5)]
-        pairs += [(draws, params[name][run]) for name, draws in found.params.items()]
-        ranks.append([np.sum(draws[50::50] < true) for draws, true in pairs])
+        found = sample(problem, seed=int(run), chains=1, draws=1500, max_draws=1500)
+        paths = product(("log_rt", "infections"), (14, DAYS - 1))
+        pairs = [(found.quantities[name][:, day], truth.quantities[name][run, day]) for name, day in paths]
+        pairs += [(draws, params[name][run]) for name, draws in found.ending.params.items()]
+        ranks.append([np.sum(draws[75::75] < true) for draws, true in pairs])
     assert len(ranks) == runs
     p = [chisquare(np.bincount(column // 4, minlength=5)).pvalue for column in np.transpose(ranks)]
     assert min(p) > 0.01 / len(p)
@@ -51,11 +59,23 @@ def test_the_means_are_those_of_stock_nuts(x64):
         NUTS(model, init_strategy=init_to_median), num_warmup=500, num_samples=3000, progress_bar=False
     )
     stock.run(jax.random.key(0), problem.model)
-    ours, theirs = sample(problem, chains=1, draws=8000, max_draws=8000), stock.get_samples()
+    ours, theirs = sample(problem, chains=1, draws=12_000, max_draws=12_000), stock.get_samples()
     both = [
         np.column_stack([log_rt[:, ::9], *(np.log(params[name]) for name in problem.model.free)])
-        for log_rt, params in ((ours.log_rt, ours.params), (theirs["log_rt"], theirs))
+        for log_rt, params in ((ours.quantities["log_rt"], ours.ending.params), (theirs["log_rt"], theirs))
     ]
     error = np.sqrt(sum(x.var(0) / effective_sample_size(x[None]) for x in both))
     assert np.all(error < 0.15 * both[1].std(0))
     assert np.abs((both[0].mean(0) - both[1].mean(0)) / error).max() < 4
+
+
+def test_the_log_weight_is_the_evidence_plus_each_days_misfit():
+    """So a stretch can be tested on its own days."""
+
+    def both(key, problem):
+        model, (at, values, weight) = problem.model, HiddenKernel().init(key, 0, None, (problem,), {}).point
+        path = retrace(model, params_of(model, at.scales), values)
+        return weight, at.solved.log_evidence + misfit(model, at.solved, at.table.of(at.kinds), path).sum()
+
+    weight, parts = Program(both)(random_keys(0, 1)[0], with_every_part(np.arange(DAYS) % 9))
+    assert parts == pytest.approx(weight, abs=1e-6)

@@ -11,8 +11,8 @@ from numpyro.infer.util import log_density
 from scipy import special, stats
 
 import bayesepi as be
-from bayesepi_inference.assembly import assemble
-from bayesepi_inference.engine.posterior import approximate, forecast, sample
+from bayesepi_inference.engine.posterior import approximate, sample
+from bayesepi_inference.engine.predictive import forecast, pointwise
 from bayesepi_inference.engine.settling import Problem
 from bayesepi_models.model import Model
 from bayesepi_models.numpyro_form import numpyro_model
@@ -93,20 +93,37 @@ def enumerated():
 def test_the_events_agree_with_enumeration(toy, enumerated, infer, tolerance):
     (events, mean, sd), posterior = enumerated, infer(toy)
     assert np.sum((events > 0.1) & (events < 0.9)) >= 4  # the readings are true rivals
-    jumps, blips = map(posterior.expected_events, ("jump", "blip"))
+    jumps, blips = posterior.events["jump"], posterior.events["blip"]
     np.testing.assert_allclose(np.r_[jumps[list(JUMP_DAYS)], blips[list(BLIP_DAYS)]], events, atol=tolerance)
     assert jumps.sum() + blips.sum() == pytest.approx(events.sum(), abs=2 * tolerance)
-    last = posterior.log_rt[:, -1]
+    last = posterior.quantities["log_rt"][:, -1]
     assert [last.mean(), last.std()] == pytest.approx([mean, sd], abs=2 * tolerance * sd)
 
 
 def test_the_forecast_runs_each_draw_on(toy):
     posterior = approximate(toy, draws=4096)
-    ahead = forecast(posterior, {"gauge": np.array([True, False, True, True])})
-    assert np.std(ahead.log_rt[:, -1] - posterior.log_rt[:, -1]) == pytest.approx(STEP * 4**0.5, rel=0.05)
-    noise = np.sqrt(np.mean(posterior.params["noise"] ** 2) + ERROR**2)
-    assert np.std(ahead.reports["gauge"][:, 0] - ahead.log_rt[:, 0]) == pytest.approx(noise, rel=0.05)
-    assert np.isnan(ahead.reports["gauge"][:, 1]).all()
+    reports, ahead = forecast(posterior.ending, {"gauge": np.array([True, False, True, True])}, 4)
+    steps = ahead["log_rt"][:, -1] - posterior.quantities["log_rt"][:, -1]
+    assert np.std(steps) == pytest.approx(STEP * 4**0.5, rel=0.05)
+    noise = np.sqrt(np.mean(posterior.ending.params["noise"] ** 2) + ERROR**2)
+    assert np.std(reports["gauge"][:, 0] - ahead["log_rt"][:, 0]) == pytest.approx(noise, rel=0.05)
+    assert np.isnan(reports["gauge"][:, 1]).all()
+
+
+def test_a_reports_likelihood_has_its_own_noise_and_events_integrated_out(toy):
+    posterior = approximate(toy, draws=4096)
+    means, noise = (
+        posterior.quantities["gauge_mean"],
+        np.hypot(posterior.ending.params["noise"], ERROR)[:, None],
+    )
+    replicated, found = pointwise(posterior.ending, "gauge", means, VALUES, seed=0)
+    odds = BLIP.odds * np.isin(np.arange(DAYS), BLIP_DAYS)
+    density = stats.norm(means, noise).pdf(VALUES) + odds * stats.norm(means, np.hypot(noise, BLIP.sd)).pdf(
+        VALUES
+    )
+    np.testing.assert_allclose(found, np.log(density / (1 + odds)), atol=1e-4)
+    spread = np.sqrt(np.mean(noise**2) + odds / (1 + odds) * BLIP.sd**2)
+    np.testing.assert_allclose(np.std(replicated - means, axis=0), spread, rtol=0.1)
 
 
 def test_the_numpyro_model_has_the_density_that_was_written(toy, x64):
@@ -130,9 +147,14 @@ def test_the_numpyro_model_has_the_density_that_was_written(toy, x64):
 def test_a_new_part_joins_the_renewal_model():
     """Five cases a day say little of a fall in Rt two days ago. The gauge shows it."""
     rng, rt = np.random.default_rng(0), np.r_[np.ones(40), 0.5, 0.5]
-    alone = assemble(rng.poisson(5, 42), be.GenerationInterval.gamma(4.8, 2.3).pmf, days=42)
+    alone = be.Renewal(rng.poisson(5, 42), be.GenerationInterval.gamma(4.8, 2.3)).numpyro_model().outbreak
     reports = alone.model.reports | {"gauge": np.log(rt) + rng.normal(0, 0.1, 42)}
     both = approximate(alone._replace(model=Model.of([*alone.model.parts, Gauge()], reports)))
-    lower, upper = np.exp(np.quantile(both.log_rt[:, -1], [0.025, 0.975]))
+    lower, upper = np.exp(np.quantile(both.quantities["log_rt"][:, -1], [0.025, 0.975]))
     assert 0.35 < lower < 0.5 < upper < 0.7
-    assert both.expected_events("change")[39:].sum() > 0.9
+    assert both.events["change"][39:].sum() > 0.9
+
+
+def test_a_prior_that_the_model_lacks_is_refused():
+    with pytest.raises(ValueError, match="no prior called 'nosie'. It has noise"):
+        Model.of([Level(), Gauge()], {"gauge": VALUES}, nosie=0.1)

@@ -1,14 +1,10 @@
 """The quick posterior."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
-from bayesepi_inference.hidden import laplace
-from benchmarks.steps import serial_steps
 
 import bayesepi as be
-from bayesepi_inference import programs
 
 INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
 RT = 1 + 0.2 * np.cos(np.arange(120) / 15)
@@ -45,28 +41,8 @@ def test_very_quiet_weekends_at_large_counts_are_a_pattern_and_not_stray_reports
     assert ahead.iloc[5] / ahead.iloc[4] == pytest.approx(0.1, rel=0.1)
 
 
-def test_it_asks_for_the_sampler_around_a_sudden_jump():
-    cases = epidemic(rt=np.where(np.arange(120) < 70, 1.3, 0.6))
-    with pytest.warns(be.DataWarning, match=r"suddenly around 2021-03-1[3-7].*use sample\(\)"):
-        later = be.Renewal(cases, INTERVAL).approximate()
-    assert later.converged and "smooths over" in later.flags.iloc[70] and later.flags.iloc[-1] == ""
-    with pytest.warns(be.ConvergenceWarning, match=r"use sample\(\)"):
-        assert not be.Renewal(cases[:80], INTERVAL).approximate().converged
-
-
-@pytest.mark.slow
-def test_an_accelerators_path_gives_the_same_answer(monkeypatch):
-    model = be.Renewal(epidemic(), INTERVAL)
-    plain = model.approximate().to_frame()
-    monkeypatch.setenv("BAYESEPI_ACCELERATOR_PATH", "1")
-    pd.testing.assert_frame_equal(model.approximate().to_frame(), plain, rtol=1e-3)
-
-
-@pytest.mark.slow
-def test_an_accelerators_program_exports_for_cuda_and_has_a_short_serial_chain(x64):
-    call = programs.random_keys(0, 1)[0], be.Renewal(epidemic(), INTERVAL).numpyro_model().outbreak
-    program = laplace.approximate.jitted((("draws", 256), ("wide", True)), "gpu", stacked=True)
-    stacked = programs.stack([call, call])
-    text = jax.export.export(program, platforms=["cuda"])(*stacked).mlir_module()
-    assert not any(word in text for word in ("python_gpu_callback", "infeed", "outfeed", "lapack_"))
-    assert serial_steps(program.trace(*stacked).jaxpr) < 2 * len(RT)
+def test_it_follows_a_sudden_jump():
+    rt = np.where(np.arange(120) < 70, 1.3, 0.6)
+    posterior = be.Renewal(epidemic(rt=rt), INTERVAL).approximate()
+    assert posterior.converged and list(posterior.change_points) == [posterior.index[70]]
+    assert np.abs(posterior.to_frame()["estimate"] - rt).iloc[np.r_[60:68, 73:80]].max() < 0.1

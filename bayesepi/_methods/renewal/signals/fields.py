@@ -41,7 +41,7 @@ class SignalsRt(ModelRt):
         return size.astype(float) if size is not None and size.shape[1] > 1 else None
 
     @cached_property
-    def unit(self) -> NDArray:  # type: ignore[override]
+    def unit(self) -> NDArray:
         for name, given in self.per_infection.items():
             size = self.fitted[name].size
             return (np.ones((1, 1)) if size is None else size) / given
