@@ -14,8 +14,8 @@ def set_aside(means, seed):
 
 @pytest.mark.parametrize("weekend", [0.03, 0.1, 0.5])
 @pytest.mark.parametrize("level", [300, 3000])
-def test_a_holiday_is_set_aside_and_quiet_weekends_are_not(level, weekend):
+def test_a_dump_is_set_aside_and_quiet_weekends_are_not(level, weekend):
     means = level * np.exp(0.7 * np.sin(DAY / 30)) * np.where(DAY % 7 < 5, 1, weekend)
-    holiday = (DAY >= 231) & (DAY < 236)
+    dump = DAY == 233
     assert np.mean([set_aside(means, seed) for seed in range(10)]) < 0.01
-    assert np.mean([set_aside(means * np.where(holiday, 0.4, 1), seed)[holiday] for seed in range(10)]) > 0.8
+    assert np.mean([set_aside(means * np.where(dump, 4, 1), seed)[dump] for seed in range(10)]) > 0.8

@@ -3,7 +3,6 @@ import statistics
 import numpy as np
 import pandas as pd
 import pytest
-from bayesepi_inference.renewal.drift import Recent, drift_on, pooled
 
 import bayesepi as be
 from bayesepi._workflows.scoring import flat_baseline, scores, weighted_interval_score
@@ -57,14 +56,6 @@ def test_the_default_damps_rt_lets_it_change_and_keeps_the_weekdays(growing):
     assert (held.nunique() == 1).all()
     pattern = fixed.to_frame()["estimate"] / fixed.to_frame("infections")["estimate"]
     np.testing.assert_allclose(pattern, WEEK[pattern.index.day_of_week], rtol=0.08)
-
-
-def test_two_readings_of_the_present_give_a_band_that_ends_at_them():
-    rng = np.random.default_rng(0)
-    filtered = Recent(np.log([100, 1]), np.diag([0.01, 0.001]) ** 2)
-    present = pooled(filtered, rng.normal(0, 0.01, 2000), rng.normal(0, 0.001, 2000))
-    tomorrow = drift_on(present, 1, 2000, rng)[0]
-    np.testing.assert_allclose(np.quantile(tomorrow, [0.025, 0.975]), [1, 100], rtol=0.1)
 
 
 def test_a_what_if_path_follows_the_renewal_equation(growing):

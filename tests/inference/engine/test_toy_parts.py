@@ -156,5 +156,5 @@ def test_a_new_part_joins_the_renewal_model():
 
 
 def test_a_prior_that_the_model_lacks_is_refused():
-    with pytest.raises(ValueError, match="no prior called 'nosie'. It has noise"):
+    with pytest.raises(ValueError, match=r"no prior called 'nosie'\. It has noise"):
         Model.of([Level(), Gauge()], {"gauge": VALUES}, nosie=0.1)

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import bayesepi as be
-from bayesepi_inference.renewal.projection import deplete
 
 pytestmark = pytest.mark.slow
 INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
@@ -59,12 +58,8 @@ def test_a_dip_that_is_made_up_is_no_change_in_rt():
 
 def test_a_country_code_gives_its_holidays():
     def marked(code):
-        holiday = (
-            be.Renewal(steady(), INTERVAL, holidays=code)
-            .numpyro_model()
-            .outbreak.views[0]
-            .loadings["holiday"][:, 0]
-        )
+        parts = be.Renewal(steady(), INTERVAL, holidays=code).numpyro_model().outbreak.model.parts
+        (holiday,) = (part.listed[: len(DATES)] for part in parts if hasattr(part, "listed"))
         return list(DATES[holiday > 0].strftime("%m-%d"))
 
     assert marked("DE") == ["04-02", "04-05"] and marked("de-by") == ["01-06", "04-02", "04-05"]
@@ -86,14 +81,12 @@ def test_bad_holidays_and_populations_are_refused(cases, options, message):
         be.Renewal(cases, INTERVAL, **options)
 
 
-def test_depletion_reaches_the_final_size_of_an_epidemic():
-    """With R0 = 2, the share z that is ever infected solves z = 1 - exp(-2 z)."""
-    pmf, free = np.array([0, 0.5, 0.5]), [1.0, 1.0]
-    for _ in range(80):
-        free.append(free[-1] + free[-2])
-    infections, susceptible = deplete(np.ones((1, 2)), np.array([free[2:]]), np.array([1e6]), pmf)
-    assert infections.sum() / 1e6 == pytest.approx(0.7968, abs=1e-3)
-    assert susceptible[0, -1] == pytest.approx(0.2032, abs=1e-3)
+@pytest.mark.parametrize("estimator", [be.Renewal.approximate, lambda model: model.fit(penalty=1e4)])
+def test_depletion_reaches_the_final_size_of_an_epidemic(estimator):
+    """With R0 = 1.5, the share z that is ever infected solves z = 1 - exp(-1.5 z)."""
+    ahead = estimator(be.Renewal(steady(50), INTERVAL, population=1e6)).forecast(365, rt=1.5)
+    assert ahead.to_frame("infections")["estimate"].sum() / 995_000 == pytest.approx(0.583, abs=0.015)
+    assert ahead.to_frame("rt")["estimate"].iloc[-1] == pytest.approx(1.5 * (1 - 0.583), abs=0.03)
 
 
 def test_with_a_population_the_forecast_turns_over_within_it():

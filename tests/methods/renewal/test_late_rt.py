@@ -25,7 +25,8 @@ def test_late_reports_give_no_false_fall_and_a_wider_band(tmp_path):
 
 
 def test_the_nowcasts_doubt_moves_the_last_days_together():
-    lateness = be.Renewal(TRIANGLE, COVID).numpyro_model().outbreak.views[0].loadings["lateness"]
+    parts = be.Renewal(TRIANGLE, COVID).numpyro_model().outbreak.model.parts
+    (lateness,) = (part.factors[: len(RT)] for part in parts if hasattr(part, "factors"))
     covariance = lateness @ lateness.T
     assert covariance[-4, -5] > 0 and np.diag(covariance)[-4] > 100 * np.diag(covariance)[:50].max()
 

@@ -4,11 +4,11 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
-from bayesepi_models.hidden.concentrations import Concentration
 from scipy import stats
 
 import bayesepi as be
 from bayesepi._base.words import measured
+from bayesepi_models.observe.concentrations import Measured
 from benchmarks.signals import COVID, DELAYS, model_of, simulate
 
 TABLE, INFORMED = simulate(100, testing=3.0), slice(14, 109)
@@ -88,7 +88,7 @@ def test_wastewater_alone_with_text_rain_an_outlier_and_a_scale():
 
 
 def test_a_value_below_the_limit_is_censored(x64):
-    samples = Concentration(np.array(40.0), np.array(0.5), np.array(25.0), np.array(0.0))
+    samples = Measured(np.log(40.0), np.array(0.5), np.array(25.0))
     known = stats.lognorm(0.5, scale=40)
     np.testing.assert_allclose(samples.log_prob(np.array([25.0, 60.0])), [known.logcdf(25), known.logpdf(60)])
 
