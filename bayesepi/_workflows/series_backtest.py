@@ -12,13 +12,13 @@ from bayesepi._base.messages import ConvergenceWarning, InputError, day_listing,
 from bayesepi._base.progress import showing_progress
 from bayesepi._data.calendar import on_regular_grid
 from bayesepi._data.counts import Counts, check_counts
+from bayesepi._data.reading.history import History
 from bayesepi._results.bands import HUB_LEVELS
 from bayesepi._results.forecast import Forecast
 from bayesepi_inference import progress
 
 from .batch.jobs import Job, Recipe
 from .batch.placement import Placement
-from .history import History
 from .scoring import BY_RELEASE, NOTHING_SCORED, flat_baseline, scores, unscored
 
 _LEAST_PAST = 28  # days from the first case, for the origins chosen by default
@@ -107,7 +107,8 @@ class _Past:
             checked = self._checked(table)
         known = table.iloc[first : row + 1].copy()
         known.attrs = table.attrs | {"earlier": checked.part(first, row + 1).attrs.get("earlier")}
-        known.attrs.pop("releases", None)
+        if self._release is None:  # any releases that it has include later ones
+            known.attrs.pop("releases", None)
         return known, checked.weekly_totals()
 
     def _checked(self, counts: Any) -> Counts:
@@ -130,7 +131,13 @@ def _releases(table: pd.DataFrame, name: Any) -> tuple[Callable[[Any], pd.DataFr
         return None, [
             "The counts were changed after reading, so every origin sees them and not an earlier release."
         ]
-    return lambda day: history.as_known(read, day).set_axis(table.columns, axis=1), [BY_RELEASE]
+
+    def release(day: Any) -> pd.DataFrame:
+        known = history.as_known(read, day).set_axis(table.columns, axis=1)
+        known.attrs |= history.until(day)
+        return known
+
+    return release, [BY_RELEASE]
 
 
 def _origins(origins: int | Iterable[Any], cases: pd.Series, period: int, days: int) -> list[int]:

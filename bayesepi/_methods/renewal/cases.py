@@ -1,6 +1,6 @@
 """One series of counts as the model's evidence."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from bayesepi_inference.renewal.transmission import Intervals, quantile
 from bayesepi_models.renewal import Settings
 
 from .inputs import by_day, described, survey
-from .late import late_reports
+from .late import Completeness, late_reports, revisions
 from .model_fields import ModelRt
 from .result import RenewalPosterior
 
@@ -76,6 +76,7 @@ class Cases:
             imported = cases.get("imported")
         self.data = survey(counts, interval, delay=delay, truncation=truncation, imported=imported, late=late)
         self.interval, self.truncated = interval, bool(late) or truncation is not None
+        self.revisions = None if self.truncated else revisions(cases, counts)
         self.asked_for_batches, self.batches = batches, bool(counts.dated if batches is None else batches)
         days = self.data.index[self.data.first :]
         self.index, self.days = self.data.index, len(days)
@@ -102,6 +103,18 @@ class Cases:
         period = self.counts.period
         return self.counts.frame["cases"].set_axis(self.data.index[period - 1 :: period])
 
+    @property
+    def completeness(self) -> Completeness:
+        """For the default posterior, which alone uses earlier releases."""
+        if self.revisions is None:
+            return self.data.completeness
+        return Completeness(*(x[..., self.data.first :] for x in self.revisions[:2]))
+
+    @property
+    def imported(self) -> NDArray:
+        """With those that the earlier releases lead one to expect."""
+        return self.data.imported / (self.completeness.shares.clip(LEAST_COMPLETE) if self.revisions else 1)
+
     def settings(self, options: Options, prior: str = "jumps", degree: int = 1) -> Settings:
         (overdispersed, weekday, robust, scale), dated, daily = (
             options,
@@ -117,7 +130,7 @@ class Cases:
         """From the `earlier` rows on, if there are some."""
         data, period, settings = self.data, self.counts.period, self.settings(options)
         earlier = np.zeros(0) if earlier is None else earlier
-        shares, draws = data.completeness
+        shares, draws = self.completeness
 
         def longer(values: NDArray, fill: float) -> NDArray:
             return np.pad(
@@ -134,12 +147,13 @@ class Cases:
             period=period,
             holidays=None if self.holidays is None else longer(self.holidays, False),
             completeness=longer((shares[None] if draws is None else draws).clip(1e-9), 1)
-            if self.truncated
+            if self.truncated or self.revisions
             else None,
             weekday=settings.weekday,
             robust=settings.robust,
             overdispersed=settings.overdispersed,
             batches=self.batches and self.counts.absent != "zero",
+            **(self.revisions.seen if self.revisions else {}),
         )
 
     def observed(self, options: Options) -> Observed:
@@ -148,8 +162,9 @@ class Cases:
         earlier = data.earlier[-quantile(pmfs[in_force[0]], 0.99) // self.counts.period :]
         cases = self.counted(options, earlier[np.cumsum(earlier > 0) > 0])
         days = len(cases.values) - self.days, 0
-        intervals, imported = Intervals(pmfs, np.pad(in_force, days, "edge")), np.pad(data.imported, days)
-        return Observed({"cases": cases}, intervals, imported, days[0], self.settings(options)._asdict())
+        intervals, imported = Intervals(pmfs, np.pad(in_force, days, "edge")), np.pad(self.imported, days)
+        settings = self.settings(options)._asdict() | from_releases({"cases": self})
+        return Observed({"cases": cases}, intervals, imported, days[0], settings)
 
     def fields(self, settings: dict[str, Any], notes: Sequence[str]) -> dict[str, Any]:
         """Those that every estimator's `Rt` has alike."""
@@ -167,3 +182,9 @@ class Cases:
 
     def found(self, **fields: Any) -> ModelRt:
         return ModelRt(**fields)
+
+
+def from_releases(signals: Mapping[str, Cases]) -> dict[str, Any]:
+    """For a result's settings: how complete the last report was taken to be, of each signal that has releases."""
+    shares = {name: round(x.revisions.last, 4) for name, x in signals.items() if x.revisions}
+    return {"completeness": shares} if shares else {}

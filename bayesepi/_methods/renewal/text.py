@@ -17,6 +17,7 @@ from bayesepi_inference.renewal import transmission
 
 from .fields import WORTH_SAYING, Fitted, Rt, probability_of_growth
 from .flags import LONG_TOTAL, NO_INFECTORS, TOO_FAST
+from .late import about_releases
 from .paper_fields import TrendFilter
 
 SMALLEST_PENALTY = (
@@ -26,7 +27,7 @@ SMALLEST_PENALTY = (
 EXACT = "use sample(), or leave out --fast"
 UNUSED_HOLIDAYS = "The holidays are not used: only the default posterior allows for them."
 _IF_LATE = (
-    "If the file has dates of report or release, name them with report_date_column=. Otherwise describe the "
+    "If the file has dates of report, name them with report_date_column=. Otherwise describe the "
     "delay in reporting with truncation=, or leave them out with end=."
 )
 
@@ -47,7 +48,7 @@ def answer(found: Rt) -> list[str]:
         )
     if len(changes := found.change_points[found.change_points <= day]):
         lines.append(f"The last clear change in its course was around {day_name(changes[-1])}.")
-    return lines
+    return [*lines, *about_releases(found.settings)]
 
 
 def cautions(found: Rt) -> list[str]:
@@ -139,7 +140,7 @@ def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = c
         }
     facts["The next two weeks"] = forecast.summary()
     weak = [f"This estimate is weak ({flag})."] if (flag := found.flags.iloc[position]) else []
-    if doubts := weak + cautions(found):
+    if doubts := weak + about_releases(found.settings) + cautions(found):
         facts["Caution"] = " ".join(doubts)
     if not found.converged:
         facts["Warning"] = "The calculation has not converged, so these figures may be wrong."

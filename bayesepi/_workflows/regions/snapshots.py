@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError
 from bayesepi._data.days import date_of, epoch_days
+from bayesepi._data.reading.history import History
 from bayesepi._data.reading.releases import DAY, RELEASE, WITHDRAWN
-
-from ..history import History
 
 _SPAN = 10**6  # more days than lie between any two releases
 

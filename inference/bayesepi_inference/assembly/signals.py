@@ -23,6 +23,7 @@ from bayesepi_models.parts import Part
 from ..programs import pad
 
 _FACTORS = 3  # of an uncertain truncation
+_PRIOR_RELEASES = 12  # that the usual odds of a shortfall are worth
 # The priors that each option sets to zero.
 _ROBUST = "noisy outlier dump lull rebound holdup late short rhythm"
 _BATCHES = "blank_odds", "opening_odds", "empty_share"
@@ -62,6 +63,8 @@ class Counted(Signal):
     period: int = 1  # days a row
     holidays: NDArray | None = None  # they run on past the last row
     completeness: NDArray | None = None  # (draw, day): the share that is in so far
+    releases: float | None = None  # that it was learnt from, if a shortfall beyond it may still come unannounced
+    mishaps: float = 0.0  # those releases that fell far short of it
     weekday: bool = True
     robust: bool = True
     overdispersed: bool = True
@@ -96,16 +99,25 @@ class Counted(Signal):
             empty=self.placed(self.empty, days),
             first=reports[0] if self.period == 1 else -1,
         )
-        late = (
-            Incomplete(prefix=prefix, last=reports[-1])
-            if self.completeness is None
-            else self._truncation(prefix, days)
-        )
+        if self.completeness is not None:
+            parts.append(self._truncation(prefix, days))
+        if self.completeness is None or self.releases is not None:
+            parts.append(Incomplete(prefix=prefix, last=reports[-1]))
         zero = [f"{name}_odds" for name in _ROBUST.split()] * (not self.robust)
         zero += [*_BATCHES * (not self.batches), *_NOISE * (not self.overdispersed)]
         zero += ["empty_share"] * (not self.empty.any())
-        parts += [late, counts]
-        return Observation(parts, {name: 0.0 for part in parts for name in part.priors if name in zero})
+        parts.append(counts)
+        held = {name: 0.0 for part in parts for name in part.priors if name in zero}
+        return Observation(parts, self._odds_of_shortfall() | held)
+
+    def _odds_of_shortfall(self) -> dict[str, float]:
+        if self.releases is None:
+            return {}
+        usual: Any = Incomplete.priors
+        return {
+            name: (_PRIOR_RELEASES * usual[name].median + seen) / (_PRIOR_RELEASES + self.releases)
+            for name, seen in (("late_odds", 0.0), ("short_odds", self.mishaps))
+        }
 
     def _carried_on(self, days: int) -> NDArray:
         """A weekday that was carried in two of the last three weeks goes on being so."""

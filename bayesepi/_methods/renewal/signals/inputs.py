@@ -13,7 +13,7 @@ from bayesepi._data.lags import GenerationInterval
 from bayesepi._data.signals import Signal, given_as
 from bayesepi_inference.assembly import signals as kinds
 
-from ..cases import Cases, Observed, Options
+from ..cases import Cases, Observed, Options, from_releases
 from ..inputs import delay_pmf, described, intervals_on
 from .fields import SignalsRt
 from .result import SignalsPosterior
@@ -74,8 +74,9 @@ class Signals:
         signals = {name: replace(x, first=self._number(name) - opening) for name, x in signals.items()}
         self.index, imported = self._labels(range(opening, self.days)), np.zeros(self.days - opening)
         if self.testing:
-            imported = signals["cases"].placed(self._counted["cases"].data.imported, len(imported))
-        return Observed(signals, intervals_on(self.interval, self.index), imported, 0, options._asdict())
+            imported = signals["cases"].placed(self._counted["cases"].imported, len(imported))
+        settings = options._asdict() | from_releases(self._counted)
+        return Observed(signals, intervals_on(self.interval, self.index), imported, 0, settings)
 
     def fields(self, settings: dict[str, Any], notes: Sequence[str]) -> dict[str, Any]:
         observed = {name: cases.rows for name, cases in self._counted.items()}
