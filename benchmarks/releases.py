@@ -1,6 +1,7 @@
 """Rt from a table of releases, with and without what the earlier releases say of the last reports."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -32,20 +33,27 @@ def flu_tasks(half: int, every: int) -> Iterator[tasks.Task]:
         yield task._replace(counts=counts)
 
 
-def flusight(every: tuple[int, int] = (5, 3)) -> None:
-    """The verdict on growth and the forecast. The constants were chosen on the first two seasons."""
+def flusight(every: tuple[int, int] = (9, 5)) -> None:
+    """The verdict on growth and the forecast. The constants were chosen on the first two seasons.
+
+    With the `final` counts, the scores are those that a perfect correction would get.
+    """
+    final = pd.read_csv(data("flusight/final.csv"), dtype={"location": str}, parse_dates=["date"])
+    final = final.pivot(index="date", columns="location", values="value")
     for half, seasons in enumerate(("2023-24 and 2024-25", "2025-26")):
-        rows = [
-            {
-                (name, score): float(value)
-                for name, counts in (("without", without_releases(task.counts)), ("with", task.counts))
-                for score, value in task._replace(counts=counts).scored(be.Renewal.approximate).items()
+        rows = []
+        for seed, task in enumerate(flu_tasks(half, every[half])):
+            known, infer = task.counts, partial(be.Renewal.approximate, seed=seed)  # or all share one error
+            inputs = {
+                "without": without_releases(known),
+                "with": known,
+                "final": final[known.name].reindex(known.index),
             }
-            for task in flu_tasks(half, every[half])
-        ]
-        table = pd.DataFrame(rows, columns=pd.MultiIndex.from_tuples(rows[0]))
+            scores = {name: task._replace(counts=x).scored(infer) for name, x in inputs.items()}
+            rows.append(pd.DataFrame(scores, dtype=float).unstack())
+        table = pd.DataFrame(rows)
         means = table.mean().unstack().T.assign(se=(table["with"] - table["without"]).sem())
-        print(f"{seasons}, {len(table)} tasks; se is of the difference\n{means.round(3).to_string()}")
+        print(f"{seasons}, {len(table)} tasks; se is of with less without\n{means.round(3).to_string()}")
 
 
 def germany(every: int = 8) -> None:
@@ -60,7 +68,7 @@ def germany(every: int = 8) -> None:
         return cases
 
     def rt(cases: pd.Series, day: pd.Timestamp) -> pd.Series:
-        return be.Renewal(cases, interval).approximate().to_frame().loc[day]
+        return be.Renewal(cases, interval).approximate(seed=day.day_of_year).to_frame().loc[day]
 
     days = pd.to_datetime(table["as_of"].unique())
     for day in days[days <= "2021-07-22"][every // 2 :: every]:

@@ -64,37 +64,37 @@ class History:
         `counts` end on a report. It is None unless they are the end of the last release, unchanged.
         """
         days = epoch_days(counts.index)[-1] - period * np.arange(rows)[::-1]
-        changes = self._changes[self._changes[DAY].isin([*days, days[-1] + period])]
+        changes = self._changes[self._changes[DAY].isin(days)]
+        later = known_on(self._changes[self._changes[DAY] > days[-1]], self._strata)
+        kinds = [kind for kind in KINDS if kind in changes and len(changes) and later[kind].isna().all()]
         release, published = pd.factorize(np.floor(changes[RELEASE].to_numpy()), sort=True)
         cells = changes.assign(**{RELEASE: release, DAY: (changes[DAY].astype(int) - days[0]) // period})
         wanted = counts.set_axis(epoch_days(counts.index)).reindex(days).to_numpy()
-        for values in self._readings(cells, (len(published), rows + 1)) if len(cells) else ():
-            known = np.isfinite(values)
+        for values in (x for kind in kinds for x in self._readings(cells, kind, (len(published), rows))):
+            # Not the first: if it comes from running totals, the total before it is not among these rows.
+            compared = np.isfinite(wanted) & (np.arange(rows) > np.isfinite(values[-1]).argmax())
             if self._options["absent"] == "zero":
-                values = np.where(np.logical_or.accumulate(known[:, ::-1], 1)[:, ::-1], np.nan_to_num(values), np.nan)
-            # The first count that comes from running totals has none before it here.
-            compared = np.isfinite(wanted) & (np.arange(rows) > known[-1].argmax())
-            if not known[-1, -1] and np.array_equal(values[-1, :-1][compared], wanted[compared]) and compared.any():
-                return _by_delay(values[:, :-1], published - days[0], period)
+                values[np.isnan(values) & (np.arange(rows) < _ends(values)[:, None])] = 0
+            if compared.any() and np.array_equal(values[-1, compared], wanted[compared]):
+                return _by_delay(values, published - days[0], period)
         return None
 
-    def _readings(self, cells: pd.DataFrame, shape: tuple[int, int]) -> Iterator[NDArray]:
+    def _readings(self, cells: pd.DataFrame, kind: str, shape: tuple[int, int]) -> Iterator[NDArray]:
         """(release, row): the ways in which the reader may have made counts of the `cells`.
 
         To try them takes milliseconds, and to put every release through the reader would take seconds.
         """
         stratum = cells.groupby(self._strata, sort=False).ngroup().to_numpy()
         running = self._differenced if self._options["cumulative"] is None else self._options["cumulative"]
-        for kind in filter(cells.__contains__, KINDS):
-            values = cells[kind].astype(float).mask(cells[WITHDRAWN])
-            if kind == "cases" and self._options["includes_imported"]:
-                values -= cells["imported"].fillna(0)
-            sums = [_summed(cells, stratum, values, shape)]
-            if stratum.any():  # some strata may be totals of the others
-                largest = stratum == values.groupby(stratum).max().fillna(0).argmax()
-                sums += [_summed(cells, stratum, values.where(largest), shape), sums[0] / 2]
-            for each in sums:
-                yield each - pd.DataFrame(each.T).ffill().shift().fillna(0).to_numpy().T if running else each
+        values = cells[kind].astype(float).mask(cells[WITHDRAWN])
+        if kind == "cases" and self._options["includes_imported"] and "imported" in cells:
+            values -= cells["imported"].fillna(0)
+        sums = [_summed(cells, stratum, values, shape)]
+        if stratum.any():  # some strata may be totals of the others
+            largest = stratum == values.groupby(stratum).max().fillna(0).argmax()
+            sums += [_summed(cells, stratum, values.where(largest), shape), sums[0] / 2]
+        for each in sums:
+            yield each - pd.DataFrame(each.T).ffill().shift().fillna(0).to_numpy().T if running else each
 
 
 def _summed(cells: pd.DataFrame, stratum: NDArray, values: pd.Series, shape: tuple[int, int]) -> NDArray:
@@ -107,10 +107,14 @@ def _summed(cells: pd.DataFrame, stratum: NDArray, values: pd.Series, shape: tup
     return np.where(present > 0, total, np.nan)
 
 
+def _ends(values: NDArray) -> NDArray:
+    """Each release's last row with a count, or -1."""
+    return np.where(np.isfinite(values), np.arange(values.shape[1]), -1).max(1)
+
+
 def _by_delay(values: NDArray, published: NDArray, period: int) -> NDArray:
     """From (release, row). Of the releases that end on one row, that is taken which was as old as the last is."""
-    rows = values.shape[1]
-    ends = np.where(np.isfinite(values), np.arange(rows), -1).max(1)
+    rows, ends = values.shape[1], _ends(values)
     waited, so_far = published - period * ends, np.full((rows, rows), np.nan)
     for end in np.unique(ends[ends >= 0]):
         own = np.flatnonzero(ends == end)

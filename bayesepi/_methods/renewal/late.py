@@ -85,7 +85,9 @@ def revisions(cases: Any, counts: Counts) -> Revisions | None:
     if not (counts.frame["cases"].to_numpy()[shares >= LEAST_COMPLETE] > 0).any():
         return None
     daily = np.repeat(shares, period), np.repeat(np.exp(logs), period, axis=1)
-    return Revisions(*daily, {"releases": found.releases, "mishaps": found.mishaps}, float(shares[len(read) - 1]))
+    return Revisions(
+        *daily, {"releases": found.releases, "mishaps": found.mishaps}, float(shares[len(read) - 1])
+    )
 
 
 def about_releases(settings: Mapping[str, Any]) -> list[str]:

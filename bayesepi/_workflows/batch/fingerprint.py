@@ -61,8 +61,8 @@ def _digest(release: str, job: Job, model: str) -> str:
 
 def _parts(value: Any) -> Iterator[bytes]:
     if isinstance(value, pd.DataFrame | pd.Series):
-        table = pd.DataFrame(value)
-        value = [list(table), table.attrs, pd.util.hash_pandas_object(table).to_numpy()]
+        table, releases = pd.DataFrame(value), {k: x for k, x in value.attrs.items() if k == "releases"}
+        value = [list(table), releases, pd.util.hash_pandas_object(table).to_numpy()]
     elif is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):

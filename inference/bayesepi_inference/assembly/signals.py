@@ -63,7 +63,9 @@ class Counted(Signal):
     period: int = 1  # days a row
     holidays: NDArray | None = None  # they run on past the last row
     completeness: NDArray | None = None  # (draw, day): the share that is in so far
-    releases: float | None = None  # that it was learnt from, if a shortfall beyond it may still come unannounced
+    releases: float | None = (
+        None  # that it was learnt from, if a shortfall beyond it may still come unannounced
+    )
     mishaps: float = 0.0  # those releases that fell far short of it
     weekday: bool = True
     robust: bool = True

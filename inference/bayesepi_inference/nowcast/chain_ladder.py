@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.fft import dct
 
 from .restatements import restatements
 
@@ -12,14 +13,18 @@ _REACH = 56  # days after which a count is taken as final
 _HALF_LIFE = {1: 14, 7: 4}  # of a release's weight, in rows
 _SAME_WEEKDAY = 20.0  # the factor on the weight of a release of today's weekday
 _HALF_WEIGHT = 30.0  # the count whose sampling noise is as large as the usual difference between releases
+_ONE_CASE = 1 / _HALF_WEIGHT  # the weight of a case that came in time, which is added to every age
 _DOUBT = 0.5  # the sd of a log share that one release gave, as a part of it
+_MOST_DOUBT = 1.0  # an sd at which a count says next to nothing already
 _FAR = 0.35  # a log share so far from the usual one, beyond their spread, is as likely a mishap as not
 
 
 class Shares(NamedTuple):
     draws: NDArray  # (draw, row) for the last rows: the share of the final count that is in so far
     releases: float  # that they were learnt from. One with few cases counts for little.
-    mishaps: float  # those of them whose last count was far short of the usual share, which the draws leave out
+    mishaps: (
+        float  # those of them whose last count was far short of the usual share, which the draws leave out
+    )
 
 
 def chain_ladder(so_far: NDArray, period: int) -> Shares | None:
@@ -44,11 +49,11 @@ def chain_ladder(so_far: NDArray, period: int) -> Shares | None:
         weights = recent[:, 0] / (final[:, age] + _HALF_WEIGHT)
         trust[:, age] = _trust(then[:, age], final[:, age], weights * final[:, age])
         weights *= trust[:, age]
-        one_case = 1 / _HALF_WEIGHT  # that came in time, so that no share is 0
-        shares[age] = (weights @ then[:, age] + one_case) / (weights @ final[:, age] + one_case)
+        shares[age] = (weights @ then[:, age] + _ONE_CASE) / (weights @ final[:, age] + _ONE_CASE)
     shares, worth = shares[ages], final / (final + _HALF_WEIGHT)
     errors = _errors(then, shares * final, shares, recent * worth * trust)
-    # The model takes the draws' mean and covariance, which these have.
+    # The model takes the draws' mean and covariance. A rotation keeps those, and leaves no draw extreme.
+    errors = dct(errors, axis=0, norm="ortho")
     draws = shares * np.exp(np.sqrt(len(errors)) * np.r_[errors, -errors])
     mishaps = worth * (1 - trust) * (then < shares * final)
     return Shares(draws[:, ::-1], float(worth[:, 0].sum()), float(mishaps[:, 0].sum()))
@@ -74,10 +79,11 @@ def _trust(then: NDArray, final: NDArray, weights: NDArray) -> NDArray:
 
 def _errors(then: NDArray, expected: NDArray, shares: NDArray, weights: NDArray) -> NDArray:
     """(way, age): independent ways in which today's log shares may be out, each by one sd."""
-    weights = weights / (weights.sum(0) + 1e-9)
+    weights = weights / (weights.sum(0) + _ONE_CASE)
     misses = np.sqrt(weights) * np.log((then + 0.5) / (expected + 0.5))
     variance, of_mean = np.sum(misses**2, 0), np.sum(weights**2, 0)
     # The model has the sampling noise of a count already. Only the error that it leaves in the mean is added.
     sampling = np.minimum(np.sum(weights * abs(1 - shares) / (expected + 0.5), 0), variance)
     kept = 1 + of_mean - sampling / (variance + 1e-12)
-    return np.vstack([misses * np.sqrt(kept), _DOUBT * np.log(shares) * np.sqrt(of_mean)])
+    errors = np.vstack([misses * np.sqrt(kept), _DOUBT * np.log(shares) * np.sqrt(of_mean)])
+    return errors / np.maximum(np.linalg.norm(errors, axis=0) / _MOST_DOUBT, 1)
