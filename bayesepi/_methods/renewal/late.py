@@ -62,7 +62,7 @@ class Revisions(NamedTuple):
 
     shares: NDArray  # by day, from the first row on
     draws: NDArray  # (draw, day)
-    seen: dict[str, float]  # the numbers of releases and of mishaps
+    seen: dict[str, Any]  # the numbers of releases and of mishaps
     last: float  # the completeness of the last report
 
 
