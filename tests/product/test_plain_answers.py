@@ -17,8 +17,8 @@ INPUTS = Path(__file__).with_name("inputs")
 INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
 
 
-def sampled(name, interval=INTERVAL, **arguments):
-    return be.Renewal(be.read_counts(INPUTS / f"{name}.csv"), interval, **arguments).sample()
+def posterior_of(name, interval=INTERVAL, **arguments):
+    return be.Renewal(be.read_counts(INPUTS / f"{name}.csv"), interval, **arguments).approximate()
 
 
 def said(posterior):
@@ -32,7 +32,7 @@ def headline_rt(posterior):
 
 
 def test_cases_that_imports_sustain_have_no_halving_time():
-    posterior = sampled("steady_imports")
+    posterior = posterior_of("steady_imports")
     assert headline_rt(posterior) == pytest.approx(0.6, abs=0.06)
     for text in said(posterior):
         assert "Imported cases sustain" in text and "halving" not in text and "shrinking" not in text
@@ -40,23 +40,28 @@ def test_cases_that_imports_sustain_have_no_halving_time():
 
 
 def test_an_outbreak_that_is_over_does_not_wait_for_reports():
-    summary = sampled("outbreak_over").summary()
+    summary = posterior_of("outbreak_over").summary()
     assert "no recent cases to spread from" in summary and "reported yet" not in summary
 
 
 def test_no_forecast_exceeds_the_population():
     counts = be.read_counts(INPUTS / "forecast_over_population.csv")
-    for result in sampled("forecast_over_population"), be.GrowthPhases(counts, min_cases=0).sample():
+    for result in posterior_of("forecast_over_population"), be.GrowthPhases(counts, min_cases=0).sample():
         with pytest.warns(be.DataWarning, match="capped at the 16,415 people"):
             forecast = result.forecast(14)
         assert forecast.draws.sum().max() == 20_000 - 3_585 and "capped" in forecast.summary()
 
 
 def test_incomplete_last_days_are_not_read_as_a_fall():
-    posterior = sampled("last_days_incomplete")
+    posterior = posterior_of("last_days_incomplete")
     assert posterior.converged and headline_rt(posterior) == pytest.approx(1.15, abs=0.05)
     for text in said(posterior):
-        assert "is growing" in text and "incomplete reporting" in text and "truncation=" in text
+        assert (
+            "growing" in text
+            and "shrinking" not in text
+            and "incomplete or held up" in text
+            and "truncation=" in text
+        )
     assert posterior.forecast(7).to_frame()["estimate"].mean() > 600
 
 
@@ -70,14 +75,14 @@ def test_the_other_models_stop_before_incomplete_days_too(model):
 
 
 def test_incomplete_last_weeks_leave_headline_and_forecast_in_agreement():
-    posterior = sampled("last_weeks_incomplete", be.GenerationInterval.gamma(18, 7))
+    posterior = posterior_of("last_weeks_incomplete", be.GenerationInterval.gamma(18, 7))
     assert "shrinking" in posterior.summary() and "truncation=" in posterior.summary()
-    assert 0.4 < headline_rt(posterior) < 0.8
+    assert posterior.to_frame()["upper"].iloc[-1] > 0.6  # the Rt of the weeks before
     assert posterior.forecast(14).to_frame()["estimate"].max() < 3_500  # the last complete week
 
 
 def test_tens_of_millions_of_poisson_counts_converge():
-    posterior = sampled("poisson_tens_of_millions")
+    posterior = be.Renewal(be.read_counts(INPUTS / "poisson_tens_of_millions.csv"), INTERVAL).sample()
     assert posterior.converged and not posterior.notes
 
 

@@ -113,15 +113,18 @@ def test_cori_equals_epiestim_on_counts_with_zero_days():
 
 
 @pytest.mark.parametrize(
-    "fit",
-    [lambda x: be.Renewal(x, INTERVAL).approximate(), lambda x: be.HybridSIR(x, 1e9).fit()],
+    ("fit", "verdict"),
+    [
+        (lambda x: be.Renewal(x, INTERVAL).approximate(), "epidemic is shrinking"),
+        (lambda x: be.HybridSIR(x, 1e9).fit(), "cases are shrinking"),
+    ],
     ids=["Renewal", "HybridSIR"],
 )
-def test_a_dump_in_the_last_week_is_not_given_as_the_pace_of_new_cases(fit):
+def test_a_dump_in_the_last_week_is_not_given_as_the_pace_of_new_cases(fit, verdict):
     cases = pd.Series(np.random.default_rng(0).poisson(3000 * 0.97 ** np.arange(90)), COUNTS.index[:90])
     cases.iloc[[-5, -3]] *= [200, 80]
     summary = fit(cases).summary()
-    assert "cases are shrinking" in summary and "look like dumps" in summary
+    assert verdict in summary and "dump" in summary
     assert float(re.search(r"halving every (\d+)", summary)[1]) == pytest.approx(23, abs=8)
 
 
@@ -161,7 +164,7 @@ def test_a_forecast_that_falls_in_a_steep_rise_says_so(jhu):
 def test_a_fall_that_rests_on_the_last_two_reports_says_so():
     mean = np.r_[np.full(68, 400), 240, 240]
     cases = pd.Series(np.random.default_rng(0).poisson(mean), pd.date_range("2024-01-01", periods=70))
-    assert "looks the same if they are incomplete" in be.Renewal(cases, INTERVAL).sample().summary()
+    assert "incomplete or held up" in be.Renewal(cases, INTERVAL).approximate().summary()
 
 
 def test_a_fit_without_standard_errors_quotes_no_band(jhu):

@@ -16,7 +16,7 @@ def growing():
     cases = be.datasets.simulate(np.full(80, 1.2), INTERVAL, weekday=WEEK, dispersion=0.05, initial=300)[
         "cases"
     ]
-    return be.Renewal(cases, INTERVAL).sample()
+    return be.Renewal(cases, INTERVAL).approximate()
 
 
 def test_the_score_equals_a_worked_example():
@@ -112,7 +112,7 @@ def test_a_week_that_has_begun_includes_its_late_reports(point):
     complete = be.datasets.simulate(np.full(82, 1.0), INTERVAL, initial=2000)["cases"]  # to a Friday
     known = (complete * np.r_[np.ones(79), 0.75, 0.5, 0.25]).round()
     model = be.Renewal(known, INTERVAL, truncation=be.Delay.from_pmf([0.25] * 4))
-    forecast = (model.fit(penalty=1e4) if point else model.sample()).forecast(1)
+    forecast = (model.fit(penalty=1e4) if point else model.approximate()).forecast(1)
     week = forecast.weekly(ending="Saturday").to_frame()["estimate"].iloc[0]
     assert week - forecast.to_frame()["estimate"].iloc[0] == pytest.approx(complete[-6:].sum(), rel=0.03)
 

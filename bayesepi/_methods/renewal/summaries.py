@@ -71,20 +71,19 @@ class Reports(NamedTuple):
             self.totals(own["usual"] * own["completeness"]),
             np.exp(own["report"].astype(float)),
         )
-        noise, ends = 3 * np.median(dispersion), np.flatnonzero(self.spans)
-        bars = np.maximum(_ODD, noise / np.sqrt(self.spans.clip(1)))
-        odd = (self.spans > 0) & (abs(np.median(np.log(reported / implied), axis=0)) > bars)
-        misses = np.array(
-            [
-                np.log(reported[:, last].sum(1) / implied[:, last].sum(1))
-                / max(_MISLEADING, noise / np.sqrt(self.spans[last].sum()))
-                for last in (ends[-1:], ends[ends > ends[-1] - 7])
-            ]
-        )
-        short, excess = (float(np.mean((side * misses > 1).any(0))) for side in (-1, 1))
-        return replace(
-            found, implied=np.median(implied, axis=0)[earlier:], odd=odd[earlier:], short=short, excess=excess
-        )
+        ends, usual = np.flatnonzero(self.spans), np.median(implied, axis=0)
+
+        def miss(at: NDArray, least: float) -> NDArray:
+            """(draw, set): of each set of reports, (set, report), as a multiple of what is worth saying."""
+            variance = np.median(dispersion) ** 2 / self.spans[at].sum(1) + 1 / usual[at].sum(1)
+            return np.log(reported[:, at].sum(2) / implied[:, at].sum(2)) / np.maximum(
+                least, 3 * np.sqrt(variance)
+            )
+
+        odd = np.isin(np.arange(days), ends[abs(np.median(miss(ends[:, None], _ODD), axis=0)) > 1])
+        misses = np.hstack([miss(last[None], _MISLEADING) for last in (ends[-1:], ends[ends > ends[-1] - 7])])
+        short, excess = (float(np.mean((side * misses > 1).any(1))) for side in (-1, 1))
+        return replace(found, implied=usual[earlier:], odd=odd[earlier:], short=short, excess=excess)
 
     def nowcast(self, rng: np.random.Generator) -> NDArray:
         """(draw, day): each report, with a draw of what is still to come for its days."""

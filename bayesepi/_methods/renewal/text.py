@@ -14,6 +14,7 @@ from bayesepi._results.checking import CONTRADICTED, INCOMPLETE, runs
 from bayesepi._results.forecast import Forecast
 from bayesepi._results.presentation import Lead, not_converged
 from bayesepi_inference.renewal import transmission
+from bayesepi_inference.reporting.totals import LONGEST
 
 from .fields import WORTH_SAYING, Fitted, Rt, probability_of_growth
 from .flags import LONG_TOTAL, NO_INFECTORS, TOO_FAST, UNMIXED
@@ -26,10 +27,7 @@ SMALLEST_PENALTY = (
 )
 EXACT = "use sample(), or leave out --fast"
 UNUSED_HOLIDAYS = "The holidays are not used: only the default posterior allows for them."
-_IF_LATE = (
-    "If the file has dates of report, name them with report_date_column=. Otherwise describe the "
-    "delay in reporting with truncation=, or leave them out with end=."
-)
+_IF_LATE = "If reports are often late, say so with truncation= or report_date_column=."
 
 
 def answer(found: Rt) -> list[str]:
@@ -79,7 +77,7 @@ def _readings(signal: Fitted, reports: str) -> list[str]:
         elif probability > WORTH_SAYING:
             lines.append(
                 f"The last {reports} are {side} for the course before them. That may be real ({real}), or they may "
-                f"be {fault} ({faulty}). The bands allow for both."
+                f"be {fault} ({faulty}). The bands allow for both. {remedy}"
             )
     return lines
 
@@ -165,6 +163,13 @@ def _instead(found: Rt) -> str | None:
     """Said in place of Rt's trend, if it tells nothing of the present, or if the reports deny it."""
     if LONG_TOTAL in found.caveats and found.caveats[LONG_TOTAL][found.first + found.signal.last_report]:
         return "The latest reports are too far apart to tell whether the epidemic is growing now."
+    if (
+        len(found.signals) == 1
+        and (silence := len(found.design.counts) - 1 - found.signal.last_report) > LONGEST
+    ):
+        return (
+            f"There has been no report for {silence} days, so whether the epidemic is growing now is unknown."
+        )
     if NO_INFECTORS in found.caveats and found.caveats[NO_INFECTORS][-1]:
         return _without_infectors(found)
     if found.flags.iloc[found.last_informed()] == CONTRADICTED and not found.forecasts_itself:

@@ -78,7 +78,9 @@ class Counts(Part):
             "underlying": underlying,
             "usual": underlying * jnp.exp(now.total("calendar")),
             "completeness": jnp.exp(now.total("completeness")),
-            "carried": self._carried(now, 0),
+            # A blank on which nothing was due is as good as a true zero.
+            "carried": self._carried(now, 0)
+            * jnp.where(now.reported("report") == 0, -jnp.expm1(-jnp.exp(now["due"][0])), 1),
         }
 
     def _delayed(self, now: Now) -> Array:

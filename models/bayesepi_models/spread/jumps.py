@@ -9,7 +9,7 @@ from ..parts import Event, Now, Part, Prior, State, fading, part
 class Jumps(Part):
     target = "log_rt"
     priors = {
-        "level_sd": Prior("sd of the lasting part of log Rt at the start", 0.25),
+        "level_sd": Prior("sd of the lasting part of log Rt at the start", 0.3, 0.8),
         "jump_days": Prior("days in which a jump fades", 30.0, 0.7),
         "shift_odds": Prior("daily odds of a small jump in log Rt", 0.0062),
         "shift_sd": Prior("sd of a small jump", 0.16),

@@ -121,14 +121,14 @@ def test_isolated_cases_among_zeros_give_no_rt():
     ("name", "about"), [("weekly_totals_blank_days.csv", 800), ("totals_every_three_days.csv", 12_400)]
 )
 def test_totals_of_several_days_give_a_forecast_of_the_right_size(name, about):
-    forecast = be.Renewal(be.read_counts(name), INTERVAL).sample().forecast(14)
+    forecast = be.Renewal(be.read_counts(name), INTERVAL).approximate().forecast(14)
     assert np.median(forecast.draws.sum()) == pytest.approx(about, rel=0.2)
 
 
 @pytest.mark.slow
 def test_carried_days_give_infections_that_sum_to_the_files_total():
     counts = be.read_counts("rows_only_on_update_days.csv", absent="carried")
-    posterior = be.Renewal(counts, be.GenerationInterval.gamma(11.7, 3)).sample()
+    posterior = be.Renewal(counts, be.GenerationInterval.gamma(11.7, 3)).approximate()
     assert posterior.to_frame("infections")["estimate"].sum() == pytest.approx(350, rel=0.15)
 
 

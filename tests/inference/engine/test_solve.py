@@ -80,6 +80,8 @@ def test_a_shift_is_a_change_of_the_offsets(model):
 
 def test_the_information_within_stretches(model):
     firsts, chosen, whole = np.array([0, 4]), np.array([0, 2, 3, 7, 8]), dense(model)[-1]
-    found = jax.jit(lambda model: jax.lax.map(joint_information(solve(model), BLOCK, 3, chosen), firsts))(model)
+    found = jax.jit(lambda model: jax.lax.map(joint_information(solve(model), BLOCK, 3, chosen), firsts))(
+        model
+    )
     steps = SIZE + BLOCK * firsts[:, None] + chosen
     np.testing.assert_allclose(found, whole[steps[:, :, None], steps[:, None]], atol=1e-9)

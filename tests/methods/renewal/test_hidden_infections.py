@@ -32,7 +32,7 @@ def test_a_real_fall_at_low_counts_has_an_rt_below_one(data):
     """Germany's weekly cases fall from 162 to 54, which is an Rt of about 0.94."""
     rows = {"where": {"Altersgruppe": "00+"}, "start": "2026-04-20", "end": "2026-06-28"}
     cases = be.read_counts(data("agency_files/rki_7day.csv"), **rows)
-    frame = be.Renewal(cases, be.GenerationInterval.gamma(3.3, 2)).sample().to_frame().dropna()
+    frame = be.Renewal(cases, be.GenerationInterval.gamma(3.3, 2)).approximate().to_frame().dropna()
     assert frame["estimate"].mean() == pytest.approx(0.94, abs=0.04) and frame["estimate"].iloc[-1] < 1
     assert (frame["lower"] < 0.94).all() and (frame["upper"] > 0.94).all()
 
@@ -41,7 +41,7 @@ def test_known_holidays_lower_the_last_reports_and_the_forecast_but_not_rt():
     cases, holidays = steady(), [*DATES[[20, 50, 96, 97, 98]], DATES[-1] + pd.Timedelta(days=3)]
     cases[holidays[:-1]] = (0.6 * cases[holidays[:-1]]).round()
     cases = cases[:-1]
-    posterior = be.Renewal(cases, INTERVAL, holidays=holidays).sample()
+    posterior = be.Renewal(cases, INTERVAL, holidays=holidays).approximate()
     assert posterior.converged and np.abs(posterior.to_frame()["estimate"][14:] - 1).max() < 0.05
     ahead = posterior.forecast(7).to_frame()["estimate"]
     assert ahead[holidays[-1]] / ahead.median() == pytest.approx(0.6, abs=0.15)
@@ -52,7 +52,7 @@ def test_known_holidays_lower_the_last_reports_and_the_forecast_but_not_rt():
 def test_a_dip_that_is_made_up_is_no_change_in_rt():
     cases = steady()
     cases.iloc[60:66] = (cases.iloc[60:66] * [0.5, 0.3, 0.5, 0.8, 2.1, 1.8]).round()
-    posterior = be.Renewal(cases, INTERVAL).sample()
+    posterior = be.Renewal(cases, INTERVAL).approximate()
     assert np.abs(posterior.to_frame()["estimate"][14:] - 1).max() < 0.05 and not len(posterior.change_points)
 
 
@@ -92,7 +92,7 @@ def test_depletion_reaches_the_final_size_of_an_epidemic(estimator):
 def test_with_a_population_the_forecast_turns_over_within_it():
     cases = be.datasets.simulate(np.full(70, 1.4), INTERVAL, initial=10)["cases"]
     population = 4 * cases.sum()
-    posterior = be.Renewal(cases, INTERVAL, population=population).sample()
+    posterior = be.Renewal(cases, INTERVAL, population=population).approximate()
     for rt in "drift", "fixed":
         forecast = posterior.forecast(90, rt=rt)
         cases_ahead = forecast.to_frame()["estimate"]
@@ -105,6 +105,6 @@ def test_with_a_population_the_forecast_turns_over_within_it():
 def test_days_that_always_come_together_leave_infections_and_forecast_on_the_scale_of_the_cases():
     totals = steady(2000).cumsum()[DATES.day_of_week.isin([1, 2, 3, 4])]
     cases = totals.diff().fillna(totals).reindex(DATES, fill_value=0)
-    posterior = be.Renewal(cases, INTERVAL).sample()
+    posterior = be.Renewal(cases, INTERVAL).approximate()
     assert posterior.to_frame("infections")["estimate"][14:].median() == pytest.approx(2000, rel=0.03)
     assert posterior.forecast(7).to_frame()["estimate"].sum() == pytest.approx(14_000, rel=0.1)

@@ -52,10 +52,15 @@ def test_a_lone_case_is_too_few():
         be.Renewal([1] + [0] * 30, INTERVAL).fit()
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("before", [OUTBREAK[:50], np.r_[OUTBREAK[:40], 40, 25, 14, 9, 4, 2, 1, 0, 1, 0]])
-def test_a_tail_of_zeros_never_shows_growth(before):
-    posterior = be.Renewal(dated(np.r_[before, np.zeros(40)]), INTERVAL).sample()
+def test_a_long_silence_after_many_cases_gives_no_verdict():
+    posterior = be.Renewal(dated(np.r_[OUTBREAK[:50], np.zeros(40)]), INTERVAL).approximate()
+    assert (posterior.flags[50:] == "no report yet").all()
+    assert "no report for 40 days" in posterior.summary() and "The epidemic is" not in posterior.summary()
+
+
+def test_a_tail_of_zeros_never_shows_growth():
+    cases = np.r_[OUTBREAK[:40], 40, 25, 14, 9, 4, 2, 1, 0, 1, 0, np.zeros(40)]
+    posterior = be.Renewal(dated(cases), INTERVAL).approximate()
     assert not (posterior.to_frame()["estimate"][50:] > 1).any()
     assert (posterior.flags[-20:] != "").all()
     assert "no cases since" in posterior.summary() and "growing" not in posterior.summary()
@@ -66,7 +71,7 @@ def test_a_tail_of_zeros_never_shows_growth(before):
 def test_a_few_zeros_after_large_counts_are_not_yet_reported():
     cases = dated(np.r_[OUTBREAK, 0, 0])
     with pytest.warns(be.DataWarning, match="not yet reported"):
-        posterior = be.Renewal(cases, INTERVAL).sample()
+        posterior = be.Renewal(cases, INTERVAL).approximate()
     assert list(posterior.flags[-2:]) == ["no report yet"] * 2
     first, second = posterior.forecast(2).to_frame()["estimate"]
     assert 2.5 < first / second < 4
@@ -122,7 +127,9 @@ def test_order_does_not_matter():
 
 @pytest.mark.slow
 def test_a_growth_band_that_spans_zero_is_put_in_words():
-    words = be.Renewal(dated(np.random.default_rng(0).poisson(20, 70)), INTERVAL).sample().doubling_time()
+    words = (
+        be.Renewal(dated(np.random.default_rng(0).poisson(20, 70)), INTERVAL).approximate().doubling_time()
+    )
     assert "from halving every" in words and "to doubling every" in words and "-" not in words
 
 

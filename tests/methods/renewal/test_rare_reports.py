@@ -36,27 +36,33 @@ def test_which_weeks_without_cases_were_not_published(weeks, unpublished):
 
 def test_fortnightly_reports_in_weekly_rows_are_totals():
     weeks = published_on([6, *range(13, 112, 14)], growth=0.01).resample("W").sum()
-    with pytest.warns(be.DataWarning, match="taken to come with the next report"):
+    with pytest.warns(be.DataWarning, match="came after weeks with none"):
         posterior = be.Renewal(weeks, INTERVAL).approximate()
     truth = 1 / (INTERVAL.pmf @ np.exp(-0.01 * np.arange(len(INTERVAL.pmf))))
     assert (posterior.to_frame()["estimate"][21:] - truth).abs().max() < 0.04
     assert posterior.forecast(14).to_frame()["estimate"].sum() == pytest.approx(
         weeks.iloc[-1] * 1.1, rel=0.15
     )
-    assert "next report" not in " ".join(be.Renewal(weeks, INTERVAL, batches=False).fit(method="cori").notes)
+    assert "with none" not in " ".join(be.Renewal(weeks, INTERVAL, batches=False).fit(method="cori").notes)
 
 
-def test_totals_of_three_weeks_give_no_verdict_on_today_and_a_forecast_of_their_size():
-    posterior = be.Renewal(published_on([*range(49), 69, 90, 111]), INTERVAL).approximate()
-    assert "too far apart" in posterior.summary() and "The epidemic is" not in posterior.summary()
-    assert (posterior.flags[49:] == "within a total of more than 14 days").all()
-    lower, middle, upper = posterior.forecast(14, seed=1).draws.sum().quantile([0.025, 0.5, 0.975])
-    assert middle == pytest.approx(1400, rel=0.15) and 300 < lower < upper < 7000
+@pytest.mark.parametrize("days", [[*range(49), 69, 90, 111], range(27, 112, 28)], ids=["three weeks", "four"])
+def test_totals_of_several_weeks_give_a_level_rt(days):
+    frame = be.Renewal(published_on(days), INTERVAL).approximate().to_frame()[49:]
+    assert (
+        (frame["lower"] < 1).all()
+        and (frame["upper"] > 1).all()
+        and (frame["estimate"] - 1).abs().max() < 0.1
+    )
 
 
-def test_monthly_reports_alone_are_refused_with_the_reason():
+def test_the_papers_estimator_leaves_out_such_totals_or_says_why_it_cannot():
+    fit = be.Renewal(published_on([*range(49), 69, 90, 111]), INTERVAL).fit(penalty=1e3)
+    assert (
+        "too far apart" in fit.summary() and (fit.flags[49:] == "within a total of more than 14 days").all()
+    )
     with pytest.raises(be.InputError, match="too far apart"):
-        be.Renewal(published_on(range(0, 112, 28)).resample("W").sum(), INTERVAL).approximate()
+        be.Renewal(published_on(range(0, 112, 28)).resample("W").sum(), INTERVAL).fit()
 
 
 @pytest.mark.parametrize(

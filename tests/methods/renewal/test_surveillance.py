@@ -1,5 +1,7 @@
 """For each way that counts arrive: ignoring it is visibly wrong, and using it is right."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,7 +60,7 @@ def test_weekdays_a_dump_and_a_holiday_do_not_drag():
 def test_weekly_totals_give_the_daily_answer():
     cases = simulate(WAVE)
     weeks = cases.resample("W").sum()
-    weekly, daily = be.Renewal(weeks, INTERVAL).sample(), be.Renewal(cases, INTERVAL).sample()
+    weekly, daily = be.Renewal(weeks, INTERVAL).approximate(), be.Renewal(cases, INTERVAL).approximate()
     assert_right(weekly, WAVE)
     assert weekly.index.equals(cases.index)
     assert np.median(np.abs(weekly.to_frame()["estimate"] - daily.to_frame()["estimate"])) < 0.05
@@ -79,7 +81,7 @@ def test_weekend_batches_that_turn_weekly_are_recognised(blank):
     published = (cases.index.day_of_week < 5) & (DAY < 63) | (cases.index.day_of_week == 6) & (DAY >= 63)
     totals = cases.cumsum()[published]
     batched = totals.diff().fillna(totals).reindex(cases.index, fill_value=blank)
-    posterior = be.Renewal(batched, INTERVAL).sample()
+    posterior = be.Renewal(batched, INTERVAL).approximate()
     assert_right(posterior, WAVE)
     assert error(posterior, WAVE) < 0.1
     assert any("total of those days" in note for note in posterior.notes)
@@ -122,7 +124,7 @@ def truncate(cases, delay):
 
 def test_truncation_corrects_the_last_days_and_gives_a_nowcast():
     final, lag = simulate(WAVE), be.Delay.gamma(3, 2)
-    posterior = be.Renewal(truncate(final, lag), INTERVAL, truncation=lag).sample()
+    posterior = be.Renewal(truncate(final, lag), INTERVAL, truncation=lag).approximate()
     assert_right(posterior, WAVE)
     assert error(posterior, WAVE, slice(-3, None)) < 0.12
     assert error(be.Renewal(truncate(final, lag), INTERVAL).sample(robust=False), WAVE, slice(-3, None)) > 0.3
@@ -133,7 +135,7 @@ def test_truncation_corrects_the_last_days_and_gives_a_nowcast():
 def test_weekdays_a_delay_and_truncation_combine():
     lag = be.Delay.gamma(2, 2)
     cases = truncate(simulate(WAVE, delay=DELAY, weekday=WEEK), lag)
-    assert_right(be.Renewal(cases, INTERVAL, delay=DELAY, truncation=lag).sample(), WAVE)
+    assert_right(be.Renewal(cases, INTERVAL, delay=DELAY, truncation=lag).approximate(), WAVE)
 
 
 def test_a_delay_or_truncation_longer_than_the_data_works():
@@ -147,15 +149,15 @@ def test_a_delay_or_truncation_longer_than_the_data_works():
 def test_imported_cases_infect_but_were_not_infected():
     rt, imported = np.full(119, 0.6), np.random.default_rng(0).poisson(60, 119)
     local = simulate(rt, imported=imported, initial=150)
-    assert_right(be.Renewal(local, INTERVAL, imported=imported).sample(), rt)
-    assert coverage(be.Renewal(local + imported, INTERVAL).sample(), rt) < 0.1
+    assert_right(be.Renewal(local, INTERVAL, imported=imported).approximate(), rt)
+    assert coverage(be.Renewal(local + imported, INTERVAL).approximate(), rt) < 0.1
 
 
 def test_an_uncertain_interval_widens_the_bands_to_cover():
     cases = simulate(STEP, be.GenerationInterval.gamma(5.8, 2.3), dispersion=0.02)
     uncertain = be.GenerationInterval.gamma(4.8, 2.3, mean_se=0.8, sd_se=0.4)
-    assert_right(be.Renewal(cases, uncertain).sample(), STEP)
-    assert coverage(be.Renewal(cases, INTERVAL).sample(), STEP) < 0.5
+    assert_right(be.Renewal(cases, uncertain).approximate(), STEP)
+    assert coverage(be.Renewal(cases, INTERVAL).approximate(), STEP) < 0.5
 
 
 def test_an_interval_that_changes_on_a_date():
@@ -167,8 +169,8 @@ def test_an_interval_that_changes_on_a_date():
         due[day : day + len(pmf)] += cases[day] * pmf
     cases, late = pd.Series(cases, pd.date_range("2021-01-04", periods=119)), slice(20, None)
     interval = INTERVAL.changing_to(shorter, on=cases.index[70])
-    assert_right(be.Renewal(cases, interval).sample(), rt, late)
-    assert coverage(be.Renewal(cases, INTERVAL).sample(), rt, slice(70, None)) < 0.2
+    assert_right(be.Renewal(cases, interval).approximate(), rt, late)
+    assert coverage(be.Renewal(cases, INTERVAL).approximate(), rt, slice(70, None)) < 0.2
 
 
 def test_an_seir_epidemic_has_its_true_rt_recovered():
@@ -186,28 +188,27 @@ def test_an_seir_epidemic_has_its_true_rt_recovered():
         pd.date_range("2021-01-04", periods=119),
     )
     truth = r0 * (susceptible[1:] + susceptible[:-1]) / 2 / population
-    posterior = be.Renewal(cases, be.GenerationInterval.gamma(7, 5)).sample()
+    posterior = be.Renewal(cases, be.GenerationInterval.gamma(7, 5)).approximate()
     assert_right(posterior, truth, slice(30, None))
     assert error(posterior, truth, slice(30, None)) < 0.1
 
 
-def test_germany_converges_with_no_ripple_and_no_jump_at_christmas(data):
+def test_germany_has_no_ripple_and_no_jump_at_christmas(data):
     cases = be.read_counts(data("feeds/time_series_covid19_confirmed_global.csv"), region="Germany")["cases"][
         :500
     ]
-    posterior = be.Renewal(cases, INTERVAL).sample()
+    posterior = be.Renewal(cases, INTERVAL).approximate()
     steps = np.log(posterior.to_frame()["estimate"]["2020-04-01":]).diff()
     assert posterior.converged
     assert steps.groupby(steps.index.day_of_week).median().abs().max() < 0.005
     assert steps["2020-12-20":"2021-01-08"].abs().max() < 0.05
 
 
-@pytest.mark.filterwarnings("ignore::bayesepi.ConvergenceWarning")  # the chains may disagree on which it is
-def test_a_last_report_that_may_be_a_dump_is_flagged():
+def test_a_last_report_that_may_be_a_dump_is_named_with_its_chance():
     cases = simulate(WAVE)
-    assert be.Renewal(cases, INTERVAL).sample().flags.iloc[-1] == ""
+    assert "dump" not in be.Renewal(cases, INTERVAL).approximate().summary()
     cases.iloc[-1] *= 8
-    assert "a dump, or a turn" in be.Renewal(cases, INTERVAL).sample(max_draws=1000).flags.iloc[-1]
+    assert re.search(r"a dump or a backlog \(.*\d+%\)", be.Renewal(cases, INTERVAL).approximate().summary())
 
 
 def test_a_rough_fit_to_weekend_totals_converges_to_a_true_minimum():
