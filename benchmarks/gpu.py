@@ -95,7 +95,7 @@ def single_fits(card: Any, days: int) -> Iterator[bool]:
         "FractionalUC.fit()": lambda: be.FractionalUC(cases, PEOPLE).fit(),
         "GrowthPhases.fit()": lambda: be.GrowthPhases(cases).fit(),
         "HybridSIR.fit()": lambda: be.HybridSIR(cases, PEOPLE).fit(),
-        "Renewal.sample()": lambda: be.Renewal(cases, COVID).sample(),
+        "Renewal.sample()": lambda: be.Renewal(cases, COVID).sample(max_draws=1000),
     }
     for name, call in calls.items():
         with jax.default_device(card):

@@ -32,7 +32,7 @@ HELD = (
     "background",
     "cluster_odds",
     "opening_odds",
-    "empty_share",
+    "empty_share", "dump_odds", "dump_sd", "weekday_merging",
 )
 # The tasks of each kind in a step, and the weight of each score.
 MIX = [

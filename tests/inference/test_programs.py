@@ -117,9 +117,8 @@ def test_a_gpu_is_asked_only_for_repeatable_answers():
 
 def test_a_users_own_jit_and_grad_run_over_the_model(x64):
     model = be.Renewal(be.datasets.baltimore(), be.GenerationInterval.gamma(2.6, 1.5)).numpyro_model()
-    scales = dict.fromkeys(("scale", "fade", "walk", "chance", "transmission", "dispersion", "effort"), 0.1)
-    given = scales | {"event": np.zeros(92, int), "start": np.zeros(6)}
-    slope = jax.jit(jax.grad(lambda x: log_density(model, (), {}, given | {"shocks": x})[0]))(
-        np.zeros((92, 5))
-    )
+    parts = model.outbreak.model
+    shape = parts.days, len(parts.sites)
+    given = dict.fromkeys(parts.free, 0.1) | {"event": np.zeros(shape, int), "start": np.zeros(parts.size)}
+    slope = jax.jit(jax.grad(lambda x: log_density(model, (), {}, given | {"shocks": x})[0]))(np.zeros(shape))
     assert np.isfinite(slope).all() and slope.any()

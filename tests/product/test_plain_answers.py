@@ -90,7 +90,7 @@ def test_counts_too_narrow_for_their_delay_are_said_not_to_fit():
     interval, delay = be.GenerationInterval.gamma(15.3, 9.3), be.Delay.gamma(11, 8)
     with pytest.warns(be.DataWarning, match="do not fit the generation interval and delay"):
         model = be.Renewal(be.read_counts(INPUTS / "small_outbreak_long_delay.csv"), interval, delay=delay)
-        summary = model.sample(draws=250, max_draws=250).summary()  # the misfit keeps longer chains apart too
+        summary = model.approximate().summary()
     lower, upper = re.search(r"interval ([\d.]+) to ([\d.]+)", summary).groups()
     assert float(lower) < float(upper) and "halving every" not in summary
 

@@ -30,7 +30,7 @@ def rt(
     prior: Annotated[str | None, Option(help="jumps or laplace.")] = None,
     noise: Annotated[str | None, Option(help="negative-binomial or poisson.")] = None,
     weekday: Annotated[bool | None, Option(help="Allow for weekday effects.")] = None,
-    robust: Annotated[bool | None, Option(help="Let dumps and lapses weigh less.")] = None,
+    robust: Annotated[bool | None, Option(help="Allow for dumps, lulls and incomplete last reports.")] = None,
     population: Annotated[float | None, Option(help="Let the forecast use up this many people.")] = None,
 ) -> None:
     """The reproduction number Rt, its changes and a forecast.

@@ -39,7 +39,7 @@ def answer(found: Rt) -> list[str]:
     ]
     if (flag := flags.iloc[position]) and flag not in (CONTRADICTED, TOO_FAST):
         lines.append(f"That estimate is weak ({flag}).")
-    elif position < len(flags) - 1 and INCOMPLETE not in found.doubts:
+    if position < len(flags) - 1 and flags.iloc[-1] != flag and INCOMPLETE not in found.doubts:
         absent = np.isnan(found.path("rt")[..., -1]).all()
         lines.append(
             f"Later {'days have no estimate' if absent else 'estimates are weak'}: {flags.iloc[-1]}."
@@ -57,6 +57,8 @@ def cautions(found: Rt) -> list[str]:
             f"The counts do not fit the generation interval and delay: from {since} they fall faster than those "
             "allow, even with no spread at all. Check both, as they are probably too long."
         )
+    elif CONTRADICTED in found.doubts and len(found.design.delay) > 1:
+        lines.append("It may be that the counts do not fit the generation interval and delay. Check both.")
     for name, signal in found.signals.items():
         lines += _readings(signal, "reports" if len(found.signals) == 1 else f"reports of {name}")
     return [*lines, *present.cautions(found, _IF_LATE)]

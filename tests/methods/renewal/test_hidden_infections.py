@@ -52,7 +52,7 @@ def test_known_holidays_lower_the_last_reports_and_the_forecast_but_not_rt():
 def test_a_dip_that_is_made_up_is_no_change_in_rt():
     cases = steady()
     cases.iloc[60:66] = (cases.iloc[60:66] * [0.5, 0.3, 0.5, 0.8, 2.1, 1.8]).round()
-    posterior = be.Renewal(cases, INTERVAL).approximate()
+    posterior = be.Renewal(cases, INTERVAL).sample()
     assert np.abs(posterior.to_frame()["estimate"][14:] - 1).max() < 0.05 and not len(posterior.change_points)
 
 

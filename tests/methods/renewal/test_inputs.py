@@ -77,11 +77,13 @@ def test_a_few_zeros_after_large_counts_are_not_yet_reported():
     assert 2.5 < first / second < 4
 
 
-@pytest.mark.slow
 def test_a_start_in_mid_outbreak_shows_no_false_peak():
-    posterior = be.Renewal(dated(np.random.default_rng(0).poisson(500, 80)), INTERVAL).sample()
-    assert np.abs(posterior.to_frame()["estimate"] - 1).max() < 0.05
-    assert "start of the series" in posterior.flags.iloc[2]
+    """The first days' Rt rests on little, so it scatters; but about 1."""
+    series = np.random.default_rng(0).poisson(500, (20, 80))
+    posteriors = [be.Renewal(dated(cases), INTERVAL).approximate() for cases in series]
+    errors = np.array([each.to_frame()["estimate"] - 1 for each in posteriors])
+    assert np.abs(errors.mean(0)).max() < 0.025 and np.abs(errors[:, posteriors[0].flags == ""]).max() < 0.05
+    assert "start of the series" in posteriors[0].flags.iloc[2]
 
 
 @pytest.mark.parametrize(("rule", "expected"), [("missing", np.nan), ("zero", 0), ("redistribute", 0)])

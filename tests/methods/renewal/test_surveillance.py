@@ -97,7 +97,7 @@ def test_with_a_delay_a_step_is_dated_by_infection():
     cases = simulate(STEP, delay=DELAY)
     posterior, ignored = (
         be.Renewal(cases, INTERVAL, delay=DELAY).sample(),
-        be.Renewal(cases, INTERVAL).sample(),
+        be.Renewal(cases, INTERVAL).approximate(),
     )
     assert_right(posterior, STEP)
     assert abs(steepest_fall(posterior) - 55) <= 3 < steepest_fall(ignored) - 55

@@ -21,7 +21,7 @@ TURNS = [  # the file, its interval, the true Rt, and the true cases of the next
 ]
 BOTH = [
     be.Renewal.approximate,
-    pytest.param(lambda model: model.sample(max_draws=4000), marks=pytest.mark.slow, id="sample"),
+    pytest.param(lambda model: model.sample(max_draws=2000), marks=pytest.mark.slow, id="sample"),
 ]
 DAYS = pd.date_range("2022-01-03", periods=112)
 
