@@ -32,7 +32,10 @@ HELD = (
     "background",
     "cluster_odds",
     "opening_odds",
-    "empty_share", "dump_odds", "dump_sd", "weekday_merging",
+    "empty_share",
+    "dump_odds",
+    "dump_sd",
+    "weekday_merging",
 )
 # The tasks of each kind in a step, and the weight of each score.
 MIX = [

@@ -33,9 +33,7 @@ class Transmission:
     truncation: Annotated[
         str | None, Option(help="The delay with which cases enter the data, in the same forms as --delay.")
     ] = None
-    batches: Annotated[bool | None, Option(help="Allow that a zero is a day without a report.")] = (
-        None
-    )
+    batches: Annotated[bool | None, Option(help="Allow that a zero is a day without a report.")] = None
     week_label: Annotated[str | None, Option(help="Whether a weekly row's date is its end or start.")] = None
     holidays: Holidays = None
 

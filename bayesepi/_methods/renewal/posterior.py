@@ -15,7 +15,7 @@ from bayesepi._results.estimate import Sampling
 from bayesepi._results.result import announce
 from bayesepi_inference.assembly import MOST_LAGS, assemble, prefixes, remembered
 from bayesepi_inference.assembly.signals import Counted
-from bayesepi_inference.dating import likely_changes
+from bayesepi_inference.dating import likely_changes, standing_out
 from bayesepi_inference.diagnostics import diagnose
 from bayesepi_inference.engine import posterior as engine
 from bayesepi_inference.engine.quick import Approximation
@@ -112,7 +112,7 @@ class Prepared(NamedTuple):
             params={name: float(np.median(x)) for name, x in params.items()},
             converged=posterior.converged,
             sampling=Sampling(posterior.diagnostics, run["seed"], on_every_day(change, before, 0)),
-            changes=tuple(before + day for day in likely_changes(change * ~support.early) if day > 1),
+            changes=tuple(before + day for day in standing_out(change * ~support.early, 0) if day > 1),
             caveats=flags.flagged(design, support, np.median(rt, axis=0), before, {flags.UNMIXED: unmixed}),
             rt=on_every_day(rt, before, np.nan).reshape(chains, len(rt) // chains, -1),
             design=design,

@@ -40,9 +40,7 @@ def test_fortnightly_reports_in_weekly_rows_are_totals():
         posterior = be.Renewal(weeks, INTERVAL).approximate()
     truth = 1 / (INTERVAL.pmf @ np.exp(-0.01 * np.arange(len(INTERVAL.pmf))))
     assert (posterior.to_frame()["estimate"][21:] - truth).abs().max() < 0.04
-    assert posterior.forecast(14).draws.sum().median() == pytest.approx(
-        weeks.iloc[-1] * 1.1, rel=0.15
-    )
+    assert posterior.forecast(14).draws.sum().median() == pytest.approx(weeks.iloc[-1] * 1.1, rel=0.15)
     assert "with none" not in " ".join(be.Renewal(weeks, INTERVAL, batches=False).fit(method="cori").notes)
 
 

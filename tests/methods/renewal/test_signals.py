@@ -39,7 +39,9 @@ def test_the_sampler_finds_the_same():
     model = model_of(table, ["cases", "wastewater"])
     exact, quick = model.sample(max_draws=1000), model.approximate().to_frame()[14:]
     assert "reported as cases rose" in exact.summary()
-    assert ((exact.to_frame() - quick)["estimate"].abs() < 0.25 * quick.eval("upper - lower")).sum() == len(quick)
+    assert ((exact.to_frame() - quick)["estimate"].abs() < 0.25 * quick.eval("upper - lower")).sum() == len(
+        quick
+    )
 
 
 @pytest.mark.slow
