@@ -225,11 +225,8 @@ def _pace(found: Rt, position: int) -> str:
         )
     if found.flags.iloc[position] == TOO_FAST:
         return "No halving time can be given."
-    if (
-        found.forecasts_itself
-        and CONTRADICTED in found.doubts
-        and found.doubts[CONTRADICTED][position:].any()
-    ):
+    lately = slice(max(position + 1 - len(found.design.delay), 0), None)
+    if found.forecasts_itself and CONTRADICTED in found.doubts and found.doubts[CONTRADICTED][lately].any():
         return "No doubling or halving time can be given."
     return f"At that rate, new {'cases' if found.checked else 'infections'} are {doubling_time(found, position)}."
 

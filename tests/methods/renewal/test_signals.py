@@ -35,13 +35,8 @@ def test_a_change_in_testing_is_told_from_a_change_in_spread(together):
 
 @pytest.mark.slow
 def test_the_sampler_finds_the_same():
-    table = TABLE[26:86]
-    model = model_of(table, ["cases", "wastewater"])
-    exact, quick = model.sample(max_draws=1000), model.approximate().to_frame()[14:]
-    assert "reported as cases rose" in exact.summary()
-    assert ((exact.to_frame() - quick)["estimate"].abs() < 0.25 * quick.eval("upper - lower")).sum() == len(
-        quick
-    )
+    posterior = model_of(TABLE, list(DELAYS)).sample(max_draws=1000)
+    assert errors(posterior).max() < 0.12 and "reported as cases rose" in posterior.summary()
 
 
 @pytest.mark.slow
