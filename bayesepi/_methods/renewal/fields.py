@@ -55,7 +55,7 @@ class Fitted:
 
     @property
     def lag(self) -> int:
-        return round(self.delay @ np.arange(len(self.delay)))
+        return transmission.mean_lag(self.delay)
 
     @property
     def last_report(self) -> int:

@@ -135,8 +135,8 @@ class Prepared(NamedTuple):
     def _notes(self, posterior: engine.Posterior, fitted: dict[str, Fitted]) -> list[str]:
         """On how the model read the reports."""
         index, (signals, *_, earlier, _) = self.evidence.index, self.observed
-        days, notes = index[len(index) - len(next(iter(fitted.values())).spans) :], []
         first = next(iter(fitted.values()))
+        days, notes = index[len(index) - len(first.spans) :], []
         clusters = np.array(likely_changes(posterior.events["cluster"][earlier:]), int) + first.lag
         # The first case of each spell of introductions.
         after_gaps = (

@@ -1,4 +1,7 @@
-"""A rough course of the infections and of each signal. It only says where the search starts."""
+"""A rough course of the infections and of each signal. It says where the search starts.
+
+`daily_counts` also tells the assembly which gaps are long enough to be followed by introductions.
+"""
 
 from collections.abc import Mapping
 

@@ -21,6 +21,8 @@ from bayesepi_models.observe.weekdays import Weekdays
 from bayesepi_models.parts import Part
 
 from ..programs import pad
+from ..renewal.transmission import mean_lag
+from ..reporting.totals import closed_weekdays
 
 _FACTORS = 3  # of an uncertain truncation
 _PRIOR_RELEASES = 12  # that the usual odds of a shortfall are worth
@@ -45,7 +47,7 @@ class Signal:
 
     @property
     def lag(self) -> int:
-        return round(self.delay @ np.arange(len(self.delay)))
+        return mean_lag(self.delay)
 
     def placed(self, values: NDArray, days: int, fill: float = 0) -> NDArray:
         """On so many of the model's days."""
@@ -71,19 +73,6 @@ class Counted(Signal):
     robust: bool = True
     overdispersed: bool = True
     batches: bool = True  # whether a zero may be a day without a report
-
-    @classmethod
-    def of_rows(cls, counts: NDArray, period: int = 1, **known: Any) -> "Counted":
-        values = np.full(period * len(counts), np.nan)
-        values[period - 1 :: period] = counts
-        carried = np.arange(len(values)) % period < period - 1
-        usual = {
-            "delay": np.ones(1),
-            "carried": carried,
-            "empty": np.zeros_like(carried),
-            "weekday": period == 1,
-        }
-        return cls(values=values, period=period, **usual | known)
 
     def observation(self, prefix: str, lags: int, days: int) -> Observation:
         parts: list[Part] = [
@@ -122,9 +111,7 @@ class Counted(Signal):
         }
 
     def _carried_on(self, days: int) -> NDArray:
-        """A weekday that was carried in two of the last three weeks goes on being so."""
-        closed = np.pad(self.carried, (21, 0))[-21:].reshape(3, 7).sum(0) >= 2
-        week = np.arange(7) < 6 if self.period == 7 else closed & ~closed.all()
+        week = np.arange(7) < 6 if self.period == 7 else closed_weekdays(self.carried)
         return np.r_[self.carried, np.resize(week, days)]
 
     def _truncation(self, prefix: str, days: int) -> Truncation:

@@ -113,7 +113,7 @@ def build_design(
     cleaned = clean(counts, spans, completeness, weekday=weekday != "none", robust=robust)
     everyone = cleaned.cases + imported
     # Infectors are known by their date of report, which is later than that of their infection.
-    by_report = transmission.lagged(intervals.in_force, round(delay @ np.arange(len(delay))) + 1)[:, -1]
+    by_report = transmission.lagged(intervals.in_force, transmission.mean_lag(delay) + 1)[:, -1]
     pressure = transmission.infectiousness(everyone, intervals._replace(in_force=by_report))
     mass = transmission.mass_seen(intervals.pmfs[intervals.in_force[0]], days)
     if before is not None:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from bayesepi_models.renewal import DAMPING, GROWTH_SD
 
+from ..reporting.totals import closed_weekdays
 from . import transmission
 from .design import Design, Timeline
 
@@ -92,12 +93,12 @@ def publish(
     batched = np.arange(known) >= known - pending
     for end in np.flatnonzero(spans > 1):
         batched[end + 1 - spans[end] : end] = True
-    closed = np.pad(batched, (21, 0))[-21:].reshape(3, 7).sum(0) >= 2
+    closed = closed_weekdays(batched)
     waiting, mean = mean[:, :pending].sum(1), mean[:, pending:]
     published = np.zeros_like(mean)
     for day in range(mean.shape[1]):
         waiting = waiting + mean[:, day]
-        if closed.all() or not closed[day % 7]:
+        if not closed[day % 7]:
             published[:, day], waiting = waiting, 0
     return published
 

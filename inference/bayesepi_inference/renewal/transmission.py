@@ -34,6 +34,10 @@ def quantile(pmf: NDArray, probability: float) -> int:
     return int(np.searchsorted(np.cumsum(pmf), probability - 1e-9))
 
 
+def mean_lag(delay: NDArray) -> int:
+    return round(delay @ np.arange(len(delay)))
+
+
 def chains_of_transmission(
     cases: NDArray, intervals: Intervals, bursts: NDArray, least_reach: int = 0
 ) -> tuple[NDArray, NDArray]:
@@ -74,7 +78,7 @@ def by_infection_date(reported: NDArray, delay: NDArray) -> NDArray:
     extended = np.r_[
         np.full(lags, reported[0]), reported, reported[-1] * np.exp(growth * np.arange(1, lags + 1))
     ]
-    shift = round(delay @ np.arange(lags))
+    shift = mean_lag(delay)
     source = extended[shift + 1 : shift + days + lags]  # from lags - 1 days before the first
     seen = np.correlate(np.ones(days), delay, "full")
     for _ in range(20):

@@ -31,6 +31,12 @@ def spread(counts: NDArray, spans: NDArray) -> NDArray:
     return daily
 
 
+def closed_weekdays(carried: NDArray) -> NDArray:
+    """Of the next seven days: those that were carried in two of the last three weeks, unless all were."""
+    closed = np.pad(carried, (21, 0))[-21:].reshape(3, 7).sum(0) >= 2
+    return closed & ~closed.all()
+
+
 def find_totals(counts: NDArray, carried: NDArray, absent: str | None = None) -> Schedule:
     """`counts` are daily, NaN where missing; `carried` marks days known to be counted in the next report.
 

@@ -28,8 +28,10 @@ DAYS, INTERVAL = 28, be.GenerationInterval.gamma(4.8, 2.3).pmf
 
 def with_every_part(counts, **priors):
     known = {"delay": np.array([0.3, 0.4, 0.2, 0.1]), "holidays": np.arange(DAYS) == 12}
+    none = np.zeros(DAYS, bool)
+    cases = Counted(values=np.asarray(counts, float), carried=none, empty=none, **known)
     intervals = Intervals(INTERVAL[None], np.zeros(DAYS, int))
-    return assemble({"cases": Counted.of_rows(counts, **known)}, intervals, padded=False, **priors)
+    return assemble({"cases": cases}, intervals, padded=False, **priors)
 
 
 def test_the_ranks_of_the_truth_are_uniform():
