@@ -20,7 +20,7 @@ from . import tasks
 from .accuracy import side_by_side
 from .common import main
 
-STEPS, NUDGE = 120, 0.3
+STEPS, NUDGE = 90, 0.3
 PULL = 0.01  # towards the start, or the priors that the scores hardly feel would wander
 WORST = 1.5  # no one task's difference counts for more
 # Set by hand: the tasks have few abrupt turns, little superspreading, and no outbreak that starts from nothing.
@@ -30,6 +30,7 @@ HELD = (
     "level_sd",
     "superspreading",
     "background",
+    "embers",
     "cluster_odds",
     "opening_odds",
     "empty_share",
@@ -39,8 +40,8 @@ HELD = (
 )
 # The tasks of each kind in a step, and the weight of each score.
 MIX = [
-    (tasks.countries, 28, {"weeks": 6.25, "days": 0.75, "Rt score": 0.2}),
-    (tasks.flusight, 16, {"weeks": 2, "brier": 6, "nearly reversed": 12}),
+    (tasks.countries, 28, {"weeks": 6.25, "days": 0.75, "Rt score": 0.4}),
+    (tasks.flusight, 16, {"weeks": 2, "brier": 6, "nearly reversed": 24}),
     (tasks.turns, 7, {"total score": 0.08, "Rt score": 0.25, "nearly reversed": 1.5}),
     (
         partial(tasks.reported, lengths=(56, 63, 70, 77, 84)),
@@ -52,9 +53,9 @@ MIX = [
 ]
 
 
-def under(priors: dict[str, Any], model: be.Renewal) -> Any:
+def under(priors: dict[str, Any], seed: int, model: be.Renewal) -> Any:
     """The quick posterior, with these priors in place of those that the model has."""
-    ready: Any = prepared(model, {})
+    ready: Any = prepared(model, {"seed": seed})
     own = ready.data.model.priors
     problem = ready.data._replace(
         model=ready.data.model._replace(priors={x: priors.get(x, own[x]) for x in own})
@@ -70,23 +71,23 @@ def learn() -> None:
     start, rng = np.array([prior[1:] for prior in table.values()]), np.random.default_rng(0)
     pools = [(list(islice(kind(0), 5000)), size, weights) for kind, size, weights in MIX]
 
-    def loss(task: tasks.Task, weights: dict[str, float], change: np.ndarray) -> float:
+    def loss(task: tasks.Task, weights: dict[str, float], seed: int, change: np.ndarray) -> float:
         priors = {
             name: Prior("", *x).distribution() for name, x in zip(table, start * np.exp(change), strict=True)
         }
-        scores = task.scored(partial(under, priors))
+        scores = task.scored(partial(under, priors, seed))
         return sum(weight * scores[name] for name, weight in weights.items())
 
-    def gradient(change: np.ndarray, given: tuple[tasks.Task, dict[str, float], np.ndarray]) -> np.ndarray:
-        task, weights, signs = given
-        up, down = (loss(task, weights, change + side * NUDGE * signs) for side in (1, -1))
+    def gradient(change: np.ndarray, given: tuple) -> np.ndarray:
+        *task, signs = given
+        up, down = (loss(*task, change + side * NUDGE * signs) for side in (1, -1))
         return np.clip(up - down, -WORST, WORST) * signs
 
     adam = optax.adam(optax.cosine_decay_schedule(0.05, STEPS, 0.15), b1=0.8)
     state, changes = adam.init(0 * start), [0 * start]
     for _ in range(STEPS):
         batch = [
-            (pool[i], weights, rng.choice([-1, 1], start.shape))
+            (pool[i], weights, int(rng.integers(2**31)), rng.choice([-1, 1], start.shape))
             for pool, size, weights in pools
             for i in rng.integers(len(pool), size=size)
         ]

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from bayesepi._base.messages import InputError, warn
 from bayesepi._results.estimate import Sampling
 from bayesepi._results.result import announce
-from bayesepi_inference.assembly import MOST_LAGS, assemble, prefixes, remembered
+from bayesepi_inference.assembly import LONGEST_BLANK, MOST_LAGS, assemble, prefixes, remembered
 from bayesepi_inference.assembly.signals import Counted
 from bayesepi_inference.dating import likely_changes, standing_out
 from bayesepi_inference.diagnostics import diagnose
@@ -22,7 +22,6 @@ from bayesepi_inference.engine.quick import Approximation
 from bayesepi_inference.engine.settling import Problem
 from bayesepi_inference.sampling import Draws
 from bayesepi_models.numpyro_form import numpyro_model
-from bayesepi_models.spread.infections import Infections
 
 from . import flags, summaries, text
 from .cases import Cases, Observed, Options
@@ -56,11 +55,6 @@ class Prepared(NamedTuple):
     def program(self) -> Callable[[Sequence[Problem]], list[Approximation]]:
         return partial(engine.approximations, **self.run)
 
-    @property
-    def _introduced(self) -> NDArray:
-        (infections,) = (part for part in self.data.model.parts if isinstance(part, Infections))
-        return np.asarray(infections.introduced)[: self.data.today + 1]
-
     def sampled(self) -> RenewalPosterior:
         return self._result(engine.sample(self.data, self._watched, **self.run), "jumps")
 
@@ -73,9 +67,7 @@ class Prepared(NamedTuple):
             summaries.all_reports(self.observed, drawn),
             np.median(drawn["infections"], axis=0),
         )
-        support = summaries.support(
-            self.observed, list(reports.values()), infections.astype(float), self._introduced
-        )
+        support = summaries.support(self.observed, list(reports.values()), infections.astype(float))
         unknown, *rest = jax.tree.map(lambda x: x[self.observed.earlier :], tuple(support))
         return reports, infections, flags.Support({name: unknown[name] for name in support.unknown}, *rest)
 
@@ -139,10 +131,10 @@ class Prepared(NamedTuple):
         days, notes = index[len(index) - len(first.spans) :], []
         clusters = np.array(likely_changes(posterior.events["cluster"][earlier:]), int) + first.lag
         # The first case of each spell of introductions.
-        after_gaps = (
-            np.pad(self._introduced, (first.lag, 0))[earlier:][: len(days)] & (first.values > 0)
-        ).nonzero()[0]
-        new = np.union1d(clusters.clip(max=len(days) - 1), after_gaps[np.diff(after_gaps, prepend=-99) > 13])
+        introduced = np.pad(summaries.introduced(posterior.quantities), (first.lag, 0))[earlier:][: len(days)]
+        found_on = np.flatnonzero(introduced & (first.values > 0))
+        after_gaps = found_on[np.diff(found_on, prepend=-np.inf) > LONGEST_BLANK]
+        new = np.union1d(clusters.clip(max=len(days) - 1), after_gaps)
         for name, found in fitted.items():
             if isinstance(signal := signals[name], Counted):
                 counts = signal.placed(signal.values, earlier + len(days), np.nan)[earlier:]

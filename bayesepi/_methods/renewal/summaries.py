@@ -130,9 +130,12 @@ def timeline(observed: Observed, first: Reports, infections: NDArray) -> Timelin
     )
 
 
-def support(
-    observed: Observed, reports: list[Reports], infections: NDArray, introduced: NDArray
-) -> flags.Support:
+def introduced(drawn: Draws) -> NDArray:
+    """The days whose infections were more likely than not brought in, and so say nothing of Rt."""
+    return drawn["introduced"].mean(0) > 0.5
+
+
+def support(observed: Observed, reports: list[Reports], infections: NDArray) -> flags.Support:
     """On the model's days. `infections` are the median."""
     first, (pmfs, in_force), days = reports[0], observed.intervals, np.arange(len(infections))
     lags = pmfs.shape[1]
@@ -146,7 +149,7 @@ def support(
     return flags.Support(
         unknown={
             flags.NO_REPORT: waiting,
-            flags.NO_INFECTORS: (introduced | over) & (days > observed.earlier),
+            flags.NO_INFECTORS: (introduced(first.quantities) | over) & (days > observed.earlier),
         },
         share_in=np.max([each.share_in() for each in reports], axis=0),
         cases=np.maximum(infectors, infections),

@@ -21,13 +21,14 @@ from ..engine.settling import Problem
 from ..programs import pad, padded_length
 from ..renewal import transmission
 from ..renewal.transmission import Intervals
-from .guess import daily_counts, guess
+from ..reporting.totals import carried_schedule, spread
+from .guess import guess
 from .signals import Counted, Signal
 
 AHEAD = 512  # days for which the parts' calendars run on
 _INTERVAL_TAIL = 2e-3  # the cost grows with the square of the days remembered
 _LAG_SIZES = np.array([16, 24, 32, 48, 64, 96, 144, 228, 372])  # so that few shapes are compiled
-_LONGEST_BLANK = 13  # days: a shorter gap may always be one without reports, however short the interval
+LONGEST_BLANK = 13  # days: a shorter gap may always be one without reports, however short the interval
 MOST_LAGS = _LAG_SIZES[-1]
 
 
@@ -65,8 +66,8 @@ def assemble(
         pmfs / pmfs.sum(1, keepdims=True), np.pad(intervals.in_force, (0, calendar - today - 1), "edge")
     )
     counted = isinstance(first, Counted)
-    introduced, introductions = (
-        _introductions(first, imported, known) if counted and len(own) == 1 else np.zeros((2, 0))
+    after_gap, introductions = (
+        _gaps(first, imported, known) if counted and len(own) == 1 else np.zeros((2, 0))
     )
     infections = Infections(
         intervals=intervals.pmfs,
@@ -75,7 +76,7 @@ def assemble(
         if imported is None
         else _infectiousness(imported, first.delay, intervals),
         quiet=pad(counted * _quiet(first.placed(first.values, today + 1)), calendar),
-        introduced=pad(introduced > 0, calendar),
+        after_gap=pad(after_gap > 0, calendar),
         introductions=pad(introductions, calendar),
         first=rough["infections"][0],
     )
@@ -106,12 +107,12 @@ def _infectiousness(imported: NDArray, delay: NDArray, intervals: Intervals) -> 
     return transmission.infectiousness(by_infection, whole)[lags:]
 
 
-def _introductions(cases: Counted, imported: NDArray | None, intervals: Intervals) -> tuple[NDArray, NDArray]:
-    """The days of infection that no known case can explain, and the log of about how many were infected on each day."""
-    daily = daily_counts(cases)
+def _gaps(cases: Counted, imported: NDArray | None, intervals: Intervals) -> tuple[NDArray, NDArray]:
+    """The days of infection that no reported case can explain, and the log of about how many each day's reports show."""
+    daily = spread(cases.values, carried_schedule(cases.values, cases.carried).spans)
     infectors = np.nan_to_num(daily, nan=1.0) + (0 if imported is None else imported)
     explained = transmission.chains_of_transmission(
-        infectors, intervals, np.zeros(len(daily), bool), _LONGEST_BLANK
+        infectors, intervals, np.zeros(len(daily), bool), LONGEST_BLANK
     )[0]
     explained[: np.argmax(explained)] = True  # the first days follow from those before the series
     return transmission.ahead(1.0 * ~explained, cases.delay) > 0.25, np.log(

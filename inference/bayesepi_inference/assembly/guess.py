@@ -1,7 +1,4 @@
-"""A rough course of the infections and of each signal. It says where the search starts.
-
-`daily_counts` also tells the assembly which gaps are long enough to be followed by introductions.
-"""
+"""A rough course of the infections and of each signal. It says where the search starts, and nothing else."""
 
 from collections.abc import Mapping
 
@@ -57,12 +54,6 @@ def guess(signals: Mapping[str, Signal], days: int) -> dict[str, NDArray]:
     return {name: np.log(values) for name, values in found.items()}
 
 
-def daily_counts(signal: Counted) -> NDArray:
-    """With each total spread over its days; NaN where they are unknown."""
-    carried = _carried(signal)
-    return spread(signal.values, carried_schedule(np.where(carried, np.nan, signal.values), carried).spans)
-
-
 def _level(signal: Signal) -> NDArray:
     """Smooth and by day, on its own days."""
     values = signal.values
@@ -73,7 +64,8 @@ def _level(signal: Signal) -> NDArray:
         )
         return np.exp(gaussian_filter1d(np.interp(np.arange(len(values)), taken, logs), 3.0, mode="nearest"))
     assert isinstance(signal, Counted)
-    daily = daily_counts(signal)
+    carried = _carried(signal)
+    daily = spread(values, carried_schedule(np.where(carried, np.nan, values), carried).spans)
     if signal.completeness is not None:
         daily /= signal.completeness.mean(0)
     known, daily = np.isfinite(daily), _filled(daily)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
@@ -20,9 +21,9 @@ from .expansion import Paths, as_path, as_steps, expand
 from .scales import Scales, first_scales, information, params_of, score
 from .solve import Smoothed, draw, smooth, solve
 
-_ROUNDS = 12
 _PAIRS = 2  # of paths, on opposite sides of the mean
-_RATE = 0.8  # all sites move at once, so whole steps would overshoot
+# Of the change in each round's events. All sites move at once, so rivals would otherwise take turns for ever.
+_RATES = np.repeat([0, 0.8, 0.5], [1, 5, 6])
 _LONGEST_STEP = 1.0  # in a scale
 
 
@@ -65,13 +66,13 @@ def settle(key: Array, problem: Problem) -> Settled:
         scales, curvature = jax.lax.cond(
             (number > 1) & (number % 2 == 0), newton, lambda: (now.scales, now.information)
         )
-        weighed = _weighed(model, now, smoothed, table, (number > 0) * _RATE)
+        weighed = _weighed(model, now, smoothed, table, jnp.asarray(_RATES)[number])
         return Settled(scales, curvature, paths, now.paths, *weighed)
 
     prior = jax.nn.softmax(events(model, params_of(model, scales)).log_odds)
     none, paths = jnp.zeros_like(prior), jnp.tile(path[:, None], 2 * _PAIRS)
     first = Settled(scales, jnp.eye(len(scales)), paths, paths, none, prior)
-    return jax.lax.fori_loop(0, _ROUNDS, one_round, first)
+    return jax.lax.fori_loop(0, len(_RATES), one_round, first)
 
 
 def _weighed(

@@ -21,16 +21,15 @@ class Infections(Part):
     in_force: Int[Array, " days"]  # the interval of those who were infected on each day
     imported: Float[Array, " days"]  # the infectiousness of imported cases
     quiet: Float[Array, " days"]  # 1 after weeks without a report, and near 0 where a cluster would not show
-    introduced: Bool[
-        Array, " days"
-    ]  # no known case can explain the day's infections, so they say nothing of Rt
-    introductions: Float[Array, " days"]  # and then the log of about how many there are
+    after_gap: Bool[Array, " days"]  # no reported case is recent enough to explain the day's infections
+    introductions: Float[Array, " days"]  # the log of about how many there are, if they were brought in
     first: Float[Array, ""]  # the log of about how many there were at the start
 
     priors = {
         "superspreading": Prior("sd of a day's infections, for the root of each one expected", 0.8, 0.9),
         "transmission": Prior("sd of the noise in the log of each day's infections", 0.0063, 1.2),
         "background": Prior("infections a day that no known case explains", 0.01),
+        "embers": Prior("infections a day that keep the chains going through a gap in the reports", 1.0),
         "cluster_odds": Prior("daily odds of a cluster that is brought in or found", 0.01),
     }
 
@@ -38,7 +37,7 @@ class Infections(Part):
         return [State("infections", self._before, self._step, self.intervals.shape[1], self._clusters)]
 
     def quantities(self, now: Now) -> dict[str, Array]:
-        return {"infections": jnp.exp(now["infections"][0])}
+        return {"infections": jnp.exp(now["infections"][0]), "introduced": self._introduced(now)}
 
     def _before(self, now: Now) -> Normal:
         """They grew at about the rate that the first Rt sustains."""
@@ -54,16 +53,15 @@ class Infections(Part):
             "background"
         )
         variance = jnp.log1p(now.param("superspreading") ** 2 / (1 + mean)) + now.param("transmission") ** 2
-        introduced = self.introduced[now.day]
-        centre = jnp.where(introduced, self.introductions[now.day], jnp.log(mean) - variance / 2)
-        return centre, jnp.where(introduced, 1, jnp.sqrt(variance))
+        introduced = self._introduced(now)
+        centre = introduced * self.introductions[now.day] + (1 - introduced) * (jnp.log(mean) - variance / 2)
+        return centre, jnp.sqrt(introduced + (1 - introduced) * variance)
+
+    def _introduced(self, now: Now) -> Array:
+        """Near 1 if the chains died in a gap, and near 0 if only the reports stopped."""
+        older = jnp.mean(jnp.exp(now["infections"][self.intervals.shape[1] // 2 :]))
+        return self.after_gap[now.day] * jnp.exp(-((older / now.param("embers")) ** 2))
 
     def _clusters(self, now: Now) -> list[Event]:
-        return [
-            Event(
-                "cluster",
-                self.quiet[now.day] * ~self.introduced[now.day] * now.param("cluster_odds"),
-                4.0,
-                2.0,
-            )
-        ]
+        odds = self.quiet[now.day] * ~self.after_gap[now.day] * now.param("cluster_odds")
+        return [Event("cluster", odds, 4.0, 2.0)]
