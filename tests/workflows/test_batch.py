@@ -12,6 +12,8 @@ import pytest
 import bayesepi as be
 from bayesepi._methods.renewal.fields import Rt
 from bayesepi._workflows.batch import store
+from bayesepi._workflows.batch.fingerprint import fingerprint
+from bayesepi._workflows.batch.jobs import Job, Recipe
 from bayesepi_inference.programs import Program, lanes, on_host
 
 INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
@@ -106,6 +108,25 @@ def test_another_run_redoes_only_what_changed(tmp_path):
     second = stamps(regions)
     assert list(first != second) == [False, True, False]
     assert (second != stamps(regions, interval=be.GenerationInterval.gamma(4.8, 2.4))).all()
+
+
+@pytest.mark.filterwarnings("ignore::bayesepi.DataWarning")
+@pytest.mark.parametrize("changed", ["absent", "earlier", "differenced", "population", "week_label"])
+def test_the_fingerprint_sees_what_the_reader_says_of_the_same_counts(changed):
+    def read():
+        return be.read_counts(be.datasets.regions(), region="North", start="2021-02-01")
+
+    first, other = read(), read()
+    other.attrs[changed] = {
+        "absent": "carried",
+        "earlier": first.attrs["earlier"] | {"rows": 27},
+        "differenced": True,
+        "population": 2e6,
+        "week_label": "start",
+    }[changed]
+    recipe = Recipe.of(be.Renewal, False, 0, None, interval=INTERVAL)
+    one, same, another = (fingerprint(Job("North", recipe, x["cases"])) for x in (first, read(), other))
+    assert one == same != another
 
 
 @pytest.mark.parametrize("fast", [False, True])
@@ -332,17 +353,18 @@ def test_the_results_in_a_released_folder_open_whole(name):
 
 
 @pytest.mark.parametrize("fast", [False, True])
-def test_a_folder_of_release_0_2_resumes(tmp_path, monkeypatch, fast):
+def test_a_folder_of_release_0_2_is_fitted_again_and_not_mixed_with_new_results(tmp_path, fast):
     """That release wrote it, by this call for North and South alone."""
-    monkeypatch.setattr("bayesepi._workflows.batch.fingerprint._VERSION", "0.2.0")
     folder = saved("fast-batch-0.2" if fast else "batch-0.2", tmp_path)
     before = {file: file.read_bytes() for file in (folder / "results").iterdir()}
-    written, regions = pd.read_parquet(folder / "estimates.parquet"), be.read_regions(be.datasets.regions())
+    regions = be.read_regions(be.datasets.regions())
     data = {name: regions[name][:30] for name in ("North", "South", "East")}
     how = {"fast": True} if fast else {"point": True, "options": {"method": "cori"}}
     batch = be.fit_many(be.Renewal, data, interval=INTERVAL, out=folder, **how)
-    assert len(batch) == 3 and all(file.read_bytes() == content for file, content in before.items())
-    pd.testing.assert_frame_equal(batch.to_frame()[:60], written, check_dtype=False)
+    assert not set(before.values()) & {file.read_bytes() for file in (folder / "results").glob("*.json")}
+    assert not (fast and any(file.exists() for file in before))
+    anew = be.fit_many(be.Renewal, data, interval=INTERVAL, **how)
+    pd.testing.assert_frame_equal(batch.to_frame(), anew.to_frame(), check_dtype=False)
 
 
 @pytest.mark.filterwarnings("ignore:These results are kept")

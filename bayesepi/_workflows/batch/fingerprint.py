@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi._results.saving import FORMAT_VERSION
+
 from .jobs import Job
 
-_VERSION = version("bayesepi")
+# The format rises with a change of model, even between releases.
+_RELEASE = version("bayesepi"), FORMAT_VERSION
 _FOLDERS_IN_0_1 = {
     "Renewal": "renewal",
     "ContactTrend": "contact",
@@ -23,7 +26,7 @@ _FOLDERS_IN_0_1 = {
 
 def fingerprint(job: Job) -> str:
     """It changes with the data, the settings or the release, and not with where the model's code lies."""
-    return _digest(_VERSION, job, job.recipe.model.__name__)
+    return _digest(_RELEASE, job, job.recipe.model.__name__)
 
 
 def fingerprint_in_0_1(job: Job) -> str | None:
@@ -32,9 +35,9 @@ def fingerprint_in_0_1(job: Job) -> str | None:
     if name not in _FOLDERS_IN_0_1:
         return None
     if isinstance(counts, pd.DataFrame | pd.Series):
-        counts = counts.copy(deep=False)
-        if (counts.attrs.pop("earlier", None) or {}).get("rows"):
+        if (counts.attrs.get("earlier") or {}).get("rows"):
             return None
+        counts = pd.DataFrame(counts)  # without the attrs, which that release did not hash
     model = _Verbatim(f"<class 'bayesepi._{_FOLDERS_IN_0_1[name]}.model.{name}'>")
     return _digest("0.1.0", replace(job, counts=counts), model)
 
@@ -44,7 +47,7 @@ class _Verbatim(str):
         return str(self)
 
 
-def _digest(release: str, job: Job, model: str) -> str:
+def _digest(release: object, job: Job, model: str) -> str:
     recipe = {
         "model": model,
         "point": job.recipe.point,
@@ -61,8 +64,8 @@ def _digest(release: str, job: Job, model: str) -> str:
 
 def _parts(value: Any) -> Iterator[bytes]:
     if isinstance(value, pd.DataFrame | pd.Series):
-        table, releases = pd.DataFrame(value), {k: x for k, x in value.attrs.items() if k == "releases"}
-        value = [list(table), releases, pd.util.hash_pandas_object(table).to_numpy()]
+        table = pd.DataFrame(value)
+        value = [list(table), value.attrs, pd.util.hash_pandas_object(table).to_numpy()]
     elif is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):

@@ -150,9 +150,7 @@ class Parts(Store):
         found: dict[str, Record] = {}
         for file in sorted(self.path.glob("results/part-*.parquet")):
             with suppress(OSError, ValueError, KeyError, TypeError, pyarrow.ArrowException):
-                if len(words := file.stem.split("-")) == 2:  # release 0.2 kept no checksum
-                    pd.read_parquet(file)
-                elif words[2] != digest(file)[:16]:
+                if not file.stem.endswith(digest(file)[:16]):
                     continue
                 records = json.loads(pyarrow.parquet.read_schema(file).metadata[b"records"])
                 found |= {each["fingerprint"]: each | {"file": f"results/{file.name}"} for each in records}
