@@ -61,6 +61,20 @@ def test_check_leads_from_two_dates_to_a_nowcast(run, tmp_path, line_list):
     assert all("--report-date-column report_date" in line and "--sum-over" not in line for line in commands)
 
 
+def test_check_asks_for_no_flag_to_use_releases_in_rt(run, tmp_path):
+    days = pd.date_range("2024-01-01", periods=20)
+    rows = [
+        (days[end], days[row], 50 + row % 3 - 20 * (row == end))
+        for end in range(15, 20)
+        for row in range(end + 1)
+    ]
+    pd.DataFrame(rows, columns=["as_of", "date", "new_cases"]).to_csv(path := tmp_path / "a.csv", index=False)
+    printed = run("check", path, "--negatives", "zero")[1].splitlines()
+    nowcast, rt = (line for line in printed if line.startswith("  bayesepi"))
+    assert "--report-date-column as_of" in nowcast and "--negatives" not in nowcast
+    assert "--report-date-column" not in rt and "--negatives zero" in rt
+
+
 @pytest.mark.parametrize("model", [be.ContactTrend, be.FractionalUC, be.HybridSIR, be.GrowthPhases])
 def test_a_few_weeks_are_refused_as_weekly_and_not_as_too_few(model):
     weeks = pd.Series([30, 50, 40, 20, 10], pd.date_range("2024-01-07", periods=5, freq="7D"))

@@ -35,13 +35,15 @@ def check(source: Source) -> None:
     if rest := names[_MOST_REGIONS:]:
         print(f"\nNot checked: {listing(rest)}. Choose one with --region.")
     chosen, example = source.chosen(), flags(an_example(dataset) if len(names) > 1 else {})
-    if reported := inspection.unused_report_dates(dataset):
-        chosen["sum_over"] = [name for name in source.sum_over or () if name != reported]
+    reported, used_by_rt = inspection.report_dates(dataset)
+    if reported:
         needless = "negatives", "release_column", *UNUSED  # late reports model their corrections
-        chosen = {name: value for name, value in chosen.items() if name not in needless or value is False}
-        chosen["report_date_column"] = reported
+        late = {name: value for name, value in chosen.items() if name not in needless or value is False}
+        late["sum_over"] = [name for name in source.sum_over or () if name != reported]
+        late["report_date_column"] = reported
         print("\nFor what the last counts will be once their late reports are in:")
-        print(f"  {shlex.join(['bayesepi', 'nowcast', *source.files, *flags(chosen), *example])}")
+        print(f"  {shlex.join(['bayesepi', 'nowcast', *source.files, *flags(late), *example])}")
+        chosen = chosen if used_by_rt else late
     words = ["bayesepi", "rt", *source.files, *flags(chosen), *example]
     print("\nNext, with the mean and standard deviation of the generation interval in days:")
     print(f"  {shlex.join(words)} --si-mean MEAN --si-sd SD")

@@ -21,7 +21,9 @@ def understood(dataset: Dataset) -> Iterator[str]:
             yield f"  Regions: {len(regions):,} by {' and '.join(records.places)} ({listing(regions)})"
 
 
-def unused_report_dates(dataset: Dataset) -> str | None:
-    """The column from which a nowcast could learn the delays."""
+def report_dates(dataset: Dataset) -> tuple[str | None, bool]:
+    """The column from which a nowcast could learn the delays, and whether Rt uses it without being asked."""
     file, *others = dataset._files
-    return None if others else file.unused_report_dates or file.revising_releases
+    if others:
+        return None, False
+    return file.unused_report_dates or file.revising_releases, not file.unused_report_dates
