@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
+from importlib import import_module
+from pkgutil import iter_modules
 
 import numpy as np
 import numpyro
@@ -25,6 +27,10 @@ from .flags import NO_INFECTORS, NO_REPORT
 saved("pointwise", "index observed predicted log_likelihood")(Pointwise)
 saved("ending", "model today params states")(Ending)
 saved("model", "parts reports priors")(Model)
+# A part is listed only once its module has been imported.
+for _package in "bayesepi_models.spread", "bayesepi_models.observe":
+    for _module in iter_modules(import_module(_package).__path__, f"{_package}."):
+        import_module(_module.name)
 for _part in PARTS:
     saved(f"part.{_part.__name__}", " ".join(each.name for each in fields(_part)))(_part)
 
