@@ -60,15 +60,22 @@ def cautions(found: Rt) -> list[str]:
     elif CONTRADICTED in found.doubts and len(found.design.delay) > 1:
         lines.append("It may be that the counts do not fit the generation interval and delay. Check both.")
     for name, signal in found.signals.items():
-        lines += _readings(signal, "reports" if len(found.signals) == 1 else f"reports of {name}")
+        reports = "reports" if len(found.signals) == 1 else f"reports of {name}"
+        lines += _readings(signal, reports, "" if _allows_for_lateness(found, name) else _IF_LATE)
     return [*lines, *present.cautions(found, _IF_LATE)]
 
 
-def _readings(signal: Fitted, reports: str) -> list[str]:
+def _allows_for_lateness(found: Rt, name: str) -> bool:
+    """By the signal's earlier releases, or as the user asked."""
+    truncated = found.signals[name] is found.signal and found.design.completeness[-1] < 1
+    return truncated or name in found.settings.get("completeness", {})
+
+
+def _readings(signal: Fitted, reports: str, if_late: str) -> list[str]:
     """The chances that the last reports mislead, where they are worth saying."""
     lines = []
     for probability, side, fault, remedy in (
-        (signal.short, "low", "incomplete or held up", _IF_LATE),
+        (signal.short, "low", "incomplete or held up", if_late),
         (signal.excess, "high", "swollen by a dump or a backlog", "Ask whether old cases were entered."),
     ):
         real, faulty = words.chance(1 - probability), words.chance(probability)
@@ -81,7 +88,7 @@ def _readings(signal: Fitted, reports: str) -> list[str]:
                 f"The last {reports} are {side} for the course before them. That may be real ({real}), or they may "
                 f"be {fault} ({faulty}). The bands allow for both. {remedy}"
             )
-    return lines
+    return [line.rstrip() for line in lines]
 
 
 def totals(counts: NDArray, spans: NDArray, pending: int, period: int, days: pd.Index) -> list[str]:

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import bayesepi as be
+from bayesepi._methods.renewal.text import cautions
+from bayesepi._results.result import estimate_of
 from bayesepi._workflows.batch.fingerprint import fingerprint
 from bayesepi._workflows.batch.jobs import Job, Recipe, attempt
 
@@ -72,6 +74,15 @@ def test_late_reports_are_no_fall(counts, posterior):
     assert posterior.to_frame("nowcast")["estimate"].iloc[-1] == pytest.approx(1000, rel=0.1)
     assert "the last report is usually 40% of its final count" in posterior.summary()
     assert posterior.notes == counts.attrs["notes"]
+
+
+def test_a_short_last_report_brings_no_advice_to_allow_for_what_the_releases_showed(posterior):
+    found = estimate_of(posterior)
+    found = replace(found, fitted={"cases": replace(found.signal, short=0.5)})
+    complete = replace(found.design, completeness=np.ones_like(found.design.completeness))
+    for allowed in found, replace(found, design=complete), replace(found, settings={}):
+        assert cautions(allowed)[0].endswith("The bands allow for both.")
+    assert "truncation=" in cautions(replace(found, design=complete, settings={}))[0]
 
 
 def test_the_result_is_saved_with_what_it_took_from_the_releases(posterior, tmp_path):
