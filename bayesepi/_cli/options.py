@@ -49,10 +49,8 @@ class Method:
         self, fit: dict[str, Any] | None = None, sample: dict[str, Any] | None = None, *, fast: bool = False
     ) -> dict[str, Any]:
         """Of the options that the user gave for `fit` and for `sample`, those of the one that is run."""
-        fit, sample = (
-            fit or {},
-            (sample or {}) | given(draws=self.draws, chains=self.chains, max_draws=self.max_draws),
-        )
+        fit = fit or {}
+        sample = (sample or {}) | given(draws=self.draws, chains=self.chains, max_draws=self.max_draws)
         chosen, other = (fit, sample) if self.point else (sample, fit)
         if unused := sorted(other.keys() - chosen.keys()):
             flags = " and ".join(f"{name}=" for name in unused)

@@ -176,10 +176,8 @@ class Result(Generic[Found]):
 
     def _title(self) -> str:
         span = f"{day_name(self.index[0])} to {day_name(self.index[-1])}"
-        kind, state = (
-            "posterior" if self._found.sampling else "fit",
-            "converged" if self.converged else "NOT converged",
-        )
+        kind = "posterior" if self._found.sampling else "fit"
+        state = "converged" if self.converged else "NOT converged"
         return f"{self.model} {kind} ({self.method}) of {self.quantities[0]}, {span}, {state}"
 
 

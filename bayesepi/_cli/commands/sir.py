@@ -58,10 +58,8 @@ def sir(
     from bayesepi._data.reading.by_region import read_by_region
 
     regions = source.read_all()
-    counts, sizes = (
-        regions[source.region],
-        read_by_region(populations, "population") if populations else {},
-    )
+    counts = regions[source.region]
+    sizes = read_by_region(populations, "population") if populations else {}
     names = (
         [name for name in regions if name != counts.attrs["region"]] if neighbour == ["all"] else neighbour
     )

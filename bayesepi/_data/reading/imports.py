@@ -14,10 +14,8 @@ from .questions import Question
 _AWAY = (
     "import(?!ant|(ation)?(related|linked|associated))|abroad|overseas|ausland|foreign|nonlocal|travel|reise"
 )
-_ABROAD, _HOME = (
-    f"(?!no(?!nlocal)|kein).*({_AWAY}).*",
-    "(local|domestic|auto(chth?|ct)on|indigenous|inland).*",
-)
+_ABROAD = f"(?!no(?!nlocal)|kein).*({_AWAY}).*"
+_HOME = "(local|domestic|auto(chth?|ct)on|indigenous|inland).*"
 _MARKERS = "(is|case)?(import(?!ant).*|travel(related|associated)|(acquired)?abroad)"
 _ORIGINS = f".*(origin|source|acqui|infe[ck]t|expos|transmi|classif|type|categor|herkunft|{_AWAY}).*"
 _OTHERS = ".*(birth|born|geburt|resid|wohn|ethnic|national|citizen|occupation|entry|record|data).*"

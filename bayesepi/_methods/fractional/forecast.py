@@ -32,10 +32,8 @@ def forecast(found: LongMemory, days: int, rng: np.random.Generator) -> Forecast
 def _continued(found: LongMemory, days: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
     """The trend and its measurement on the days after the input; draws are on one axis."""
     mean, shock_sd, noise_sd = (x[..., None] for x in (found.mean, found.shock_sd, found.noise_sd))
-    past, weekdays = (
-        found.trend[..., found.span] - mean,
-        weekday_of(following(found.index, days, found.period)),
-    )
+    past = found.trend[..., found.span] - mean
+    weekdays = weekday_of(following(found.index, days, found.period))
     shape = (2, *past.shape[:-1], len(found.index) - found.span.stop + days)
     shocks, noise = rng.standard_normal(shape) if found.sampling else np.zeros(shape)
     trend = mean + continued(past, found.d, shock_sd * shocks)[..., -days:]

@@ -29,10 +29,8 @@ def answer(found: LongMemory) -> list[str]:
     if not isinstance(found, Contacts):
         return [f"On {day} the trend was {latest('trend', '.3g')}.", *_dynamics(found, "trend")]
     lines = [headline(now := present(found), found.observed["cases"], infected=found.chance_of_growth())]
-    period, reported = (
-        found.assumed_days or 1 / float(np.median(found.recovery_rate)),
-        found.removal_days is None,
-    )
+    period = found.assumed_days or 1 / float(np.median(found.recovery_rate))
+    reported = found.removal_days is None
     if now.trusted:
         lines += [
             f"On {day} the contact rate was {latest('contact_rate', '.3g')} new cases a day for each infected person.",

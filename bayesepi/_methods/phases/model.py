@@ -125,10 +125,8 @@ class GrowthPhases:
         settings, search = self._settings | {"curve": curve}, None
         if change_points is None:
             trim = checked_trimming(len(y), epsilon, delta, trimming)
-            count, seed = (
-                whole_number("intervals", intervals, least=1, most=10_000),
-                whole_number("seed", seed),
-            )
+            count = whole_number("intervals", intervals, least=1, most=10_000)
+            seed = whole_number("seed", seed)
             limit = segmentation.threshold(len(y), trim, count, seed) if threshold is None else threshold
             search = Search(number("threshold", limit), count, trim.side, trim.fit, seed)
             settings |= {name: value for name, value in search._asdict().items() if name != "threshold"}
@@ -174,10 +172,8 @@ class GrowthPhases:
             max_draws: The most that a chain makes in order to converge.
             expected_changes: Their mean number under the prior; by default, one in 30 days.
         """
-        sampler, (opening, _) = (
-            sampler_settings(seed, chains, draws, max_draws, days=len(self._observed)),
-            bridged(self._observed),
-        )
+        sampler = sampler_settings(seed, chains, draws, max_draws, days=len(self._observed))
+        opening, _ = bridged(self._observed)
         trend = self._trend(expected_changes)
         drawn, slope = sample_trend(
             trend, watch="slope", sampler=sampler, settings=self._settings, skipped=opening

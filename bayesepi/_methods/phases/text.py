@@ -12,18 +12,14 @@ from .fields import Lines, Phases
 
 def answer(found: Phases) -> list[str]:
     last, table = found.last_informed(), found.segments()
-    day, (rate, lower, upper) = (
-        found.index[last],
-        found.frame("growth_rate" if found.of_counts else "slope").iloc[last],
-    )
+    day = found.index[last]
+    rate, lower, upper = found.frame("growth_rate" if found.of_counts else "slope").iloc[last]
     changes = listing(map(day_name, found.change_points[::-1]))
     phases = f"New phases, latest first: {changes}." if changes else "No change stands out."
     if not found.of_counts:
         return [f"Slope on {day_name(day)}: {with_band(rate, lower, upper, '+.3g')}.", phases]
-    now, total = (
-        headline(present(found), found.observed["cases"], counted=found.counted),
-        f"running total of {found.counted}",
-    )
+    now = headline(present(found), found.observed["cases"], counted=found.counted)
+    total = f"running total of {found.counted}"
     if not found.total_known:
         return [
             now,

@@ -116,11 +116,9 @@ class Cases:
         return self.data.imported / (self.completeness.shares.clip(LEAST_COMPLETE) if self.revisions else 1)
 
     def settings(self, options: Options, prior: str = "jumps", degree: int = 1) -> Settings:
-        (overdispersed, weekday, robust, scale), dated, daily = (
-            options,
-            self.counts.dated,
-            self.counts.period == 1,
-        )
+        overdispersed, weekday, robust, scale = options
+        dated = self.counts.dated
+        daily = self.counts.period == 1
         if weekday and not daily:
             raise InputError("Weekly totals cannot show weekday effects.")
         weekday, robust = dated and daily if weekday is None else weekday, dated if robust is None else robust

@@ -118,10 +118,8 @@ def _lateness(signal: Any) -> NDArray:
 
 def _each_days_share(signal: Any, design: Design) -> NDArray:
     """The weights of a total cover several days, of which its last day has its own share."""
-    days, covered = (
-        np.arange(len(design.counts)),
-        np.r_[0, np.cumsum(design.completeness * design.drift + 1e-12)],
-    )
+    days = np.arange(len(design.counts))
+    covered = np.r_[0, np.cumsum(design.completeness * design.drift + 1e-12)]
     share = design.drift / (covered[days + 1] - covered[days + 1 - np.maximum(signal.spans, 1)])
     return share * signal.view.weights.sum(1) * signal.reporting / _lateness(signal)
 

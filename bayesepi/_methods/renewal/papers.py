@@ -168,10 +168,8 @@ def _infectors_before(cases: Cases) -> NDArray | None:
 def enough_reports(design: Design, flat_degree: int) -> Reports:
     """Polynomials up to `flat_degree` have no penalty, so the cases alone must pin them down."""
     reports, least = design.reports(padded=True), flat_degree + 1
-    with_cases, in_all = (
-        int(np.count_nonzero(reports.counts[reports.observed])),
-        int(reports.observed.sum()),
-    )
+    with_cases = int(np.count_nonzero(reports.counts[reports.observed]))
+    in_all = int(reports.observed.sum())
     if in_all <= least or with_cases < least:
         if design.spans.max() > totals.LONGEST:
             raise InputError(

@@ -75,10 +75,8 @@ class Rates(Estimate):
         return self._by_day(name, self._by_segment(name))
 
     def course(self) -> Course:
-        system, rate = (
-            self.epidemic.system,
-            self.path("transmission_rate").reshape(-1, len(self.index))[:, :-1],
-        )
+        system = self.epidemic.system
+        rate = self.path("transmission_rate").reshape(-1, len(self.index))[:, :-1]
         new = rate * system.design[:, 0, 0] + self.effect.reshape(-1, 1) * system.spatial.sum(1)
         gone, share = system.response[:, 1], self.epidemic.share(len(self.index))[1:]
         reported = np.where(system.known & (system.design[:, 1, 1] > 0), share * (new - gone) + gone, np.nan)

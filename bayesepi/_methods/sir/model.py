@@ -105,11 +105,9 @@ class HybridSIR:
             if reporting_complete is None
             else days_until_complete(reporting_complete, region.frame.index)
         )
-        self._population, self._form, self._b = (
-            region.population,
-            under_reporting,
-            number("reporting_b", reporting_b),
-        )
+        self._population = region.population
+        self._form = under_reporting
+        self._b = number("reporting_b", reporting_b)
         reinfection = 0.0 if reinfection == 0 else number("reinfection", reinfection, below=1)
         self._rules = Rules(
             region.removal_days, reinfection, region.unknown_days, in_batches(region.frame["cases"])
@@ -267,10 +265,8 @@ class HybridSIR:
         earlier = copy(self)
         earlier._observed = self._observed.iloc[:-days]
         fit, levels = estimate_of(earlier.fit(**options)), self._observed[LEVELS]
-        share, inverses = (
-            share_of(fit.reporting, len(levels)),
-            {name: 1 / x for name, x in fit.neighbours.items()},
-        )
+        share = share_of(fit.reporting, len(levels))
+        inverses = {name: 1 / x for name, x in fit.neighbours.items()}
         spatial = replace(self._neighbours, scores=inverses).spatial(levels, share)[1]
         changes = fit.one_step(replace(fit.epidemic, observed=self._observed, spatial=spatial), days)
         changes[:, 0] *= share[-days:]
@@ -284,10 +280,8 @@ class HybridSIR:
         if max_shift is None:
             max_shift = MAX_SHIFT if change_points is None else 0
         shift, order = whole_number("max_shift", max_shift, most=MAX_SHIFT), _checked_order(var_order)
-        found, removals = (
-            segment(self._candidates(), change_points, *search),
-            self._rules.removal_days is None,
-        )
+        found = segment(self._candidates(), change_points, *search)
+        removals = self._rules.removal_days is None
         design = posterior.design_of(
             found.epidemic.system,
             found.changes,

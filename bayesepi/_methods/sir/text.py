@@ -19,10 +19,8 @@ def answer(found: Rates) -> list[str]:
     def said(name: str) -> str:
         return with_band(last[name], last[f"{name}_lower"], last[f"{name}_upper"], ".3g")
 
-    lines, since = (
-        [headline(now, found.observed["cases"], infected=found.chance_of_growth())],
-        day_name(last["start"]),
-    )
+    lines = [headline(now, found.observed["cases"], infected=found.chance_of_growth())]
+    since = day_name(last["start"])
     if now.trusted:
         recovery = "" if found.assumed_days else f", and the recovery rate {said('recovery_rate')}"
         lines.append(

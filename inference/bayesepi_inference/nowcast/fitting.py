@@ -68,10 +68,8 @@ def fit(process: Process, past: NDArray, strata: Sequence[Changes]) -> Fitted:
     likelihoods = [Likelihood(each, past, process.classes, gram) for each in strata]
     effects, root, variances = np.tile(shared, (len(strata), 1)), np.zeros((len(shared), 0)), prior.typical
     dispersion = np.full((len(strata), process.classes.max() + 1), process.dispersion)
-    found, noise = (
-        np.zeros((1 + len(strata), 2, len(prior.learnt))),
-        np.zeros((len(strata), 2, dispersion.shape[1])),
-    )
+    found = np.zeros((1 + len(strata), 2, len(prior.learnt)))
+    noise = np.zeros((len(strata), 2, dispersion.shape[1]))
     for iteration in range(1, MAX_ITERATIONS + 1):
         given, steps = [], np.zeros(len(strata))
         for s, likelihood in enumerate(likelihoods):

@@ -64,10 +64,8 @@ def nowcast_counts(so_far: NDArray, calendar: Calendar, *, draws: int, seed: int
     """
     rng, (strata, _, width) = np.random.default_rng([seed, 1]), so_far.shape
     last, known = (each[:, 1 - width :] for each in last_known(so_far))
-    to_come, completeness = (
-        np.zeros((draws, strata, width - 1)),
-        np.zeros((draws, strata + 1, width - 1), "f"),
-    )
+    to_come = np.zeros((draws, strata, width - 1))
+    completeness = np.zeros((draws, strata + 1, width - 1), "f")
     delays, total = np.zeros((draws, strata + 1, width), "f"), None
     for s, cells in enumerate(posterior_cells(so_far, calendar, draws, seed)):
         change, rates = _played_out(cells, last[s], known[s], rng)

@@ -50,10 +50,8 @@ def bent_slope(steps: NDArray) -> NDArray:
     steps = steps.clip(0)
     if len(steps) < 7 or not steps.any():
         return np.full(len(steps), steps.mean())
-    basis, fitted = (
-        np.vander(np.linspace(-1, 1, len(steps)), 2 + (len(steps) >= 14)),
-        steps + steps.mean() / 4,
-    )
+    basis = np.vander(np.linspace(-1, 1, len(steps)), 2 + (len(steps) >= 14))
+    fitted = steps + steps.mean() / 4
     for _ in range(25):  # Poisson regression, which takes days without a case
         working = np.log(fitted) + steps / fitted - 1
         line = np.linalg.lstsq(basis * np.sqrt(fitted)[:, None], working * np.sqrt(fitted))[0]

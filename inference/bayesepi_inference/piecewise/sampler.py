@@ -64,11 +64,9 @@ class PiecewiseGibbs(MCMCKernel):
 
     def sample(self, state: State, model_args: tuple, model_kwargs: Any) -> State:
         (series,), (rng_key, *keys) = model_args, random.split(state.rng_key, 7)
-        y, kind, parameters = (
-            series.y - series.regressors @ state.z["effects"],
-            state.z["kind"],
-            constrain(state.free),
-        )
+        y = series.y - series.regressors @ state.z["effects"]
+        kind = state.z["kind"]
+        parameters = constrain(state.free)
         if self._prior == "sparse":
             kind = redraw(
                 keys[0], series, whiten(series, parameters, state.precision), y, parameters.size, kind

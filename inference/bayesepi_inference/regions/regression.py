@@ -47,10 +47,8 @@ def look_ahead(course: Course, predictors: NDArray, horizon: int) -> Ahead:
     say, now = shares(voice * taught), shares(voice * np.where(seen.any(0), seen, True))
     say[:, -1] = now[:, -1]  # the last week teaches nothing, and is the one to forecast from
     shared_x, shared_y = horizon * np.einsum("rw,rwp->wp", now, predictors), pooled_change(expected, then)
-    own_x, own_y = (
-        horizon * predictors - shared_x,
-        np.nan_to_num(model.log_ratio(then, _size(level + shared_y))),
-    )
+    own_x = horizon * predictors - shared_x
+    own_y = np.nan_to_num(model.log_ratio(then, _size(level + shared_y)))
     telling = taught * (1 - model.noise_variance(expected))  # a region that expects no case shows little
 
     def typical(centre: NDArray) -> tuple[NDArray, NDArray]:

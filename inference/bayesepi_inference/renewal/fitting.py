@@ -53,10 +53,8 @@ class Fitted(NamedTuple):
 
 def fit(design: Design, reports: Reports, penalty: float, *, degree: int, solver: str) -> Fitted:
     """`estimate`, without the padding of the design's `reports`."""
-    (trend, objective, variance), days = (
-        estimate(reports, penalty, degree=degree, solver=solver),
-        len(design.counts),
-    )
+    trend, objective, variance = estimate(reports, penalty, degree=degree, solver=solver)
+    days = len(design.counts)
     knots = np.flatnonzero(trend.is_knot[: days - degree]) + degree // 2
     error = np.sqrt(variance[:days]) / np.maximum(design.source, 1e-12)
     freedom = int(reports.observed.sum()) - len(knots) - degree - 1

@@ -100,11 +100,9 @@ class Sweep:
     def move_weekdays(self) -> None:
         """Given the path: a random step in the effects' spread, and the effects from a Newton step there."""
         surrogate, position = self.surrogate, self.position
-        design, curvatures, axes = (
-            surrogate.weekday_design(),
-            surrogate.anchor.curvatures,
-            surrogate.anchor.axes,
-        )
+        design = surrogate.weekday_design()
+        curvatures = surrogate.anchor.curvatures
+        axes = surrogate.anchor.axes
 
         def assess(contrasts: Array, spread: Array) -> tuple[Array, Callable[[Array], dist.Normal]]:
             """The log target, and the proposal from here for a given spread, along `axes`."""

@@ -62,11 +62,9 @@ def clean(counts: NDArray, spans: NDArray, completeness: NDArray, *, weekday: bo
             periods.spread(reported / periods.total(completeness)), periods.covered
         )
     exposure = periods.total(completeness * pattern)
-    rates, variation, odd = (
-        reported / exposure,
-        np.full(len(exposure), _UNKNOWN_NOISE),
-        np.zeros(len(exposure), bool),
-    )
+    rates = reported / exposure
+    variation = np.full(len(exposure), _UNKNOWN_NOISE)
+    odd = np.zeros(len(exposure), bool)
     if robust and len(rates) >= 7:
         variation = _noise_levels(rates, exposure, periods.spans)
         rates, odd = _without_dumps(rates, exposure, variation, periods)

@@ -74,10 +74,8 @@ def _regress(rows: Regression, days: Array, *, segments: int, solver: str) -> tu
     leverage = jnp.sum(design * inverse.T, axis=1).clip(max=0.9)
     influence = (inverse * residuals.ravel() / (1 - leverage)).reshape(-1, length, 2).sum(-1)
     long_run = partial(_long_run, inside=jnp.arange(length) < days)
-    covariance, variance = (
-        jax.vmap(long_run)(influence[:-1].reshape(segments, 2, length)),
-        long_run(influence[-1:]),
-    )
+    covariance = jax.vmap(long_run)(influence[:-1].reshape(segments, 2, length))
+    variance = long_run(influence[-1:])
     return (
         coefficients[:-1].reshape(segments, 2),
         coefficients[-1],

@@ -35,10 +35,8 @@ def panels(found: SignalsRt, forecast: Forecast | None, level: float) -> Axes:
 
 def _signal(found: SignalsRt, name: str, ax: Axes, level: float) -> None:
     signal, days = found.fitted[name], found.index
-    values, counted = (
-        pd.Series(signal.values * signal.period / np.maximum(signal.spans, 1), days),
-        signal.limit is None,
-    )
+    values = pd.Series(signal.values * signal.period / np.maximum(signal.spans, 1), days)
+    counted = signal.limit is None
     below = signal.values <= (-1 if signal.limit is None else signal.limit)
     reported = signal.spans > 0
     plotting.draw_points(ax, values[reported & ~below], label="reported")
