@@ -3,8 +3,6 @@
 Matplotlib is slow to import, so that waits for the first plot.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +14,11 @@ from .messages import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+
+    class Axes:
+        """Stands for Matplotlib's in annotations, so that no other module needs to import it."""
+
 
 PALETTE = BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
     "#0072B2",

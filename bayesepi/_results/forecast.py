@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,12 @@ from numpy.typing import NDArray
 from bayesepi._base import plotting
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError, day_name, plural, warn
+from bayesepi._base.plotting import Axes
 from bayesepi._base.words import measured, with_band
 from bayesepi._data.calendar import following
 
 from .bands import summarise, tail
 from .hub.submission import Weeks, submission
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
@@ -126,7 +124,7 @@ class Forecast:
         weeks = Weeks({str(location): weekly.draws.to_numpy().T.round()}, weekly.index[0])
         return submission(weeks, target, reference_date, first_horizon, samples, hub_columns, tasks)
 
-    def plot(self, *, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
+    def plot(self, *, ax: Axes | None = None, level: float = 0.95) -> Axes:
         """Plot the recent data and the forecast, with its band and a 50% band, and return the axes."""
         ax = plotting.own_or_given(ax)
         plotting.draw_points(

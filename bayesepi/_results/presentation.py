@@ -1,23 +1,19 @@
 """How a method's findings are told: in words, as a forecast and in a plot."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 from bayesepi_inference.diagnostics import HEADLINE_ESS, HEADLINE_RHAT, MAX_RHAT, MIN_ESS, Diagnostics
 
 from . import present
 from .estimate import Estimate
 from .forecast import Forecast
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Lead(NamedTuple):

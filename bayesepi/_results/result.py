@@ -6,7 +6,7 @@ import html
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,13 @@ import pandas as pd
 from bayesepi._base import plotting
 from bayesepi._base.arguments import whole_number
 from bayesepi._base.messages import ConvergenceWarning, InputError, day_name, warn
+from bayesepi._base.plotting import Axes
 
 from .estimate import Estimate
 from .forecast import Forecast, at_most, doubted, first_weeks
 from .present import misfit_of_forecast
 from .presentation import Presentation
 from .schema import encode
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MAX_HORIZON = 365
 Found = TypeVar("Found", bound=Estimate)

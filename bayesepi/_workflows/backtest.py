@@ -2,21 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from bayesepi._base import plotting
 from bayesepi._base.arguments import one_of, several
 from bayesepi._base.messages import InputError, warn
+from bayesepi._base.plotting import Axes
 
 from .batch.jobs import Recipe
 from .regions.backtest import score_regions
 from .regions.forecasting import Settings, forecast_regions
 from .series_backtest import score_series
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +52,7 @@ class Backtest:
             ratio_log=table["wis_log"] / table.pop("baseline_wis_log"),
         )
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Plot the weekly totals, and each forecast with its 95% interval; return the axes.
 
         Of many regions, the total is shown, or else the largest.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from bayesepi._base import plotting
 from bayesepi._base.arguments import as_label, several, whole_number
 from bayesepi._base.messages import ConvergenceWarning, InputError, day_listing, day_name, quietly, warn
+from bayesepi._base.plotting import Axes
 from bayesepi._base.progress import showing_progress
 from bayesepi._data.triangle import Triangle, reports_of
 from bayesepi._methods.nowcast.inputs import longest_delay
@@ -19,9 +20,6 @@ from bayesepi._results.bands import HUB_LEVELS
 from bayesepi_inference import progress
 
 from .scoring import scores
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MAX_ORIGINS, MAX_NUMBERS = 500, 100_000_000
 _WEEKS_BACK = 4
@@ -51,7 +49,7 @@ class NowcastBacktest:
         table.insert(0, "nowcasts", groups.size())
         return table.assign(ratio=table["wis"] / table.pop("uncorrected"))
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Plot each origin's last week: its total so far, the nowcast with its 95% interval, and what came."""
         ax, rows = plotting.own_or_given(ax), self.scores
         rows = rows[(rows["weeks_back"] == rows["weeks_back"].min()) & (rows.get("stratum", TOTAL) == TOTAL)]

@@ -1,19 +1,15 @@
 """The measurements under the trend, the filters side by side, and how sparse HP's settings were chosen."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 
 from .fields import Contacts, Filter
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def measurements(found: Contacts, ax: Axes, name: str, frame: pd.DataFrame) -> None:

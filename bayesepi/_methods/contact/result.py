@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError
+from bayesepi._base.plotting import Axes
 from bayesepi._methods.piecewise.result import TrendPosterior
 from bayesepi._results.present import cautions
 from bayesepi._results.presentation import Presentation
@@ -19,9 +20,6 @@ from bayesepi_inference.contact.convex import FILTERS
 from . import plots, text
 from .fields import Choice, Filter
 from .forecast import forecast
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _PRESENTATION = Presentation(text.answer, forecast, failure=text.failure, decorate=plots.measurements)
 

@@ -2,21 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from bayesepi._base.arguments import number
 from bayesepi._base.messages import ConvergenceWarning, InputError, day_listing, day_name, warn
+from bayesepi._base.plotting import Axes
 from bayesepi._results.result import estimate_of
 
 from . import plots
 from .fields import Contacts, Point
 from .result import FractionalFit, FractionalSeriesFit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _ESTIMATES = ("real_time", "full_sample", "seven_day_mean")
 
@@ -80,7 +78,7 @@ class Monitoring:
         since = day_name(self._frames["rt"].index[0])
         return f"Since {since}, R was first above {threshold:g} {now} in real time, and {later} in hindsight."
 
-    def plot(self, *, axes: "Sequence[Axes] | None" = None, threshold: float = 1.2) -> "list[Axes]":
+    def plot(self, *, axes: Sequence[Axes] | None = None, threshold: float = 1.2) -> list[Axes]:
         """The paper's figure 6: the estimates, then their departures from the full-sample one."""
         alarm = self.first_above(threshold)["real_time"] if isinstance(self.fit, FractionalFit) else None
         return plots.monitoring(estimate_of(self.fit), self.to_frame(), axes, threshold, alarm)

@@ -1,19 +1,15 @@
 """The paper's figures 1 and 6."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 
 from .fields import Contacts, LongMemory
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def measurements(found: LongMemory, ax: Axes, name: str, frame: pd.DataFrame) -> None:

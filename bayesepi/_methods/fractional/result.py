@@ -1,14 +1,13 @@
 """What `FractionalUC` returns."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
 from bayesepi._base import plotting
 from bayesepi._base.arguments import one_of, whole_number
+from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
 from bayesepi._results.presentation import Presentation
 from bayesepi._results.residuals import autocorrelations
@@ -18,9 +17,6 @@ from bayesepi_inference.fractional.differencing import weights
 from . import plots, text
 from .fields import LongMemory, Point
 from .forecast import forecast
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Found = TypeVar("Found", bound=LongMemory)
 _PRESENTATION = Presentation(text.answer, forecast, failure=text.failure, decorate=plots.measurements)

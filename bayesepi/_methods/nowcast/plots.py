@@ -1,16 +1,12 @@
 """A nowcast in a picture."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from bayesepi._base import plotting
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bayesepi._base.plotting import Axes
 
 
-def nowcast(ax: "Axes", frame: pd.DataFrame, later: pd.Series | None, level: float, label: str) -> "Axes":
+def nowcast(ax: Axes, frame: pd.DataFrame, later: pd.Series | None, level: float, label: str) -> Axes:
     """`frame` has the counts `so_far` beside the band."""
     width = 0.85 * (frame.index[1] - frame.index[0]) if len(frame) > 1 else 0.85
     ax.bar(frame.index, frame["so_far"], width, color="#c4c4c4", label="reported so far")

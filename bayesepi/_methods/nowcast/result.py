@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,13 @@ import pandas as pd
 from bayesepi._base import plotting
 from bayesepi._base.arguments import whole_number
 from bayesepi._base.messages import InputError, day_name, listing
+from bayesepi._base.plotting import Axes
 from bayesepi._data.triangle import Triangle, reports_of
 from bayesepi._results.bands import band_frame, summarise
 from bayesepi._results.schema import encode
 
 from . import plots, text
 from .fields import Nowcasted
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 SAVED_AS = "nowcast"
 TOTAL = "(all)"  # in a table of strata

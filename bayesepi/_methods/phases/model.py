@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesepi._base.arguments import number, one_of, sampler_settings, whole_number
 from bayesepi._base.messages import InputError, warn
+from bayesepi._base.plotting import Axes
 from bayesepi._data.compartments import TOO_EARLY
 from bayesepi._data.counts import check_counts, check_series, days_only
 from bayesepi._methods.piecewise.sampling import Trend, sample_trend
@@ -22,9 +23,6 @@ from . import plots, text
 from .fields import UNKNOWN_TOTAL, Lines, PhaseDraws, Phases, Search, bridged
 from .inputs import MIN_DAYS, checked_trimming, given_rows, running_total
 from .result import PhasesFit, PhasesPosterior
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_REPLICATES, _MOST_SIMULATED = 1_000_000, 50_000_000_000  # the second is replicates times days squared
 
@@ -200,8 +198,8 @@ class GrowthPhases:
 
     @staticmethod
     def plot_regions(
-        results: Mapping[str, PhasesFit | PhasesPosterior], *, axes: "Sequence[Axes] | None" = None
-    ) -> "list[Axes]":
+        results: Mapping[str, PhasesFit | PhasesPosterior], *, axes: Sequence[Axes] | None = None
+    ) -> list[Axes]:
         """Compare regions, given a result for each name, and return two axes.
 
         The first has the current growth rate against the largest, and the second their ratio against the

@@ -1,21 +1,15 @@
 """The totals under the phases, and regions side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 from bayesepi._results.presentation import plot_observed
 
 from .fields import UNKNOWN_TOTAL, Phases
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _PANELS = (
     ("max_growth", "Largest daily growth rate", "current_growth", "Current daily growth rate"),

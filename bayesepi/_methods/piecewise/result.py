@@ -1,19 +1,15 @@
 """What the posteriors of ContactTrend and GrowthPhases both offer."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 from bayesepi._results.result import Posterior
 
 from .fields import TrendDraws
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class TrendPosterior(Posterior[TrendDraws]):

@@ -1,18 +1,12 @@
 """The renewal model's own parts of a plot."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 
 from .fields import Rt
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def cases(found: Rt, ax: Axes) -> None:

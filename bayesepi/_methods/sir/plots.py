@@ -1,22 +1,16 @@
 """The observed against the fitted, and what the VAR does to the residuals."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 from bayesepi._results.residuals import autocorrelations
 from bayesepi_inference.sir.posterior import flows_of
 
 from .fields import LeastSquares, Rates
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _LAGS = 21
 

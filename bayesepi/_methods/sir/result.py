@@ -1,14 +1,13 @@
 """What `HybridSIR` returns."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from bayesepi._base.arguments import one_of, position_of, whole_number
 from bayesepi._base.messages import InputError
+from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
 from bayesepi._results.presentation import Presentation
 from bayesepi._results.result import Fit, Posterior, Result
@@ -17,9 +16,6 @@ from . import plots, text
 from .epidemic import LEVELS
 from .fields import LeastSquares, RateDraws, Rates
 from .forecast import forecast, unchanged
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Found = TypeVar("Found", bound=Rates)
 _PRESENTATION = Presentation(text.answer, forecast, decorate=plots.daily_rates)

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from bayesepi._base import plotting
 from bayesepi._base.arguments import whole_number
 from bayesepi._base.destination import Destination
+from bayesepi._base.plotting import Axes
 from bayesepi._base.tables import write_table
 
 from .jobs import Record
 from .store import Store
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 TABLES = ("status.csv", "summary.csv", "estimates.csv", "estimates.parquet", "ranking.png")
 _LATEST = ["date", "estimate", "lower", "upper", "flag", "converged"]
@@ -58,7 +56,7 @@ class Batch(Mapping[str, Any]):
         """All the estimates of the default quantity, a row for each region and day."""
         return self._store.estimates(self._done["file"].to_dict()) if self else pd.DataFrame()
 
-    def plot(self, *, ax: "Axes | None" = None, most: int = 40) -> "Axes":
+    def plot(self, *, ax: Axes | None = None, most: int = 40) -> Axes:
         """Rank the regions by their latest estimate; of more than `most`, show the highest and lowest."""
         table, half = self.latest(), whole_number("most", most, least=2) // 2
         shown = table if len(table) <= most else pd.concat([table[:half], table[-half:]])

@@ -1,22 +1,19 @@
 """One page of small plots, to look over before a forecast is sent."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 from bayesepi._results.forecast import Forecast
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST = 100  # regions on a page
 _PAST = 16  # weeks shown
 
 
-def page(regions: Mapping[str, tuple[Forecast, NDArray]], out_of: int) -> "list[Axes]":
+def page(regions: Mapping[str, tuple[Forecast, NDArray]], out_of: int) -> list[Axes]:
     """Each region has its forecast, and its past counts with the revisions that are expected."""
     import matplotlib.pyplot as plt
 
@@ -39,7 +36,7 @@ def page(regions: Mapping[str, tuple[Forecast, NDArray]], out_of: int) -> "list[
     return axes
 
 
-def _panel(ax: "Axes", name: str, forecast: Forecast, complete: NDArray) -> bool:
+def _panel(ax: Axes, name: str, forecast: Forecast, complete: NDArray) -> bool:
     """Returns whether any count has a ring."""
     from matplotlib.dates import DateFormatter
     from matplotlib.ticker import MaxNLocator

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base.arguments import several
 from bayesepi._base.messages import InputError, day_name, listing, plural
+from bayesepi._base.plotting import Axes
 from bayesepi._data.reading.labels import Label
 from bayesepi._results.bands import band_columns
 from bayesepi._results.forecast import Forecast, ahead
@@ -19,9 +20,6 @@ from bayesepi._results.hub.tasks import Sum
 from bayesepi_inference.renewal.transmission import reproduction_number
 
 from . import plots, text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Outlook(NamedTuple):
@@ -138,7 +136,7 @@ class RegionForecasts(Mapping[str, Forecast]):
         weeks = Weeks(draws, self._index[-1] + pd.Timedelta(weeks=1), self._labels, total)
         return submission(weeks, target, reference_date, first_horizon, samples, hub_columns, tasks)
 
-    def plot(self, *, regions: str | Iterable[str] | None = None) -> "list[Axes]":
+    def plot(self, *, regions: str | Iterable[str] | None = None) -> list[Axes]:
         """One page with a small plot of each region, and return the axes. Of over 100 regions, the largest are shown."""
         names = list(self) if regions is None else self._names(regions)
         if not 0 < len(names) <= plots.MOST and regions is not None:

@@ -1,20 +1,14 @@
 """A panel for each signal, with its fit."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
 from bayesepi._results.forecast import Forecast
 
 from .fields import SignalsRt, reported_on
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def panels(found: SignalsRt, forecast: Forecast | None, level: float) -> Axes:
