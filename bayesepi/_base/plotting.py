@@ -58,11 +58,11 @@ def draw_points(ax: Axes, series: pd.Series, *, label: str | None = None, colour
     ax.plot(series.index, series, ".", color=colour, markersize=size, alpha=0.8, label=label)
 
 
-def draw_changes(ax: Axes, days: Iterable[Any], *, label: str = "change") -> None:
+def draw_changes(ax: Axes, days: Iterable[Any]) -> None:
     """Marks along the foot of the panel, which stay legible however many there are."""
     if days := list(days):
         style: dict[str, Any] = {"color": VERMILION, "markersize": 6, "transform": ax.get_xaxis_transform()}
-        ax.plot(days, np.full(len(days), 0.025), "^", label=label, **style)
+        ax.plot(days, np.full(len(days), 0.025), "^", label="change", **style)
 
 
 def shade(ax: Axes, index: pd.Index, days: Any, label: str, colour: str = "black") -> None:

@@ -10,8 +10,7 @@ import xarray as xr
 from .schema import encode
 
 Tree = dict[str, Any]
-_DESIGN = """counts spans completeness imported pmfs in_force delay cases infectiousness drift last_drift noise
-outliers introductions"""
+_DESIGN = "counts spans completeness imported pmfs in_force delay cases infectiousness drift noise outliers introductions"
 
 
 def migrate(dataset: xr.Dataset) -> tuple[str, str, Tree]:

@@ -22,7 +22,7 @@ from bayesepi_models.renewal import Settings, parameter_priors
 from .fields import Draws, Fitted, Rt, on_every_day
 from .flags import unknown_days
 
-saved("renewal.design", "infectiousness drift last_drift noise outliers introductions")(Design)
+saved("renewal.design", "infectiousness drift noise outliers introductions")(Design)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

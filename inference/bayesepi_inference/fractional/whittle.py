@@ -9,9 +9,9 @@ from bayesepi_models.fractional import Series
 from .differencing import difference
 
 
-def exact_local_whittle(values: NDArray, *, bandwidth: float = 0.65) -> float:
-    """Shimotsu's (2010) estimate of d in [0, 2], from the lowest n^bandwidth frequencies."""
-    count = int(len(values) ** bandwidth)
+def exact_local_whittle(values: NDArray) -> float:
+    """Shimotsu's (2010) estimate of d in [0, 2], from the lowest n^0.65 frequencies."""
+    count = int(len(values) ** 0.65)
     log_frequency = np.log(2 * np.pi * np.arange(1, count + 1) / len(values)).mean()
 
     def objective(d: ArrayLike) -> NDArray:

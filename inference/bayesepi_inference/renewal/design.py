@@ -42,7 +42,6 @@ class Timeline:
 class Design(Timeline):
     infectiousness: NDArray  # by date of report; 0 where no earlier case can explain a new one
     drift: NDArray  # the part of each day's weekday factor that the sampled effects do not stand for
-    last_drift: NDArray  # (7,), by position modulo 7
     noise: NDArray
     outliers: NDArray
     introductions: NDArray  # positions
@@ -138,7 +137,6 @@ def build_design(
         cases=cleaned.cases,
         infectiousness=pressure * explained,
         drift=cleaned.pattern / np.resize(usual, days),
-        last_drift=cleaned.last_pattern / usual,
         noise=cleaned.noise * np.hypot(1, robust * UNSEEN_NOISE * (1 - mass) / cleaned.variation),
         outliers=cleaned.outliers,
         introductions=introductions,

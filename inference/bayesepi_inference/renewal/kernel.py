@@ -39,13 +39,11 @@ class RenewalKernel(MCMCKernel):
         mcmc.run(key, reports)
     """
 
+    sample_field = "z"
+
     def __init__(self, settings: Settings = Settings()) -> None:  # noqa: B008
         renewal.check_prior(settings)
         self.settings = settings
-
-    @property
-    def sample_field(self) -> str:
-        return "z"
 
     def init(
         self, rng_key: Array, num_warmup: int, init_params: Any, model_args: tuple, model_kwargs: Any

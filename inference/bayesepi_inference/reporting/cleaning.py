@@ -21,11 +21,9 @@ class Cleaned(NamedTuple):
 
     cases: NDArray
     pattern: NDArray  # the weekday factor, estimated from the other weeks
-    last_pattern: NDArray  # (7,): the factors as they stand at the end, by position modulo 7
     variation: NDArray  # the coefficient of variation beyond Poisson
     noise: NDArray  # that of the day's report, relative to the usual
     outliers: NDArray  # the reports that were set aside
-    covered: NDArray  # the days that have a report, or are within one
 
 
 class _Periods:
@@ -56,11 +54,9 @@ class _Periods:
 
 def clean(counts: NDArray, spans: NDArray, completeness: NDArray, *, weekday: bool, robust: bool) -> Cleaned:
     periods = _Periods(spans)
-    reported, pattern, last_pattern = counts[periods.ends], np.ones(len(counts)), np.ones(7)
+    reported, pattern = counts[periods.ends], np.ones(len(counts))
     if weekday:
-        pattern, last_pattern = _weekday_pattern(
-            periods.spread(reported / periods.total(completeness)), periods.covered
-        )
+        pattern = _weekday_pattern(periods.spread(reported / periods.total(completeness)), periods.covered)
     exposure = periods.total(completeness * pattern)
     rates = reported / exposure
     variation = np.full(len(exposure), _UNKNOWN_NOISE)
@@ -71,11 +67,9 @@ def clean(counts: NDArray, spans: NDArray, completeness: NDArray, *, weekday: bo
     return Cleaned(
         cases=periods.spread(rates),
         pattern=pattern,
-        last_pattern=last_pattern,
         variation=variation[periods.owner],
         noise=(variation / np.median(variation) / np.sqrt(periods.spans))[periods.owner],
         outliers=np.isin(periods.days, periods.ends[odd]),
-        covered=periods.covered,
     )
 
 
@@ -108,7 +102,7 @@ def _weekly_mean(daily: NDArray) -> NDArray:
     return np.concatenate([mean[0] * back ** np.arange(3, 0, -1), mean, mean[-1] * forth ** np.arange(1, 4)])
 
 
-def _weekday_pattern(daily: NDArray, covered: NDArray) -> tuple[NDArray, NDArray]:
+def _weekday_pattern(daily: NDArray, covered: NDArray) -> NDArray:
     """The steadiest pattern, or none, that no more changeable one beats at predicting left-out weeks."""
     days, weeks = len(daily), -(-len(daily) // 7)
     level = _weekly_mean(daily)
@@ -125,17 +119,15 @@ def _weekday_pattern(daily: NDArray, covered: NDArray) -> tuple[NDArray, NDArray
     def loss(pattern: NDArray) -> float:
         return float(np.sum(np.sqrt(weight) * np.abs(np.sqrt(ratio) - np.sqrt(pattern))))
 
-    def normalised(total: NDArray, mass: NDArray) -> NDArray:
-        pattern = (total + 2) / (mass + 2)  # a slight pull towards no pattern
-        return pattern / pattern.mean(-1, keepdims=True)
-
-    best, last = np.ones((weeks, 7)), np.ones(7)
+    best = np.ones((weeks, 7))
     for bandwidth in _BANDWIDTHS if weeks >= 3 else ():
         total, mass = (_kernel_sum(values, bandwidth) for values in (weight * tamed, weight))
-        pattern = normalised((total - weight * tamed).clip(0), (mass - weight).clip(0))
+        # The other weeks', with a slight pull towards no pattern.
+        pattern = ((total - weight * tamed).clip(0) + 2) / ((mass - weight).clip(0) + 2)
+        pattern = pattern / pattern.mean(-1, keepdims=True)
         if loss(pattern) < (0.93 if np.all(best == 1) else 0.98) * loss(best):
-            best, last = pattern, normalised(total[-1], mass[-1])
-    return best.ravel()[:days], last
+            best = pattern
+    return best.ravel()[:days]
 
 
 def _kernel_sum(values: NDArray, bandwidth: float) -> NDArray:
