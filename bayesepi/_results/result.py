@@ -30,7 +30,10 @@ BY_SAVED_NAME: dict[str, type[Result]] = {}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Generic[Found]):
-    """A method's subclass is declared as `class OurFit(Fit, model="Ours", saved_as="ours.fit", presentation=...)`."""
+    """A method's subclass is declared as `class OurFit(Fit, model="Ours", saved_as="ours.fit", presentation=...)`.
+
+    Its own subclasses need only their `saved_as`.
+    """
 
     model: ClassVar[str]
     _saved_as: ClassVar[str]
@@ -43,12 +46,9 @@ class Result(Generic[Found]):
     ) -> None:
         super().__init_subclass__()
         if presentation:
-            cls.model, cls._saved_as, cls._presentation, BY_SAVED_NAME[saved_as] = (
-                model,
-                saved_as,
-                presentation,
-                cls,
-            )
+            cls.model, cls._presentation = model, presentation
+        if saved_as:
+            cls._saved_as, BY_SAVED_NAME[saved_as] = saved_as, cls
 
     @property
     def method(self) -> str:

@@ -22,7 +22,7 @@ Found = TypeVar("Found", bound=LongMemory)
 _PRESENTATION = Presentation(text.answer, forecast, failure=text.failure, decorate=plots.measurements)
 
 
-class _Memory(Result[Found]):
+class _Memory(Result[Found], model="FractionalUC", presentation=_PRESENTATION):
     def impulse_response(self, days: int = 28, *, of: str = "level", level: float = 0.95) -> pd.DataFrame:
         """What is left of a unit shock, by lag, in the trend's `"level"` or in its daily `"change"`."""
         lags = pd.RangeIndex(whole_number("days", days, least=1, most=10_000) + 1, name="lag")
@@ -30,13 +30,7 @@ class _Memory(Result[Found]):
         return summarise(weights(order - self._found.d, len(lags)), lags, level)
 
 
-class FractionalSeriesFit(
-    _Memory[Point],
-    Fit[Point],
-    model="FractionalUC",
-    saved_as="fractional-series.fit",
-    presentation=_PRESENTATION,
-):
+class FractionalSeriesFit(_Memory[Point], Fit[Point], saved_as="fractional-series.fit"):
     """A point estimate. Its bands take d and the variances as known."""
 
     @property
@@ -61,18 +55,12 @@ class FractionalSeriesFit(
 
 
 class FractionalSeriesPosterior(
-    _Memory[LongMemory],
-    Posterior[LongMemory],
-    model="FractionalUC",
-    saved_as="fractional-series.posterior",
-    presentation=_PRESENTATION,
+    _Memory[LongMemory], Posterior[LongMemory], saved_as="fractional-series.posterior"
 ):
     """Draws of the trend, d, both standard deviations, the mean and the weekday effects."""
 
 
-class FractionalFit(
-    FractionalSeriesFit, model="FractionalUC", saved_as="fractional.fit", presentation=_PRESENTATION
-):
+class FractionalFit(FractionalSeriesFit, saved_as="fractional.fit"):
     """A point estimate of the contact rate and R."""
 
     def plot_removals(self, *, ax: Axes | None = None) -> Axes:
@@ -83,10 +71,5 @@ class FractionalFit(
         return plots.overdue(self.observed, ax)
 
 
-class FractionalPosterior(
-    FractionalSeriesPosterior,
-    model="FractionalUC",
-    saved_as="fractional.posterior",
-    presentation=_PRESENTATION,
-):
+class FractionalPosterior(FractionalSeriesPosterior, saved_as="fractional.posterior"):
     """Draws of the contact rate and R."""

@@ -28,7 +28,7 @@ PRESENTATION = Presentation(
 )
 
 
-class _Renewal(Result[Rt]):
+class _Renewal(Result[Rt], model="Renewal", presentation=PRESENTATION):
     def forecast(
         self, days: int = 14, *, seed: int = 0, rt: Any = "drift", signal: str | None = None
     ) -> Forecast:
@@ -57,7 +57,7 @@ class _Renewal(Result[Rt]):
         return position
 
 
-class RenewalFit(_Renewal, Fit[Rt], model="Renewal", saved_as="renewal.fit", presentation=PRESENTATION):
+class RenewalFit(_Renewal, Fit[Rt], saved_as="renewal.fit"):
     """The trend filter's estimate, with its knots as `change_points`; or Cori's."""
 
     @property
@@ -75,9 +75,7 @@ class RenewalFit(_Renewal, Fit[Rt], model="Renewal", saved_as="renewal.fit", pre
         return self._found.at_penalties(penalties)
 
 
-class RenewalPosterior(
-    _Renewal, Posterior[Rt], model="Renewal", saved_as="renewal.posterior", presentation=PRESENTATION
-):
+class RenewalPosterior(_Renewal, Posterior[Rt], saved_as="renewal.posterior"):
     """The posterior of Rt. With `truncation` it also has the quantity `nowcast`."""
 
     @property

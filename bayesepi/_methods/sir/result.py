@@ -21,7 +21,7 @@ Found = TypeVar("Found", bound=Rates)
 _PRESENTATION = Presentation(text.answer, forecast, decorate=plots.daily_rates)
 
 
-class _Counterfactual(Result[Found]):
+class _Counterfactual(Result[Found], model="HybridSIR", presentation=_PRESENTATION):
     def counterfactual(
         self, date: Any, days: int = 14, *, quantity: str = "infected", level: float = 0.95
     ) -> pd.DataFrame:
@@ -40,13 +40,7 @@ class _Counterfactual(Result[Found]):
         return summarise(paths, index, level).assign(observed=observed[quantity])
 
 
-class SIRFit(
-    _Counterfactual[LeastSquares],
-    Fit[LeastSquares],
-    model="HybridSIR",
-    saved_as="sir.fit",
-    presentation=_PRESENTATION,
-):
+class SIRFit(_Counterfactual[LeastSquares], Fit[LeastSquares], saved_as="sir.fit"):
     """The paper's estimate. Its intervals allow for dependent and changing errors, not for the dates."""
 
     def residuals(self, *, after_var: bool = False) -> pd.DataFrame:
@@ -70,11 +64,5 @@ class SIRFit(
         return plots.autocorrelation(self._found, axes)
 
 
-class SIRPosterior(
-    _Counterfactual[RateDraws],
-    Posterior[RateDraws],
-    model="HybridSIR",
-    saved_as="sir.posterior",
-    presentation=_PRESENTATION,
-):
+class SIRPosterior(_Counterfactual[RateDraws], Posterior[RateDraws], saved_as="sir.posterior"):
     """Draws of the rates, the neighbours' effect, the noise, the VAR and the dates of the changes."""
