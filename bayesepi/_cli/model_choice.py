@@ -7,7 +7,7 @@ from typer import Option
 
 import bayesepi as be
 from bayesepi._base.arguments import one_of
-from bayesepi._base.messages import InputError
+from bayesepi._base.messages import InputError, and_listing
 from bayesepi._methods.registry import METHODS, takes
 
 from .options import Method, People, given
@@ -40,9 +40,7 @@ def call(
     return how | arguments_for(model, source, transmission, people)
 
 
-def regions_call(
-    source: Source, transmission: Transmission, people: People, method: Method, *, fast: bool
-) -> dict[str, Any]:
+def regions_call(transmission: Transmission, people: People, method: Method, *, fast: bool) -> dict[str, Any]:
     """The arguments with which `backtest` runs `forecast_regions`."""
     if replace(transmission, week_label=None) != Transmission() or people != People():
         raise InputError(
@@ -69,5 +67,4 @@ def read_together(source: Source, target: str | None = None) -> Any:
 
 
 def _taking(argument: str) -> str:
-    *others, last = (name for name, method in METHODS.items() if takes(method.model, argument))
-    return f"--model {', '.join(others)}{' and ' * bool(others)}{last}"
+    return f"--model {and_listing([name for name, each in METHODS.items() if takes(each.model, argument)])}"

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from bayesepi._base import words
@@ -103,22 +104,22 @@ def reproduction(value: str, period: float, *, reported: bool, immune: float) ->
     return f"R was {value}, given that a case is infectious for {period:,.0f} days ({source}){past}."
 
 
+def spans(index: pd.Index, days: NDArray) -> list[str]:
+    """Each run of marked days, by its first and last."""
+    return [" to ".join(day_name(index[day]) for day in dict.fromkeys(run)) for run in runs(days)]
+
+
 def cautions(estimate: Estimate, remedy: str = _LEAVE_OUT) -> list[str]:
-    index, doubts = estimate.index, estimate.doubts
-
-    def dates(reason: str) -> str:
-        spans = ([day_name(index[day]) for day in dict.fromkeys(run)] for run in runs(doubts[reason])[::-1])
-        return listing(" to ".join(span) for span in spans)
-
+    dates = {reason: listing(spans(estimate.index, days)[::-1]) for reason, days in estimate.doubts.items()}
     found = []
-    if CONTRADICTED in doubts:
+    if CONTRADICTED in dates:
         found.append(
-            f"The estimate does not follow the reports of {dates(CONTRADICTED)}: do not rely on it there. The "
+            f"The estimate does not follow the reports of {dates[CONTRADICTED]}: do not rely on it there. The "
             "spread may have changed faster than the model allows, or the reporting may have changed."
         )
-    if INCOMPLETE in doubts:
+    if INCOMPLETE in dates:
         found.append(
-            f"The reports of {dates(INCOMPLETE)} are far below the course before them. The likely cause is "
+            f"The reports of {dates[INCOMPLETE]} are far below the course before them. The likely cause is "
             f"incomplete reporting or a holiday, so the answer stops before them. {remedy}"
         )
     return found

@@ -38,7 +38,7 @@ def backtest(
     """
     counts: Any
     if model == "regions":
-        arguments = regions_call(source, transmission, people, method, fast=fast)
+        arguments = regions_call(transmission, people, method, fast=fast)
         counts, notes = read_together(source), []
     else:
         arguments = call(model, source, transmission, people, method, fast=fast)

@@ -19,6 +19,7 @@ from bayesepi_inference.renewal.design import LEAST_COMPLETE
 from bayesepi_inference.renewal.transmission import Intervals, quantile
 from bayesepi_models.renewal import Settings
 
+from .fields import on_every_day
 from .inputs import by_day, described, survey
 from .late import Completeness, late_reports, revisions
 from .model_fields import ModelRt
@@ -129,24 +130,18 @@ class Cases:
         data, period, settings = self.data, self.counts.period, self.settings(options)
         earlier = np.zeros(0) if earlier is None else earlier
         shares, draws = self.completeness
-
-        def longer(values: NDArray, fill: float) -> NDArray:
-            return np.pad(
-                values, [(0, 0)] * (values.ndim - 1) + [(period * len(earlier), 0)], constant_values=fill
-            )
-
+        draws = (shares[None] if draws is None else draws).clip(1e-9)
+        before = period * len(earlier)
         return Counted(
             values=np.r_[
                 by_day(earlier, period, np.nan), np.where(shares < LEAST_COMPLETE, np.nan, data.counts)
             ],
             delay=data.delay,
             carried=np.r_[by_day(np.isnan(earlier) & self.counts.covers_gaps, period, True), data.carried],
-            empty=longer(data.empty, False),
+            empty=on_every_day(data.empty, before, False),
             period=period,
-            holidays=None if self.holidays is None else longer(self.holidays, False),
-            completeness=longer((shares[None] if draws is None else draws).clip(1e-9), 1)
-            if self.truncated or self.revisions
-            else None,
+            holidays=None if self.holidays is None else on_every_day(self.holidays, before, False),
+            completeness=on_every_day(draws, before, 1) if self.truncated or self.revisions else None,
             weekday=settings.weekday,
             robust=settings.robust,
             overdispersed=settings.overdispersed,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bayesepi._base import words
 from bayesepi._base.messages import day_listing, day_name, listing, plural
 from bayesepi._results import present
-from bayesepi._results.checking import CONTRADICTED, INCOMPLETE, runs
+from bayesepi._results.checking import CONTRADICTED, INCOMPLETE
 from bayesepi._results.forecast import Forecast
 from bayesepi._results.presentation import Lead, not_converged
 from bayesepi_inference.renewal import transmission
@@ -124,12 +124,10 @@ def odd_reports(introductions: pd.Index, outliers: pd.Index) -> list[str]:
 
 def failure(found: Rt) -> str:
     if UNMIXED in found.caveats and not found.caveats[UNMIXED][found.last_informed()]:
-        spans = (
-            [day_name(found.index[day]) for day in dict.fromkeys(run)] for run in runs(found.caveats[UNMIXED])
-        )
+        days = listing(present.spans(found.index, found.caveats[UNMIXED]))
         return (
-            f"The sampler has not converged on {listing(map(' to '.join, spans))}, where the counts probably allow two "
-            "readings. Do not rely on Rt on those days: raise max_draws=, or leave them out with start=."
+            f"The sampler has not converged on {days}, where the counts probably allow two readings. Do not rely "
+            "on Rt on those days: raise max_draws=, or leave them out with start=."
         )
     if found.method != "approximate":
         return not_converged(found)
