@@ -16,9 +16,8 @@ from .nowcast_shapes import crossed, fading, hats, integrated, smooth
 
 MAX_DELAY = 120  # rows
 NEGLIGIBLE = 0.01  # the share of a count that may come after the default max_delay
-RESTATEMENTS = (
-    0.1  # the share of the days of report that the default leaves out, for changing old counts the most
-)
+# The share of the days of report that the default leaves out, for changing old counts the most.
+RESTATEMENTS = 0.1
 SETTLED_ROWS = 56  # the complete dates that are learnt from; older ones say little about today's delays
 
 # Each variance has an inverse gamma prior about its typical value, which weighs as much as this many observations.

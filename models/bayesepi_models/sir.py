@@ -143,9 +143,8 @@ class Design(NamedTuple):
     windows: Windows
     guess: Guess
     in_use: Bool[Array | np.ndarray, " lags"]  # of the VAR
-    reported: Bool[
-        Array | np.ndarray, ""
-    ]  # if not, removals only echo earlier infections, and are not in the VAR
+    # If they are not reported, removals only echo earlier infections, and are not in the VAR.
+    reported: Bool[Array | np.ndarray, ""]
 
 
 class DailyFlows(dist.Distribution):

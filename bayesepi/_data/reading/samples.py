@@ -24,9 +24,8 @@ from .rows import published
 from .strata import is_indicator
 from .tables import Table, read_table
 
-_GRADES = (
-    ".*(detect|lo[dq]|level|categor|trend|qual|flag|weather|rain).*"  # these differ by level within one plant
-)
+# These differ by level within one plant.
+_GRADES = ".*(detect|lo[dq]|level|categor|trend|qual|flag|weather|rain).*"
 _BELOW = r"^(<=?|≤)\s*"
 _NOT_FOUND = (
     r"(?i)((<=?|≤|below |b)?\s*(l?lo[dq]|m?dl|ng|bg)|n\.? ?[dn]\.?|no[tn][ -]?detect(ed)?|neg(ative)?\.?)"

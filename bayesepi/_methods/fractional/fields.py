@@ -105,9 +105,8 @@ class Contacts(LongMemory):
     recovery_rate: NDArray
     removal_days: int | None
     usual_days: int | None  # the user's infectious period
-    effective_r: bool = (
-        False  # whether R allows for immunity and takes the period of removal; not in format 1
-    )
+    # Whether R allows for immunity and takes the period of removal; not in format 1.
+    effective_r: bool = False
 
     @property
     def quantities(self) -> Mapping[str, Quantity]:

@@ -46,9 +46,8 @@ class Fitted:
     dispersion: NDArray  # (draw,)
     size: NDArray | None = None  # (draw, day or 1): of the signal for each infection, if that is not 1
     limit: NDArray | None = None  # of detection, for a signal that is not counted
-    implied: NDArray | None = (
-        None  # each report's usual value, given the days that it covers and what is in so far
-    )
+    # Each report's usual value, given the days that it covers and what is in so far.
+    implied: NDArray | None = None
     odd: NDArray | None = None  # the reports that the model puts down to a fault in reporting
     short: float = 0.0  # the probability that the last reports are well below what the infections imply
     excess: float = 0.0  # and that they are well above it

@@ -41,15 +41,13 @@ class ModelRt(Draws):
     hidden: NDArray  # (draw, day) of the design: the infections
     fitted: dict[str, Fitted]  # by signal
     complete: NDArray | None  # (draw, day): the nowcast, under truncation
-    sampled: dict[
-        str, NDArray
-    ]  # each (chain, draw, ...): the scales that were learnt, and the calendar's factors
+    # Each (chain, draw, ...): the scales that were learnt, and the calendar's factors.
+    sampled: dict[str, NDArray]
     scale_priors: dict[str, dist.Distribution]
     # The model itself, for forecasts and predictive checks.
     ending: Ending | None = None
-    means: dict[str, NDArray] = field(
-        default_factory=dict
-    )  # by signal: of the log of each of the model's reports
+    # By signal: of the log of each of the model's reports.
+    means: dict[str, NDArray] = field(default_factory=dict)
     # A result of an earlier release's model has none, and keeps its own checks.
     predictions: dict[str, Pointwise] = field(default_factory=dict)
 

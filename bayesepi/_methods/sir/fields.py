@@ -42,9 +42,8 @@ class Rates(Estimate):
     effect: NDArray  # of the neighbours
     coefficients: NDArray  # (lag, 2, 2), of the VAR
     usual_days: int | None  # the user's infectious period
-    effective_r: bool = (
-        False  # whether R allows for immunity and takes the period of removal; not in format 1
-    )
+    # Whether R allows for immunity and takes the period of removal; not in format 1.
+    effective_r: bool = False
 
     @property
     def quantities(self) -> Mapping[str, Quantity]:

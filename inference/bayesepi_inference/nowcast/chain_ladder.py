@@ -22,9 +22,8 @@ _FAR = 0.35  # a log share so far from the usual one, beyond their spread, is as
 class Shares(NamedTuple):
     draws: NDArray  # (draw, row) for the last rows: the share of the final count that is in so far
     releases: float  # that they were learnt from. One with few cases counts for little.
-    mishaps: (
-        float  # those of them whose last count was far short of the usual share, which the draws leave out
-    )
+    # Those of them whose last count was far short of the usual share, which the draws leave out.
+    mishaps: float
 
 
 def chain_ladder(so_far: NDArray, period: int) -> Shares | None:

@@ -17,9 +17,8 @@ from .likelihood import Likelihood
 from .priors import Prior
 
 MAX_ITERATIONS = 100
-_PATIENCE = (
-    20  # iterations, after which the variances move only half way: they may be swinging between two values
-)
+# The iterations after which the variances move only half way: they may be swinging between two values.
+_PATIENCE = 20
 _LONGEST_STEP = 2.0  # upwards, in any cell's log mean
 _SMALL_STEP, _SMALL_CHANGE = 0.1, 0.04  # root mean squares: of the log means in sds, and of the log variances
 

@@ -20,9 +20,8 @@ class Nowcasts(NamedTuple):
 
     to_come: NDArray  # (draws, strata, recent): to be added to the last known count; it may be negative
     completeness: NDArray  # (draws, strata + 1, recent): the rate of reports so far over the final one
-    delays: (
-        NDArray  # (draws, strata + 1, max_delay + 1): the share that is known after each delay, at present
-    )
+    # (draws, strata + 1, max_delay + 1): the share that is known after each delay, at present.
+    delays: NDArray
     converged: bool
 
 

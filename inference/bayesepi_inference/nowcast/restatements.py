@@ -13,9 +13,8 @@ _SETTLED, _MOVED = 0.01, 0.02  # changes in a count, as shares of it
 
 class Restatements(NamedTuple):
     factors: NDArray  # for each cell, what the later restatements multiply it by
-    releases: list[
-        tuple[int, int, float]
-    ]  # the stratum, how many rows ago, and the factor of the dates that moved
+    # The stratum, how many rows ago, and the factor of the dates that moved.
+    releases: list[tuple[int, int, float]]
 
 
 def restatements(so_far: NDArray, period: int) -> Restatements:

@@ -87,9 +87,8 @@ def filter_trend(counts: NDArray, offsets: NDArray, noises: NDArray, trend: Tren
         excess = np.maximum(miss**2 - usual, 0) / (model.JUMP_TAIL + 1)
         spread, of_level = of_level + noise + excess, of_level + excess * lasting
 
-        mean = (
-            wrightomega(np.log(spread) + level + offset + spread * count) / spread
-        )  # at the posterior's mode
+        # At the posterior's mode.
+        mean = wrightomega(np.log(spread) + level + offset + spread * count) / spread
         shift, gain = np.log(mean) - level - offset, seen / (spread + 1 / mean)
         level, growth = level + of_level / spread * shift, growth + cross / spread * shift
         of_growth = of_growth - gain * cross**2
