@@ -3,8 +3,6 @@
 Matplotlib is slow to import, so that waits for the first plot.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +14,11 @@ from .messages import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+
+    class Axes:
+        """Stands for Matplotlib's in annotations, so that no other module needs to import it."""
+
 
 PALETTE = BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
     "#0072B2",
@@ -55,11 +58,11 @@ def draw_points(ax: Axes, series: pd.Series, *, label: str | None = None, colour
     ax.plot(series.index, series, ".", color=colour, markersize=size, alpha=0.8, label=label)
 
 
-def draw_changes(ax: Axes, days: Iterable[Any], *, label: str = "change") -> None:
+def draw_changes(ax: Axes, days: Iterable[Any]) -> None:
     """Marks along the foot of the panel, which stay legible however many there are."""
     if days := list(days):
         style: dict[str, Any] = {"color": VERMILION, "markersize": 6, "transform": ax.get_xaxis_transform()}
-        ax.plot(days, np.full(len(days), 0.025), "^", label=label, **style)
+        ax.plot(days, np.full(len(days), 0.025), "^", label="change", **style)
 
 
 def shade(ax: Axes, index: pd.Index, days: Any, label: str, colour: str = "black") -> None:

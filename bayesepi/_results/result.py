@@ -6,7 +6,7 @@ import html
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,13 @@ import pandas as pd
 from bayesepi._base import plotting
 from bayesepi._base.arguments import whole_number
 from bayesepi._base.messages import ConvergenceWarning, InputError, day_name, warn
+from bayesepi._base.plotting import Axes
 
 from .estimate import Estimate
 from .forecast import Forecast, at_most, doubted, first_weeks
 from .present import misfit_of_forecast
 from .presentation import Presentation
 from .schema import encode
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MAX_HORIZON = 365
 Found = TypeVar("Found", bound=Estimate)
@@ -32,7 +30,10 @@ BY_SAVED_NAME: dict[str, type[Result]] = {}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Generic[Found]):
-    """A method's subclass is declared as `class OurFit(Fit, model="Ours", saved_as="ours.fit", presentation=...)`."""
+    """A method's subclass is declared as `class OurFit(Fit, model="Ours", saved_as="ours.fit", presentation=...)`.
+
+    Its own subclasses need only their `saved_as`.
+    """
 
     model: ClassVar[str]
     _saved_as: ClassVar[str]
@@ -45,12 +46,9 @@ class Result(Generic[Found]):
     ) -> None:
         super().__init_subclass__()
         if presentation:
-            cls.model, cls._saved_as, cls._presentation, BY_SAVED_NAME[saved_as] = (
-                model,
-                saved_as,
-                presentation,
-                cls,
-            )
+            cls.model, cls._presentation = model, presentation
+        if saved_as:
+            cls._saved_as, BY_SAVED_NAME[saved_as] = saved_as, cls
 
     @property
     def method(self) -> str:
@@ -176,10 +174,8 @@ class Result(Generic[Found]):
 
     def _title(self) -> str:
         span = f"{day_name(self.index[0])} to {day_name(self.index[-1])}"
-        kind, state = (
-            "posterior" if self._found.sampling else "fit",
-            "converged" if self.converged else "NOT converged",
-        )
+        kind = "posterior" if self._found.sampling else "fit"
+        state = "converged" if self.converged else "NOT converged"
         return f"{self.model} {kind} ({self.method}) of {self.quantities[0]}, {span}, {state}"
 
 

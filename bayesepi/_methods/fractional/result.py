@@ -1,14 +1,13 @@
 """What `FractionalUC` returns."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
 from bayesepi._base import plotting
 from bayesepi._base.arguments import one_of, whole_number
+from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
 from bayesepi._results.presentation import Presentation
 from bayesepi._results.residuals import autocorrelations
@@ -19,14 +18,11 @@ from . import plots, text
 from .fields import LongMemory, Point
 from .forecast import forecast
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 Found = TypeVar("Found", bound=LongMemory)
 _PRESENTATION = Presentation(text.answer, forecast, failure=text.failure, decorate=plots.measurements)
 
 
-class _Memory(Result[Found]):
+class _Memory(Result[Found], model="FractionalUC", presentation=_PRESENTATION):
     def impulse_response(self, days: int = 28, *, of: str = "level", level: float = 0.95) -> pd.DataFrame:
         """What is left of a unit shock, by lag, in the trend's `"level"` or in its daily `"change"`."""
         lags = pd.RangeIndex(whole_number("days", days, least=1, most=10_000) + 1, name="lag")
@@ -34,13 +30,7 @@ class _Memory(Result[Found]):
         return summarise(weights(order - self._found.d, len(lags)), lags, level)
 
 
-class FractionalSeriesFit(
-    _Memory[Point],
-    Fit[Point],
-    model="FractionalUC",
-    saved_as="fractional-series.fit",
-    presentation=_PRESENTATION,
-):
+class FractionalSeriesFit(_Memory[Point], Fit[Point], saved_as="fractional-series.fit"):
     """A point estimate. Its bands take d and the variances as known."""
 
     @property
@@ -65,18 +55,12 @@ class FractionalSeriesFit(
 
 
 class FractionalSeriesPosterior(
-    _Memory[LongMemory],
-    Posterior[LongMemory],
-    model="FractionalUC",
-    saved_as="fractional-series.posterior",
-    presentation=_PRESENTATION,
+    _Memory[LongMemory], Posterior[LongMemory], saved_as="fractional-series.posterior"
 ):
     """Draws of the trend, d, both standard deviations, the mean and the weekday effects."""
 
 
-class FractionalFit(
-    FractionalSeriesFit, model="FractionalUC", saved_as="fractional.fit", presentation=_PRESENTATION
-):
+class FractionalFit(FractionalSeriesFit, saved_as="fractional.fit"):
     """A point estimate of the contact rate and R."""
 
     def plot_removals(self, *, ax: Axes | None = None) -> Axes:
@@ -87,10 +71,5 @@ class FractionalFit(
         return plots.overdue(self.observed, ax)
 
 
-class FractionalPosterior(
-    FractionalSeriesPosterior,
-    model="FractionalUC",
-    saved_as="fractional.posterior",
-    presentation=_PRESENTATION,
-):
+class FractionalPosterior(FractionalSeriesPosterior, saved_as="fractional.posterior"):
     """Draws of the contact rate and R."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesepi._base.arguments import number, one_of, sampler_settings, whole_number
 from bayesepi._base.messages import InputError, warn
+from bayesepi._base.plotting import Axes
 from bayesepi._data.compartments import TOO_EARLY
 from bayesepi._data.counts import check_counts, check_series, days_only
 from bayesepi._methods.piecewise.sampling import Trend, sample_trend
@@ -22,9 +23,6 @@ from . import plots, text
 from .fields import UNKNOWN_TOTAL, Lines, PhaseDraws, Phases, Search, bridged
 from .inputs import MIN_DAYS, checked_trimming, given_rows, running_total
 from .result import PhasesFit, PhasesPosterior
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_REPLICATES, _MOST_SIMULATED = 1_000_000, 50_000_000_000  # the second is replicates times days squared
 
@@ -125,10 +123,8 @@ class GrowthPhases:
         settings, search = self._settings | {"curve": curve}, None
         if change_points is None:
             trim = checked_trimming(len(y), epsilon, delta, trimming)
-            count, seed = (
-                whole_number("intervals", intervals, least=1, most=10_000),
-                whole_number("seed", seed),
-            )
+            count = whole_number("intervals", intervals, least=1, most=10_000)
+            seed = whole_number("seed", seed)
             limit = segmentation.threshold(len(y), trim, count, seed) if threshold is None else threshold
             search = Search(number("threshold", limit), count, trim.side, trim.fit, seed)
             settings |= {name: value for name, value in search._asdict().items() if name != "threshold"}
@@ -174,10 +170,8 @@ class GrowthPhases:
             max_draws: The most that a chain makes in order to converge.
             expected_changes: Their mean number under the prior; by default, one in 30 days.
         """
-        sampler, (opening, _) = (
-            sampler_settings(seed, chains, draws, max_draws, days=len(self._observed)),
-            bridged(self._observed),
-        )
+        sampler = sampler_settings(seed, chains, draws, max_draws, days=len(self._observed))
+        opening, _ = bridged(self._observed)
         trend = self._trend(expected_changes)
         drawn, slope = sample_trend(
             trend, watch="slope", sampler=sampler, settings=self._settings, skipped=opening
@@ -204,8 +198,8 @@ class GrowthPhases:
 
     @staticmethod
     def plot_regions(
-        results: Mapping[str, PhasesFit | PhasesPosterior], *, axes: "Sequence[Axes] | None" = None
-    ) -> "list[Axes]":
+        results: Mapping[str, PhasesFit | PhasesPosterior], *, axes: Sequence[Axes] | None = None
+    ) -> list[Axes]:
         """Compare regions, given a result for each name, and return two axes.
 
         The first has the current growth rate against the largest, and the second their ratio against the

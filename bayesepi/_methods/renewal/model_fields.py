@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
+from importlib import import_module
+from pkgutil import iter_modules
 
 import numpy as np
 import numpyro
@@ -25,6 +27,10 @@ from .flags import NO_INFECTORS, NO_REPORT
 saved("pointwise", "index observed predicted log_likelihood")(Pointwise)
 saved("ending", "model today params states")(Ending)
 saved("model", "parts reports priors")(Model)
+# A part is listed only once its module has been imported.
+for _package in "bayesepi_models.spread", "bayesepi_models.observe":
+    for _module in iter_modules(import_module(_package).__path__, f"{_package}."):
+        import_module(_module.name)
 for _part in PARTS:
     saved(f"part.{_part.__name__}", " ".join(each.name for each in fields(_part)))(_part)
 
@@ -35,15 +41,13 @@ class ModelRt(Draws):
     hidden: NDArray  # (draw, day) of the design: the infections
     fitted: dict[str, Fitted]  # by signal
     complete: NDArray | None  # (draw, day): the nowcast, under truncation
-    sampled: dict[
-        str, NDArray
-    ]  # each (chain, draw, ...): the scales that were learnt, and the calendar's factors
+    # Each (chain, draw, ...): the scales that were learnt, and the calendar's factors.
+    sampled: dict[str, NDArray]
     scale_priors: dict[str, dist.Distribution]
     # The model itself, for forecasts and predictive checks.
     ending: Ending | None = None
-    means: dict[str, NDArray] = field(
-        default_factory=dict
-    )  # by signal: of the log of each of the model's reports
+    # By signal: of the log of each of the model's reports.
+    means: dict[str, NDArray] = field(default_factory=dict)
     # A result of an earlier release's model has none, and keeps its own checks.
     predictions: dict[str, Pointwise] = field(default_factory=dict)
 

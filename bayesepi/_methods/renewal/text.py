@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bayesepi._base import words
 from bayesepi._base.messages import day_listing, day_name, listing, plural
 from bayesepi._results import present
-from bayesepi._results.checking import CONTRADICTED, INCOMPLETE, runs
+from bayesepi._results.checking import CONTRADICTED, INCOMPLETE
 from bayesepi._results.forecast import Forecast
 from bayesepi._results.presentation import Lead, not_converged
 from bayesepi_inference.renewal import transmission
@@ -60,15 +60,22 @@ def cautions(found: Rt) -> list[str]:
     elif CONTRADICTED in found.doubts and len(found.design.delay) > 1:
         lines.append("It may be that the counts do not fit the generation interval and delay. Check both.")
     for name, signal in found.signals.items():
-        lines += _readings(signal, "reports" if len(found.signals) == 1 else f"reports of {name}")
+        reports = "reports" if len(found.signals) == 1 else f"reports of {name}"
+        lines += _readings(signal, reports, "" if _allows_for_lateness(found, name) else _IF_LATE)
     return [*lines, *present.cautions(found, _IF_LATE)]
 
 
-def _readings(signal: Fitted, reports: str) -> list[str]:
+def _allows_for_lateness(found: Rt, name: str) -> bool:
+    """By the signal's earlier releases, or as the user asked."""
+    truncated = found.signals[name] is found.signal and found.design.completeness[-1] < 1
+    return truncated or name in found.settings.get("completeness", {})
+
+
+def _readings(signal: Fitted, reports: str, if_late: str) -> list[str]:
     """The chances that the last reports mislead, where they are worth saying."""
     lines = []
     for probability, side, fault, remedy in (
-        (signal.short, "low", "incomplete or held up", _IF_LATE),
+        (signal.short, "low", "incomplete or held up", if_late),
         (signal.excess, "high", "swollen by a dump or a backlog", "Ask whether old cases were entered."),
     ):
         real, faulty = words.chance(1 - probability), words.chance(probability)
@@ -81,7 +88,7 @@ def _readings(signal: Fitted, reports: str) -> list[str]:
                 f"The last {reports} are {side} for the course before them. That may be real ({real}), or they may "
                 f"be {fault} ({faulty}). The bands allow for both. {remedy}"
             )
-    return lines
+    return [line.rstrip() for line in lines]
 
 
 def totals(counts: NDArray, spans: NDArray, pending: int, period: int, days: pd.Index) -> list[str]:
@@ -117,12 +124,10 @@ def odd_reports(introductions: pd.Index, outliers: pd.Index) -> list[str]:
 
 def failure(found: Rt) -> str:
     if UNMIXED in found.caveats and not found.caveats[UNMIXED][found.last_informed()]:
-        spans = (
-            [day_name(found.index[day]) for day in dict.fromkeys(run)] for run in runs(found.caveats[UNMIXED])
-        )
+        days = listing(present.spans(found.index, found.caveats[UNMIXED]))
         return (
-            f"The sampler has not converged on {listing(map(' to '.join, spans))}, where the counts probably allow two "
-            "readings. Do not rely on Rt on those days: raise max_draws=, or leave them out with start=."
+            f"The sampler has not converged on {days}, where the counts probably allow two readings. Do not rely "
+            "on Rt on those days: raise max_draws=, or leave them out with start=."
         )
     if found.method != "approximate":
         return not_converged(found)

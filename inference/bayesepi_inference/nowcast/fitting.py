@@ -17,9 +17,8 @@ from .likelihood import Likelihood
 from .priors import Prior
 
 MAX_ITERATIONS = 100
-_PATIENCE = (
-    20  # iterations, after which the variances move only half way: they may be swinging between two values
-)
+# The iterations after which the variances move only half way: they may be swinging between two values.
+_PATIENCE = 20
 _LONGEST_STEP = 2.0  # upwards, in any cell's log mean
 _SMALL_STEP, _SMALL_CHANGE = 0.1, 0.04  # root mean squares: of the log means in sds, and of the log variances
 
@@ -68,10 +67,8 @@ def fit(process: Process, past: NDArray, strata: Sequence[Changes]) -> Fitted:
     likelihoods = [Likelihood(each, past, process.classes, gram) for each in strata]
     effects, root, variances = np.tile(shared, (len(strata), 1)), np.zeros((len(shared), 0)), prior.typical
     dispersion = np.full((len(strata), process.classes.max() + 1), process.dispersion)
-    found, noise = (
-        np.zeros((1 + len(strata), 2, len(prior.learnt))),
-        np.zeros((len(strata), 2, dispersion.shape[1])),
-    )
+    found = np.zeros((1 + len(strata), 2, len(prior.learnt)))
+    noise = np.zeros((len(strata), 2, dispersion.shape[1]))
     for iteration in range(1, MAX_ITERATIONS + 1):
         given, steps = [], np.zeros(len(strata))
         for s, likelihood in enumerate(likelihoods):

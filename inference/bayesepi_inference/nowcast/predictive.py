@@ -20,9 +20,8 @@ class Nowcasts(NamedTuple):
 
     to_come: NDArray  # (draws, strata, recent): to be added to the last known count; it may be negative
     completeness: NDArray  # (draws, strata + 1, recent): the rate of reports so far over the final one
-    delays: (
-        NDArray  # (draws, strata + 1, max_delay + 1): the share that is known after each delay, at present
-    )
+    # (draws, strata + 1, max_delay + 1): the share that is known after each delay, at present.
+    delays: NDArray
     converged: bool
 
 
@@ -64,10 +63,8 @@ def nowcast_counts(so_far: NDArray, calendar: Calendar, *, draws: int, seed: int
     """
     rng, (strata, _, width) = np.random.default_rng([seed, 1]), so_far.shape
     last, known = (each[:, 1 - width :] for each in last_known(so_far))
-    to_come, completeness = (
-        np.zeros((draws, strata, width - 1)),
-        np.zeros((draws, strata + 1, width - 1), "f"),
-    )
+    to_come = np.zeros((draws, strata, width - 1))
+    completeness = np.zeros((draws, strata + 1, width - 1), "f")
     delays, total = np.zeros((draws, strata + 1, width), "f"), None
     for s, cells in enumerate(posterior_cells(so_far, calendar, draws, seed)):
         change, rates = _played_out(cells, last[s], known[s], rng)

@@ -1,20 +1,14 @@
 """A panel for each signal, with its fit."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
+from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
 from bayesepi._results.forecast import Forecast
 
 from .fields import SignalsRt, reported_on
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def panels(found: SignalsRt, forecast: Forecast | None, level: float) -> Axes:
@@ -35,10 +29,8 @@ def panels(found: SignalsRt, forecast: Forecast | None, level: float) -> Axes:
 
 def _signal(found: SignalsRt, name: str, ax: Axes, level: float) -> None:
     signal, days = found.fitted[name], found.index
-    values, counted = (
-        pd.Series(signal.values * signal.period / np.maximum(signal.spans, 1), days),
-        signal.limit is None,
-    )
+    values = pd.Series(signal.values * signal.period / np.maximum(signal.spans, 1), days)
+    counted = signal.limit is None
     below = signal.values <= (-1 if signal.limit is None else signal.limit)
     reported = signal.spans > 0
     plotting.draw_points(ax, values[reported & ~below], label="reported")
