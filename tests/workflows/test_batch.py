@@ -353,18 +353,18 @@ def test_the_results_in_a_released_folder_open_whole(name):
 
 
 @pytest.mark.parametrize("fast", [False, True])
-def test_a_folder_of_release_0_2_is_fitted_again_and_not_mixed_with_new_results(tmp_path, fast):
+def test_a_folder_of_release_0_2_resumes_and_says_what_it_kept(tmp_path, fast):
     """That release wrote it, by this call for North and South alone."""
     folder = saved("fast-batch-0.2" if fast else "batch-0.2", tmp_path)
     before = {file: file.read_bytes() for file in (folder / "results").iterdir()}
-    regions = be.read_regions(be.datasets.regions())
+    written, regions = pd.read_parquet(folder / "estimates.parquet"), be.read_regions(be.datasets.regions())
     data = {name: regions[name][:30] for name in ("North", "South", "East")}
     how = {"fast": True} if fast else {"point": True, "options": {"method": "cori"}}
-    batch = be.fit_many(be.Renewal, data, interval=INTERVAL, out=folder, **how)
-    assert not set(before.values()) & {file.read_bytes() for file in (folder / "results").glob("*.json")}
-    assert not (fast and any(file.exists() for file in before))
-    anew = be.fit_many(be.Renewal, data, interval=INTERVAL, **how)
-    pd.testing.assert_frame_equal(batch.to_frame(), anew.to_frame(), check_dtype=False)
+    with pytest.warns(be.DataWarning, match=r"kept from release 0\.2: North, South"):
+        batch = be.fit_many(be.Renewal, data, interval=INTERVAL, out=folder, **how)
+    assert len(batch) == 3 and all(file.read_bytes() == content for file, content in before.items())
+    pd.testing.assert_frame_equal(batch.to_frame()[:60], written, check_dtype=False)
+    assert len(batch["North"].to_frame()) == 30
 
 
 @pytest.mark.filterwarnings("ignore:These results are kept")

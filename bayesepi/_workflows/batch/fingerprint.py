@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass
 from importlib.metadata import version
 from typing import Any
 
@@ -29,17 +29,15 @@ def fingerprint(job: Job) -> str:
     return _digest(_RELEASE, job, job.recipe.model.__name__)
 
 
-def fingerprint_in_0_1(job: Job) -> str | None:
-    """None if that release's result is wrong, since it lost the rows before `start=`."""
-    name, counts = job.recipe.model.__name__, job.counts
-    if name not in _FOLDERS_IN_0_1:
-        return None
-    if isinstance(counts, pd.DataFrame | pd.Series):
-        if (counts.attrs.get("earlier") or {}).get("rows"):
-            return None
-        counts = pd.DataFrame(counts)  # without the attrs, which that release did not hash
-    model = _Verbatim(f"<class 'bayesepi._{_FOLDERS_IN_0_1[name]}.model.{name}'>")
-    return _digest("0.1.0", replace(job, counts=counts), model)
+def earlier_fingerprints(job: Job) -> dict[str, str]:
+    """Those that earlier releases gave the job, each with its release. They hashed no attrs."""
+    name = job.recipe.model.__name__
+    found = {_digest("0.2.0", job, name, attrs=False): "0.2"}
+    # Release 0.1 lost the rows before `start=`, so such a result is wrong.
+    if name in _FOLDERS_IN_0_1 and not (getattr(job.counts, "attrs", {}).get("earlier") or {}).get("rows"):
+        model = _Verbatim(f"<class 'bayesepi._{_FOLDERS_IN_0_1[name]}.model.{name}'>")
+        found[_digest("0.1.0", job, model, attrs=False)] = "0.1"
+    return found
 
 
 class _Verbatim(str):
@@ -47,7 +45,7 @@ class _Verbatim(str):
         return str(self)
 
 
-def _digest(release: object, job: Job, model: str) -> str:
+def _digest(release: object, job: Job, model: str, *, attrs: bool = True) -> str:
     recipe = {
         "model": model,
         "point": job.recipe.point,
@@ -57,15 +55,15 @@ def _digest(release: object, job: Job, model: str) -> str:
     about = {"name": job.name, "recipe": recipe, "counts": job.counts, "population": job.population}
     since_0_1 = {"fast": job.recipe.fast, "signals": job.signals}
     digest = hashlib.sha256()
-    for part in _parts([release, about | {name: value for name, value in since_0_1.items() if value}]):
+    for part in _parts([release, about | {name: value for name, value in since_0_1.items() if value}], attrs):
         digest.update(part + b"\0")
     return digest.hexdigest()
 
 
-def _parts(value: Any) -> Iterator[bytes]:
+def _parts(value: Any, attrs: bool) -> Iterator[bytes]:
     if isinstance(value, pd.DataFrame | pd.Series):
         table = pd.DataFrame(value)
-        value = [list(table), value.attrs, pd.util.hash_pandas_object(table).to_numpy()]
+        value = [list(table), value.attrs if attrs else {}, pd.util.hash_pandas_object(table).to_numpy()]
     elif is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):
@@ -75,6 +73,6 @@ def _parts(value: Any) -> Iterator[bytes]:
     elif isinstance(value, list | tuple | np.ndarray):
         yield b"%d" % len(value)
         for item in value:
-            yield from _parts(item)
+            yield from _parts(item, attrs)
     else:
         yield repr(value).encode()

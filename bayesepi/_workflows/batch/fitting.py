@@ -93,10 +93,9 @@ def fit_many(
         for record in finishing:
             records[record["region"]] = record
             progress.report("Fitting regions", len(records), len(names))
-    if older := [name for name in names if records[name].get("older")]:
-        warn(
-            f"These results are kept from release 0.1: {listing(older)}. To fit them anew, use another folder."
-        )
+    for release in sorted({record["release"] for record in records.values() if "release" in record}):
+        older = listing([name for name in names if records[name].get("release") == release])
+        warn(f"These results are kept from release {release}: {older}. To fit them anew, use another folder.")
     result = partial(regions.again, records) if fast else store.result
     batch = Batch([records[name] for name in names], store, result)
     if destination is not None:

@@ -11,7 +11,7 @@ from bayesepi._data.signals import Signal
 from bayesepi._methods.registry import takes
 from bayesepi._results.result import Result
 
-from .fingerprint import fingerprint
+from .fingerprint import earlier_fingerprints, fingerprint
 from .jobs import Job, Recipe, Record
 
 
@@ -36,7 +36,8 @@ class Regions:
             return Job(name, self._recipe, self._counts[key], self._sizes.get(name), self._signals.get(key))
 
     def again(self, records: Mapping[str, Record], name: str) -> Result:
-        if fingerprint(job := self.job(name)) != records[name]["fingerprint"]:
+        job = self.job(name)
+        if records[name]["fingerprint"] not in {fingerprint(job), *earlier_fingerprints(job)}:
             raise InputError(f"The data of {name} have changed since the batch was fitted. Fit it again.")
         return job.run()
 

@@ -21,7 +21,7 @@ from bayesepi._base.files import check_folder, digest, staged
 from bayesepi._results.result import Result
 from bayesepi._workflows.loading import load
 
-from .fingerprint import fingerprint, fingerprint_in_0_1
+from .fingerprint import earlier_fingerprints, fingerprint
 from .jobs import Job, Outcome, Record
 
 PART = 200  # regions in one file
@@ -68,9 +68,7 @@ class Folder(Store):
             kept = record.pop("fingerprint")
         except (OSError, ValueError, KeyError, TypeError):
             return None
-        if kept == fingerprint(job):
-            return record
-        return record | {"older": True} if kept == fingerprint_in_0_1(job) else None
+        return _matching(job, {kept: record})
 
     def keep(self, outcomes: Iterable[Outcome]) -> Iterator[Record]:
         return map(self._keep, outcomes)
@@ -123,7 +121,7 @@ class Parts(Store):
         return Parts, (self.path,)  # a worker needs no earlier records
 
     def finished(self, job: Job) -> Record | None:
-        return self._earlier.get(fingerprint(job)) if self._earlier else None
+        return _matching(job, self._earlier) if self._earlier else None
 
     def keep(self, outcomes: Iterable[Outcome]) -> Iterator[Record]:
         outcomes = iter(outcomes)
@@ -150,7 +148,9 @@ class Parts(Store):
         found: dict[str, Record] = {}
         for file in sorted(self.path.glob("results/part-*.parquet")):
             with suppress(OSError, ValueError, KeyError, TypeError, pyarrow.ArrowException):
-                if not file.stem.endswith(digest(file)[:16]):
+                if len(words := file.stem.split("-")) == 2:  # release 0.2 kept no checksum
+                    pd.read_parquet(file)
+                elif words[2] != digest(file)[:16]:
                     continue
                 records = json.loads(pyarrow.parquet.read_schema(file).metadata[b"records"])
                 found |= {each["fingerprint"]: each | {"file": f"results/{file.name}"} for each in records}
@@ -174,6 +174,14 @@ def remove_others(folder: Path, needed: Iterable[str]) -> None:
             shutil.rmtree(path, ignore_errors=True)
         elif _OURS.fullmatch(path.name) and path.stem not in stems:
             path.unlink()
+
+
+def _matching(job: Job, records: Mapping[str, Record]) -> Record | None:
+    """`records` are by fingerprint. One from an earlier release says which."""
+    if record := records.get(fingerprint(job)):
+        return record
+    earlier = earlier_fingerprints(job).items()
+    return next((records[key] | {"release": release} for key, release in earlier if key in records), None)
 
 
 def _checksum(result: Path, record: Record) -> str:
