@@ -2,9 +2,11 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 import jax
 import numpy as np
@@ -73,6 +75,33 @@ def speed():
             f"{name}: {run.wall:.2f} s ({run.cpu:.2f} s of CPU), "
             f"{rival / run.wall:.1f} times faster, converged {run.result.converged}"
         )
+
+
+def posteriors():
+    """The median seconds of each, once compiled, on 120 days of each of six countries. It also runs under release 0.2."""
+    jhu = be.read_regions(data("feeds/time_series_covid19_confirmed_global.csv"))
+    names = "Austria", "Czechia", "Germany", "Italy", "Poland", "Sweden"
+    models = [be.Renewal(jhu[name]["cases"][:"2021-10-31"][-120:], COVID) for name in names]
+    for call in be.Renewal.approximate, be.Renewal.sample:
+        call(models[0])
+        runs = [timed(partial(call, model)) for model in models]
+        seconds, converged = [run.wall for run in runs], sum(run.result.converged for run in runs)
+        print(
+            f"{call.__name__}: {np.median(seconds):.2f} s, of {np.round(seconds, 2)}; {converged} converged"
+        )
+
+
+def beside_0_2():
+    with tempfile.TemporaryDirectory() as folder:
+        packages = "bayesepi", "models", "inference"
+        archive = subprocess.check_output(["git", "archive", "d4ab334", *packages])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        shutil.copytree("benchmarks", f"{folder}/benchmarks")
+        paths = os.pathsep.join(f"{folder}/{name}" for name in ("", *packages[1:]))
+        line = [sys.executable, "-m", "benchmarks.rt", "posteriors"]
+        subprocess.run(line, cwd=folder, env=os.environ | {"PYTHONPATH": paths}, check=True)
+    print("Today:")
+    posteriors()
 
 
 def beside_nuts(model, **options):
@@ -159,4 +188,4 @@ def command():
 
 
 if __name__ == "__main__":
-    main(real, speed, nuts, delay, scaling, command)
+    main(real, speed, posteriors, beside_0_2, nuts, delay, scaling, command)

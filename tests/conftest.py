@@ -54,13 +54,11 @@ def _close_figures():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _private_compilation_cache(tmp_path_factory):
-    """One for this run's workers and subprocesses. Commands under test must not write to the user's."""
-    base = tmp_path_factory.getbasetemp()
-    os.environ["BAYESEPI_CACHE"] = str(
-        (base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base) / "cache"
-    )
-    be.use_cache()
+def _private_compilation_cache(pytestconfig):
+    """One for all runs, workers and notebooks. Commands under test must not write to the user's."""
+    os.environ["BAYESEPI_CACHE"] = str(pytestconfig.cache.mkdir("bayesepi"))
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(be.use_cache())
+    os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(jax.config.jax_compilation_cache_max_size)
 
 
 @pytest.fixture

@@ -88,8 +88,8 @@ class Model(NamedTuple):
         return Now(self.parts, params, jax.tree.map(jnp.asarray, self.reports), day, states or {})
 
     def split(self, start: Float[Array, " state"]) -> States:
-        edges = np.cumsum([site.state.memory for site in self.states])[:-1]
-        return dict(zip((site.name for site in self.states), jnp.split(start, edges), strict=True))
+        ends = zip(self.states, np.cumsum([site.state.memory for site in self.states]), strict=True)
+        return {name: start[end - state.memory : end] for (name, _, state), end in ends}
 
     def series(self, path: Path) -> dict[str, Array]:
         """Each state's values, oldest first. They begin before the first day."""

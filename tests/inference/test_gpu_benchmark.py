@@ -46,8 +46,10 @@ def test_it_runs_at_a_tiny_size_without_the_packages_for_files_and_plots():
 import sys
 absent = "arviz", "epiweeks", "holidays", "loky", "matplotlib", "netCDF4", "platformdirs", "pooch", "pyscipopt", "xarray"
 sys.modules.update(dict.fromkeys(absent))
-import jax
+import functools, jax
 from benchmarks import gpu
+# The default posterior takes minutes to compile for two devices, and test_h100.py compiles it.
+gpu.be.Renewal.sample = functools.partialmethod(gpu.be.Renewal.sample, prior="laplace")
 assert gpu.measure(jax.devices()[1], sizes=(2, 3), days=60, lanes=2)
 """
     environment = os.environ | {

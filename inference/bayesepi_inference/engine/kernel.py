@@ -11,13 +11,24 @@ from numpyro.infer.mcmc import MCMCKernel
 
 from ..sampling import check_start, normals
 from .expansion import flat, summarised
-from .moves import Position, Shape, Turn, followed, new_noise, new_readings, new_scales, placed, same_path
+from .moves import (
+    Position,
+    Shape,
+    Strides,
+    Turn,
+    followed,
+    new_noise,
+    new_readings,
+    new_scales,
+    placed,
+    same_path,
+)
 from .scales import params_of, prior_information
 from .settling import Problem, settle
 from .solve import BySteps
 
-# The share of each that should pass. Those that have a stride are tuned to it.
-_MOVES = {new_readings: 1.0, new_scales: 0.35, new_noise: 0.7, same_path: 1.0}
+_MOVES = new_readings, new_scales, new_noise, same_path
+_TUNED = {new_scales: 0.35, new_noise: 0.7}  # the share that should pass, for each of the `Strides`
 _CYCLE = np.array([0, 1, 1, 2, 1, 3, 1, 0, 1, 1, 2, 1])
 
 
@@ -33,7 +44,7 @@ class State(NamedTuple):
     warmup: Array
     point: Point
     shape: Shape
-    strides: Float[Array, " moves"]  # warm-up tunes them
+    strides: Float[Array, " tuned"]  # warm-up tunes them
     rng_key: Array
 
 
@@ -63,7 +74,7 @@ class HiddenKernel(MCMCKernel):
         point, prior = Point(position, *followed(model, position)), prior_information(model, settled.scales)
         shape = Shape(settled.paths, settled.scales, settled.information - prior, prior)
         counters = jnp.asarray(0, int), jnp.asarray(num_warmup, int)
-        return State(_sites(problem, point), *counters, point, shape, jnp.full(len(_MOVES), 0.5), keys[2])
+        return State(_sites(problem, point), *counters, point, shape, jnp.full(len(_TUNED), 0.5), keys[2])
 
     def sample(self, state: State, model_args: tuple, model_kwargs: Any) -> State:
         problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(state.rng_key, 3)
@@ -75,21 +86,20 @@ class HiddenKernel(MCMCKernel):
             now.position,
             now.values,
             state.shape,
-            state.strides[move],
+            Strides(*state.strides),
             keys[1],
             normal,
             ndtr(coins[0]),
         )
-        position, log_ratio = jax.lax.switch(move, list(_MOVES), turn)
+        position, log_ratio = jax.lax.switch(move, _MOVES, turn)
         offer = Point(position, *followed(problem.model, position))
         acceptance = jnp.exp(jnp.minimum(offer.log_weight - now.log_weight + log_ratio, 0))
         acceptance = jnp.nan_to_num(acceptance) * jnp.isfinite(offer.log_weight)
         point = jax.lax.cond(ndtr(coins[1]) < acceptance, lambda: offer, lambda: now)
 
-        warm, misses = state.i < state.warmup, acceptance - np.array(list(_MOVES.values()))
-        strides = state.strides * jnp.exp(
-            warm * (move == np.arange(len(_MOVES))) * 4 / jnp.sqrt(state.i + 40.0) * misses
-        )
+        tuning = (state.i < state.warmup) & (move == np.array([_MOVES.index(x) for x in _TUNED]))
+        misses = acceptance - np.array(list(_TUNED.values()))
+        strides = state.strides * jnp.exp(tuning * 4 / jnp.sqrt(state.i + 40.0) * misses)
         return State(
             _sites(problem, point),
             state.i + 1,

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from bayesepi_models.model import Events, Kinds, Model, events
 
 from .events import events_given_path, with_shocks
-from .expansion import Paths, as_path, expand
+from .expansion import Paths, after_start, as_path, expand
 from .readings import reread
 from .scales import Scales, log_prior, params_of
 from .settling import Problem
@@ -21,6 +21,7 @@ from .steering import follow, misfit, noise_of, retrace
 
 _AT_ONCE = 3  # scales
 _FAVOUR = 1.5  # for those that the data inform, which are the slow ones
+_RECENT = 14  # days
 _MILD = 9.0  # times a step's variance
 _TRAJECTORY = 1.3  # a quarter of a circle would give an independent draw
 _MOST_LEAPFROGS = 8
@@ -50,6 +51,13 @@ class Shape(NamedTuple):
         return jnp.outer(shares, shares) * self.information + self.prior_information
 
 
+class Strides(NamedTuple):
+    """As shares of the longest that make sense."""
+
+    scales: Array
+    noise: Array
+
+
 class Turn(NamedTuple):
     """All that a move may use."""
 
@@ -57,7 +65,7 @@ class Turn(NamedTuple):
     now: Position
     values: BySteps  # to which it leads
     shape: Shape
-    stride: Array  # as a share of the longest that makes sense
+    strides: Strides
     key: Array
     normal: BySteps
     uniform: Array
@@ -74,11 +82,14 @@ def followed(model: Model, at: Position) -> tuple[BySteps, Array]:
 
 
 def new_scales(turn: Turn) -> tuple[Position, Array]:
-    """A random step in a few, part of the way towards their mode. The noise stays, so the path moves with them."""
+    """A random step in a few, part of the way towards their mode. The noise stays, so the path moves with them.
+
+    Where the expansion is good, the last days get new noise as well. That is free, and today's Rt needs the most draws.
+    """
     model, now, shape, size = turn.problem.model, turn.now, turn.shape, len(turn.now.scales)
     picks, normal = turn.normal[: 2 * size].reshape(2, -1)
     picks -= _FAVOUR * jnp.diag(shape.information) / jnp.diag(shape.information + shape.prior_information)
-    chosen, length = jnp.sum(picks < picks[:, None], 1) < _AT_ONCE, 2 * turn.stride
+    chosen, length = jnp.sum(picks < picks[:, None], 1) < _AT_ONCE, 2 * turn.strides.scales
     # Without a pull, no tail can hold the chain. With one, a step may be nearly an independent draw.
     pull = jnp.minimum(length**2, 1) * (1.4 * turn.uniform - 0.4).clip(0)
 
@@ -95,7 +106,10 @@ def new_scales(turn: Turn) -> tuple[Position, Array]:
         return log_prior(model, at.scales) + at.table.log_prior(at.kinds) + of_step
 
     mean, root = proposal(now.scales)
-    new = placed(model, mean + solve_triangular(root, chosen * normal), shape.paths, now.kinds, now.noise)
+    recent = np.arange(model.days)[:, None] + 0 * now.kinds > turn.problem.today - _RECENT
+    angle = after_start(model, recent).at[: 2 * size].set(0) * np.pi / 2 * turn.strides.noise**6
+    noise = _rotated(now.noise, turn.normal, angle)[0]
+    new = placed(model, mean + solve_triangular(root, chosen * normal), shape.paths, now.kinds, noise)
     return new, log_density(new, now) - log_density(now, new)
 
 
@@ -147,7 +161,7 @@ def new_readings(turn: Turn) -> tuple[Position, Array]:
 
 def new_noise(turn: Turn) -> tuple[Position, Array]:
     """A Hamiltonian trajectory: the noise's normal prior is an exact rotation, and the weight kicks."""
-    now, longest = turn.now, np.pi / 2 * turn.stride
+    now, longest = turn.now, np.pi / 2 * turn.strides.noise
     steps = jnp.minimum(jnp.ceil(_TRAJECTORY / longest), _MOST_LEAPFROGS).astype(int)
     # Now and then the steps are short, so that no corner of the posterior can hold the chain.
     angle = jnp.minimum(longest, np.pi / 2 / steps) * jnp.minimum(2.5 * turn.uniform**0.5, 1.1)

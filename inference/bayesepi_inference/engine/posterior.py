@@ -66,13 +66,12 @@ def sample(
         draws=draws,
         max_draws=max_draws,
     )
-    edges = np.cumsum([site.state.memory for site in model.states])[:-1]
-    states = zip(model.states, np.hsplit(np.concatenate(sites["last_states"]), edges), strict=True)
+    states = {name: x.T for name, x in model.split(np.concatenate(sites["last_states"]).T).items()}
     params = {name: sites[name].ravel() for name in model.free}
     kinds = 1 + max(map(len, event_names(model)))
     probability = np.stack([np.mean(sites["event"] == kind, axis=(0, 1)) for kind in range(kinds)], -1)
     return Posterior(
-        Ending(model, today, params, {site.name: x for site, x in states}),
+        Ending(model, today, params, states),
         quantities(sites),
         _by_name(model, probability[: today + 1]),
         diagnostics._asdict(),

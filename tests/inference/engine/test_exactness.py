@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpyro import handlers
 from numpyro.diagnostics import effective_sample_size
-from numpyro.infer import MCMC, NUTS, init_to_median
+from numpyro.infer import NUTS, init_to_median
 from scipy.stats import chisquare
 
 import bayesepi as be
@@ -19,6 +19,7 @@ from bayesepi_inference.engine.scales import params_of
 from bayesepi_inference.engine.steering import misfit, retrace
 from bayesepi_inference.programs import Program, random_keys
 from bayesepi_inference.renewal.transmission import Intervals
+from bayesepi_inference.sampling import run_chains
 from bayesepi_models.numpyro_form import numpyro_model
 from bayesepi_models.simulation import from_the_prior
 
@@ -51,17 +52,22 @@ def test_the_ranks_of_the_truth_are_uniform():
     assert min(p) > 0.01 / len(p)
 
 
-def test_the_means_are_those_of_stock_nuts(x64):
+def stock_nuts():
+    def without_events(model):
+        handlers.condition(numpyro_model, {"event": np.zeros((DAYS, len(model.sites)), int)})(model)
+
+    return NUTS(without_events, init_strategy=init_to_median)
+
+
+def test_the_means_are_those_of_stock_nuts():
     """On small counts, where the expansion is at its worst. NUTS cannot move the events, so there are none."""
     counts = np.random.default_rng(0).poisson(np.linspace(2, 9, DAYS) * (np.arange(DAYS) % 7 != 3))
     never = {name: 0.0 for name in with_every_part(counts).model.priors if name.endswith("_odds")}
     problem = with_every_part(counts, **never | {"blank_odds": 0.02, "backlog_odds": 1.0})
-    model = handlers.condition(numpyro_model, {"event": np.zeros((DAYS, len(problem.model.sites)), int)})
-    stock = MCMC(
-        NUTS(model, init_strategy=init_to_median), num_warmup=500, num_samples=3000, progress_bar=False
-    )
-    stock.run(jax.random.key(0), problem.model)
-    ours, theirs = sample(problem, chains=1, draws=12_000, max_draws=12_000), stock.get_samples()
+    how = {"chains": 1, "draws": 3000, "max_draws": 3000, "seed": 0}
+    stock = run_chains(stock_nuts, problem.model, watch=lambda sites: [sites["log_rt"]], **how).draws
+    ours = sample(problem, chains=1, draws=12_000, max_draws=12_000)
+    theirs = {name: x[0] for name, x in stock.items()}
     both = [
         np.column_stack([log_rt[:, ::9], *(np.log(params[name]) for name in problem.model.free)])
         for log_rt, params in ((ours.quantities["log_rt"], ours.ending.params), (theirs["log_rt"], theirs))

@@ -115,3 +115,12 @@ def test_the_options_are_priors_of_zero():
     priors = plain.numpyro_model(robust=False).outbreak.model.priors
     assert priors["blank_odds"] == priors["outlier_odds"] == priors["short_odds"] == 0
     assert plain.approximate(robust=False).to_frame()["estimate"].iloc[-2] < 0.2
+
+
+@pytest.mark.parametrize(("daily", "introduced"), [(0.3, True), (300, False)])
+def test_the_infections_say_whether_a_long_gap_broke_the_chains(daily, introduced):
+    counts = np.random.default_rng(0).poisson(daily, 90)
+    counts[40:60], counts[60] = 0, 1 + counts[40:61].sum()
+    posterior = quick(counts)
+    assert (posterior.flags.iloc[58] == "no recent cases to spread from") == introduced
+    assert np.nanmax(np.abs(np.log(posterior.to_frame()["estimate"][14:]))) < 0.4
