@@ -81,7 +81,8 @@ def learn() -> None:
     def gradient(change: np.ndarray, given: tuple) -> np.ndarray:
         *task, signs = given
         up, down = (loss(*task, change + side * NUDGE * signs) for side in (1, -1))
-        return np.clip(up - down, -WORST, WORST) * signs
+        # A simulated epidemic that died out has no Rt to score.
+        return np.clip(np.nan_to_num(up - down), -WORST, WORST) * signs
 
     adam = optax.adam(optax.cosine_decay_schedule(0.05, STEPS, 0.15), b1=0.8)
     state, changes = adam.init(0 * start), [0 * start]

@@ -11,13 +11,13 @@ class Backlogs(Part):
     target = "reporting"
     priors = {
         "ascertainment": Prior(
-            "sd of the daily steps in the log of the share that is reported on time", 0.015, 1.2
+            "sd of the daily steps in the log of the share that is reported on time", 0.021, 0.86
         ),
-        "holdup_days": Prior("days in which they fade", 1.6),
-        "holdup_odds": Prior("daily odds of a hold-up", 0.0096),
-        "holdup_depth": Prior("mean fall in the log of the reports, in a hold-up", 0.61),
-        "backlog_days": Prior("days in which a backlog is cleared", 3.0),
-        "backlog_odds": Prior("odds that what was held back is reported later", 6.8),
+        "holdup_days": Prior("days in which they fade", 1.9),
+        "holdup_odds": Prior("daily odds of a hold-up", 0.0077),
+        "holdup_depth": Prior("mean fall in the log of the reports, in a hold-up", 0.55),
+        "backlog_days": Prior("days in which a backlog is cleared", 2.3),
+        "backlog_odds": Prior("odds that what was held back is reported later", 6.9),
     }
 
     def states(self) -> list[State]:

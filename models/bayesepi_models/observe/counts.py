@@ -52,18 +52,18 @@ class Counts(Part):
     first: Int[Array, ""]  # the day of the first report
 
     priors = {
-        "dispersion": Prior("sd of the noise in the log of a day's report", 0.048, 0.78),
-        "noisy_odds": Prior("odds that a report is unusually noisy", 0.15),
-        "noisy_times": Prior("the noise that this adds, as a multiple of the usual", 1.6),
-        "outlier_odds": Prior("odds that a day's report is an outlier", 0.03),
-        "outlier_sd": Prior("sd of the log of an outlier", 0.58),
+        "dispersion": Prior("sd of the noise in the log of a day's report", 0.071, 1.1),
+        "noisy_odds": Prior("odds that a report is unusually noisy", 0.19),
+        "noisy_times": Prior("the noise that this adds, as a multiple of the usual", 1.4),
+        "outlier_odds": Prior("odds that a day's report is an outlier", 0.035),
+        "outlier_sd": Prior("sd of the log of an outlier", 0.44),
         "dump_odds": Prior("odds that a report is wholly out of line, as a dump of old cases is", 0.002),
         "dump_sd": Prior("sd of the log of such a report", 2.5),
         "opening_odds": Prior("odds that the first report is a total of days before the series", 0.2),
         "empty_share": Fraction("share of an empty day's cases that the next report holds", 0.3, 0.3),
-        "blank_odds": Prior("odds that nothing is published, on a day like any other", 0.0073, 1.5),
-        "after_blank": Prior("factor on those odds after a zero", 4.5),
-        "blank_weekly": Prior("factor for each zero on the same weekday in the last two weeks", 13.0),
+        "blank_odds": Prior("odds that nothing is published, on a day like any other", 0.0082, 1.5),
+        "after_blank": Prior("factor on those odds after a zero", 3.0),
+        "blank_weekly": Prior("factor for each zero on the same weekday in the last two weeks", 11.0),
     }
 
     def states(self) -> list[State]:

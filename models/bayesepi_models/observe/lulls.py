@@ -9,11 +9,11 @@ from ..parts import Event, Now, Part, Prior, State, fading, part
 class Lulls(Part):
     target = "reporting"
     priors = {
-        "lull_days": Prior("days in which a spell fades", 11.0),
-        "spell": Prior("sd of its daily steps", 0.0083),
-        "lull_odds": Prior("daily odds that a lull begins", 0.003),
-        "lull_depth": Prior("mean fall in the log of the reports as it does", 0.51),
-        "rebound_odds": Prior("daily odds that the reports rise as suddenly", 0.0024),
+        "lull_days": Prior("days in which a spell fades", 16.0),
+        "spell": Prior("sd of its daily steps", 0.0084),
+        "lull_odds": Prior("daily odds that a lull begins", 0.0027),
+        "lull_depth": Prior("mean fall in the log of the reports as it does", 0.44),
+        "rebound_odds": Prior("daily odds that the reports rise as suddenly", 0.0017),
     }
 
     def states(self) -> list[State]:

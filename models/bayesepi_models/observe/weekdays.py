@@ -12,10 +12,10 @@ from .counts import FEW
 class Weekdays(Part):
     target = "calendar"
     priors = {
-        "weekday_spread": Prior("sd of the logs of the weekday factors", 0.22, 1.8),
-        "weekday_drift": Prior("sd of their weekly steps", 0.011, 1.5),
-        "rhythm_odds": Prior("odds that a weekday's factor changes at once", 0.00094),
-        "rhythm_sd": Prior("sd of such a change", 0.94),
+        "weekday_spread": Prior("sd of the logs of the weekday factors", 0.18, 1.2),
+        "weekday_drift": Prior("sd of their weekly steps", 0.011, 2.0),
+        "rhythm_odds": Prior("odds that a weekday's factor changes at once", 0.00083),
+        "rhythm_sd": Prior("sd of such a change", 0.93),
         "weekday_merging": Prior(
             "weekly share by which the factors of days that come in one total draw together", 0.5
         ),

@@ -27,7 +27,7 @@ class Infections(Part):
 
     priors = {
         "superspreading": Prior("sd of a day's infections, for the root of each one expected", 0.8, 0.9),
-        "transmission": Prior("sd of the noise in the log of each day's infections", 0.0063, 1.2),
+        "transmission": Prior("sd of the noise in the log of each day's infections", 0.0069, 1.2),
         "background": Prior("infections a day that no known case explains", 0.01),
         "embers": Prior("infections a day that keep the chains going through a gap in the reports", 1.0),
         "cluster_odds": Prior("daily odds of a cluster that is brought in or found", 0.01),

@@ -9,13 +9,13 @@ from ..parts import Event, Now, Part, Prior, State, fading, part
 class Walk(Part):
     target = "log_rt"
     priors = {
-        "walk": Prior("sd of the daily steps in log Rt", 0.042, 0.55),
-        "walk_days": Prior("days in which they fade", 19.0, 0.55),
-        "scale": Prior("sd of the daily steps in the slope of log Rt", 0.0029, 0.47),
-        "slope_days": Prior("days in which the slope fades", 17.0),
-        "feedback": Prior("daily pull on the slope, against log Rt", 0.0025),
-        "kink_odds": Prior("daily odds of a kink in the slope", 0.0017),
-        "kink_sd": Prior("sd of a kink", 0.026),
+        "walk": Prior("sd of the daily steps in log Rt", 0.047, 0.44),
+        "walk_days": Prior("days in which they fade", 26.0, 0.45),
+        "scale": Prior("sd of the daily steps in the slope of log Rt", 0.0025, 0.33),
+        "slope_days": Prior("days in which the slope fades", 14.0),
+        "feedback": Prior("daily pull on the slope, against log Rt", 0.002),
+        "kink_odds": Prior("daily odds of a kink in the slope", 0.0021),
+        "kink_sd": Prior("sd of a kink", 0.029),
     }
 
     def states(self) -> list[State]:

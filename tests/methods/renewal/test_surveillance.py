@@ -127,7 +127,10 @@ def test_truncation_corrects_the_last_days_and_gives_a_nowcast():
     posterior = be.Renewal(truncate(final, lag), INTERVAL, truncation=lag).approximate()
     assert_right(posterior, WAVE)
     assert error(posterior, WAVE, slice(-3, None)) < 0.12
-    assert error(be.Renewal(truncate(final, lag), INTERVAL).sample(robust=False), WAVE, slice(-3, None)) > 0.3
+    assert (
+        error(be.Renewal(truncate(final, lag), INTERVAL).approximate(robust=False), WAVE, slice(-3, None))
+        > 0.3
+    )
     nowcast = posterior.to_frame("nowcast", level=0.99)
     assert ((nowcast["lower"] <= final) & (final <= nowcast["upper"]))[-12:].all()
 
