@@ -47,6 +47,24 @@ def test_where_files_have_no_owner_only_the_home_folder_is_used(uncached, tmp_pa
     assert be.use_cache() == tmp_path / "cache/programs"
 
 
+@pytest.mark.slow
+def test_a_program_that_takes_priors_is_the_same_in_every_process():
+    script = """
+import jax, numpyro.distributions as dist
+from bayesepi_inference.programs import Program
+from bayesepi_inference.programs.ordering import ordered
+priors = dist.LogNormal(0.0, 2.0), dist.Beta(2.0, 6.0), dist.Gamma(3.0, 4.0)
+program = Program(lambda priors: sum(x.mean for x in priors))
+assert abs(program(priors) - 2.718282**2 - 1) < 1e-5
+print(program.jitted((), "cpu", stacked=False).lower(ordered(priors)).as_text())
+"""
+    texts = {
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in "123"
+    }
+    assert len(texts) == 1
+
+
 def test_a_cache_that_jax_has_already_stays(uncached, tmp_path):
     jax.config.update("jax_compilation_cache_dir", str(tmp_path / "theirs"))
     assert be.use_cache() == tmp_path / "theirs" and not (tmp_path / "cache").exists()

@@ -22,6 +22,7 @@ from bayesepi_models.loops import hinting
 
 from .compiler import compiler
 from .devices import usual_device
+from .ordering import ordered, restored
 
 Settings = tuple[tuple[str, Any], ...]
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -57,14 +58,16 @@ class Program:
     def each(self, calls: Sequence[tuple], **settings: Any) -> list[Any]:
         """Run calls side by side, and list their results. Outside a batch, they must have the same shapes."""
         # NumPy leaves have no weak types, so a result that is fed back does not compile again.
-        calls = jax.tree.map(np.asarray, list(calls))
+        calls = jax.tree.map(np.asarray, ordered(list(calls)))
         return _runner.get().compiled(self, tuple(sorted(settings.items())), calls)
 
     def jitted(self, settings: Settings, platform: str, *, stacked: bool) -> Any:
         hint, options = compiler(platform)
 
+        def function(*arrays: Any) -> Any:
+            return self.function(*restored(arrays), **dict(settings))
+
         def traced(*arrays: Any) -> Any:
-            function = partial(self.function, **dict(settings))
             with hinting(hint):
                 return (jax.vmap(function) if stacked else function)(*arrays)
 

@@ -1,5 +1,7 @@
 """Files with two dates, in every layout, against the array that they were written from."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -293,7 +295,7 @@ def test_a_dozen_rises_show_counts_so_far():
 def test_check_suggests_no_flag_that_late_reports_refuse(run, tmp_path):
     releases().assign(imported=0).to_csv(file := tmp_path / "a.csv", index=False)
     suggested = [
-        run("check", file, flag)[1].splitlines()[-1]
+        re.search("bayesepi nowcast .*", run("check", file, flag)[1])[0]
         for flag in ("--includes-imported", "--no-includes-imported")
     ]
     assert all("--report-date-column as_of" in line for line in suggested)
