@@ -33,6 +33,7 @@ HELD = (
     "embers",
     "cluster_odds",
     "opening_odds",
+    "first_blank_odds",
     "empty_share",
     "dump_odds",
     "dump_sd",

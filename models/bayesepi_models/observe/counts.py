@@ -1,7 +1,7 @@
 """A signal that is counted: cases, admissions, deaths or visits.
 
 Each day some reports fall due. If nothing is published that day they stay due, and so the next report is a total.
-A zero may be such a day, and it is the likelier to be one the more the last two weeks had zeros in the same places.
+A zero may be such a day, and it is the likelier to be one the more the last three weeks had zeros in the same places.
 A day without a count may be one too, as the series shows.
 """
 
@@ -20,6 +20,7 @@ from ..renewal import LEAST_DISPERSION
 
 FEW = 10.0  # cases, below which a weekday's share of the reports shows little
 _NOISIEST = 1.5
+_SAME_WEEKDAYS = np.array([7, 14, 21])  # days ago
 
 
 class Published(dist.Distribution):
@@ -62,8 +63,9 @@ class Counts(Part):
         "opening_odds": Prior("odds that the first report is a total of days before the series", 0.2),
         "empty_share": Fraction("share of an empty day's cases that the next report holds", 0.3, 0.3),
         "blank_odds": Prior("odds that nothing is published, on a day like any other", 0.0082, 1.5),
+        "first_blank_odds": Prior("the same odds in the first week", 0.03),
         "after_blank": Prior("factor on those odds after a zero", 3.0),
-        "blank_weekly": Prior("factor for each zero on the same weekday in the last two weeks", 11.0),
+        "blank_habit": Prior("factor if that weekday had zeros in all of the last three weeks", 1300.0),
     }
 
     def states(self) -> list[State]:
@@ -134,9 +136,10 @@ class Counts(Part):
         return Published(now["report"][0], self._blank_odds(now, 0))
 
     def _blank_odds(self, now: Now, days_ago: int) -> Array:
-        before, *weeks = now.reported("report", days_ago + np.array([1, 7, 14])) == 0
-        return (
-            now.param("blank_odds")
-            * now.param("after_blank") ** before
-            * now.param("blank_weekly") ** sum(weeks)
-        )
+        """A weekday's first reports have odds of their own, or a habit's first zeros would count as chance."""
+        weeks = now.reported("report", days_ago + _SAME_WEEKDAYS)
+        known = jnp.isfinite(weeks).sum()
+        habit = (jnp.sum(weeks == 0) / known.clip(1)) ** 2  # one missed week is no habit
+        usual = now.param("blank_odds") * now.param("blank_habit") ** habit
+        after_a_zero = now.param("after_blank") ** (now.reported("report", days_ago + 1) == 0)
+        return jnp.where(known > 0, usual, now.param("first_blank_odds")) * after_a_zero

@@ -81,9 +81,14 @@ def test_the_forecast_runs_on_from_the_draws_of_rt():
 @pytest.mark.parametrize("daily", [3, 300])
 def test_weekly_reports_in_daily_rows_are_totals(daily):
     """However few they are: nothing is published on six days of seven."""
-    posterior = quick(np.kron(np.random.default_rng(0).poisson(7 * daily, 16), np.arange(7) == 6))
+    weeks = np.random.default_rng(0).poisson(7 * daily, 16)
+    posterior, by_week = (
+        quick(np.kron(weeks, np.arange(7) == 6)),
+        be.Renewal(dated(weeks, 7), COVID).approximate(),
+    )
     assert np.abs(np.log(posterior.to_frame()["estimate"][14:])).max() < 0.2
-    assert total(posterior).median() == pytest.approx(14 * daily, rel=0.35)
+    assert total(posterior).median() == pytest.approx(total(by_week).median(), rel=0.15)
+    assert 0 < total(posterior).quantile(0.025) < 14 * daily < total(posterior).quantile(0.975)
 
 
 def test_a_first_report_that_is_a_total_is_no_fall():
