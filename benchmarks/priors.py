@@ -23,7 +23,8 @@ from .common import main
 STEPS, NUDGE = 90, 0.3
 PULL = 0.01  # towards the start, or the priors that the scores hardly feel would wander
 WORST = 1.5  # no one task's difference counts for more
-# Set by hand: the tasks have few abrupt turns, little superspreading, and no outbreak that starts from nothing.
+# Set by hand: the tasks have few abrupt turns or incomplete days, little superspreading, and no outbreak that starts
+# from nothing. They have few steady spells too, so widen the spread of `walk` that is printed.
 HELD = (
     "jump_sd",
     "jump_days",
@@ -38,6 +39,9 @@ HELD = (
     "dump_odds",
     "dump_sd",
     "weekday_merging",
+    "late_days",
+    "short_odds",
+    "short_depth",
 )
 # The tasks of each kind in a step, and the weight of each score.
 MIX = [

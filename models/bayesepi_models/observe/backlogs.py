@@ -1,5 +1,6 @@
 """Reports that are held back for a few days, and the backlog that follows them."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
@@ -37,7 +38,8 @@ def _holdup(now: Now) -> tuple[Array, Array]:
 def _backlog(now: Now) -> tuple[Array, float]:
     """What it adds to the log of the day's reports."""
     days, odds = now.param("backlog_days"), now.param("backlog_odds")
-    return fading(now, "backlog", days) + jnp.expm1(-1 / days) * odds / (1 + odds) * now["holdup"][0], 0
+    held = -jax.nn.elu(now["holdup"][0])  # a share of the day's reports, so never more than all of them
+    return fading(now, "backlog", days) - jnp.expm1(-1 / days) * odds / (1 + odds) * held, 0
 
 
 def _holdups(now: Now) -> list[Event]:

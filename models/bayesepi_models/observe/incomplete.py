@@ -14,11 +14,11 @@ class Incomplete(Part):
 
     target = "reporting"
     priors = {
-        "late_days": Prior("days back in which a shortfall in the last reports fades", 1.0),
+        "late_days": Prior("days back in which a shortfall in the last reports fades", 1.3),
         "late_odds": Prior("odds that the last reports are a little short", 0.077),
         "late_depth": Prior("mean shortfall in the log of the last day's, if so", 0.064),
-        "short_odds": Prior("odds that they are far short", 0.0071),
-        "short_depth": Prior("mean shortfall, if so", 0.73),
+        "short_odds": Prior("odds that they are far short", 0.01),
+        "short_depth": Prior("mean shortfall, if so", 0.9),
     }
 
     def states(self) -> list[State]:

@@ -9,7 +9,7 @@ from ..parts import Event, Now, Part, Prior, State, fading, part
 class Walk(Part):
     target = "log_rt"
     priors = {
-        "walk": Prior("sd of the daily steps in log Rt", 0.047, 0.44),
+        "walk": Prior("sd of the daily steps in log Rt", 0.048, 0.7),
         "walk_days": Prior("days in which they fade", 26.0, 0.45),
         "scale": Prior("sd of the daily steps in the slope of log Rt", 0.0025, 0.33),
         "slope_days": Prior("days in which the slope fades", 14.0),
