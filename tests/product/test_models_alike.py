@@ -82,11 +82,7 @@ def test_segments_begin_on_the_changes_and_leave_no_day_out(name, point):
 
 
 def test_the_segments_of_rt_hold_the_simulated_values():
-    """The example's second step comes among too few cases to be told from a gradual rise, so this has more."""
-    rt, interval = np.repeat([1.5, 0.8, 1.15], [40, 45, 35]), ARGUMENTS["Renewal"]["interval"]
-    cases = be.datasets.simulate(rt, interval, initial=200, dispersion=0.03)["cases"]
-    segments = be.Renewal(cases, interval).sample().segments()
-    assert list(segments["rt"]) == pytest.approx([1.5, 0.8, 1.15], rel=0.05)
+    assert list(alone("Renewal", False).segments()["rt"]) == pytest.approx([1.5, 0.8, 1.15], rel=0.05)
 
 
 @each_sir_model

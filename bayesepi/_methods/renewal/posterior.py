@@ -15,7 +15,7 @@ from bayesepi._results.estimate import Sampling
 from bayesepi._results.result import announce
 from bayesepi_inference.assembly import LONGEST_BLANK, MOST_LAGS, assemble, prefixes, remembered
 from bayesepi_inference.assembly.signals import Counted
-from bayesepi_inference.dating import likely_changes, standing_out
+from bayesepi_inference.dating import likely_changes, standing_out, with_swift_changes
 from bayesepi_inference.diagnostics import diagnose
 from bayesepi_inference.engine import posterior as engine
 from bayesepi_inference.engine.quick import Approximation
@@ -91,20 +91,21 @@ class Prepared(NamedTuple):
         fields = evidence.fields(settings, self._notes(posterior, fitted))
         before, chains = len(fields["index"]) - len(design.counts), run.get("chains", 1)
         rt = np.exp(drawn["log_rt"][:, earlier:].clip(-200, 200))
-        change = posterior.events["change"][earlier:].clip(max=1) * ~flags.any_of(support.unknown)
+        known = ~flags.any_of(support.unknown)
+        change = posterior.events["change"][earlier:].clip(max=1) * known
+        sudden = standing_out(change * ~support.early, 0)
+        changes = with_swift_changes(sudden, np.log(rt), known & ~support.early)
         unmixed = np.zeros(len(change), bool)
         if method == "jumps" and not posterior.converged:
             by_chain = np.log(rt).T.reshape(len(change), chains, -1)
-            unmixed = np.array([not diagnose([day]).mixed for day in by_chain]) & ~flags.any_of(
-                support.unknown
-            )
+            unmixed = np.array([not diagnose([day]).mixed for day in by_chain]) & known
         late = design.completeness[-1] < 1
         found = evidence.found(
             method=method,
             params={name: float(np.median(x)) for name, x in params.items()},
             converged=posterior.converged,
             sampling=Sampling(posterior.diagnostics, run["seed"], on_every_day(change, before, 0)),
-            changes=tuple(before + day for day in standing_out(change * ~support.early, 0) if day > 1),
+            changes=tuple(before + day for day in changes if day > 1),
             caveats=flags.flagged(design, support, np.median(rt, axis=0), before, {flags.UNMIXED: unmixed}),
             rt=on_every_day(rt, before, np.nan).reshape(chains, len(rt) // chains, -1),
             design=design,

@@ -45,8 +45,19 @@ def answer(found: Rt) -> list[str]:
             f"Later {'days have no estimate' if absent else 'estimates are weak'}: {flags.iloc[-1]}."
         )
     if len(changes := found.change_points[found.change_points <= day]):
-        lines.append(f"The last clear change in its course was around {day_name(changes[-1])}.")
+        side, since = _side_of_one(found, position)
+        # Or the present course would be dated from a change that led the other way.
+        later = since > found.index.get_loc(changes[-1]) + 7
+        crossing = f", and the estimate has been {side} 1 since {day_name(found.index[since])}" * later
+        lines.append(f"The last clear change in its course was around {day_name(changes[-1])}{crossing}.")
     return [*lines, *about_releases(found.settings)]
+
+
+def _side_of_one(found: Rt, position: int) -> tuple[str, int]:
+    """Of that day's estimate, and the position since which it has been there."""
+    estimate = found.frame()["estimate"].to_numpy()[: position + 1]
+    side, same = ("above", estimate > 1) if estimate[-1] > 1 else ("below", estimate <= 1)
+    return side, int(np.flatnonzero(~np.r_[False, same]).max())
 
 
 def cautions(found: Rt) -> list[str]:
@@ -137,19 +148,17 @@ def failure(found: Rt) -> str:
 def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = cautions) -> Lead:
     """Growing or not, how fast, how sure, since when, and what comes next."""
     position, frame = found.last_informed(), found.frame()
-    day, estimate = found.index[position], frame["estimate"].to_numpy()[: position + 1]
-    facts = {"Rt": f"{words.with_band(*frame.iloc[position])} on {day_name(day)}."}
+    facts = {"Rt": f"{words.with_band(*frame.iloc[position])} on {day_name(found.index[position])}."}
     if not (headline := _instead(found)):
-        same_side = estimate > 1 if estimate[-1] > 1 else estimate <= 1
-        since = day_name(found.index[np.flatnonzero(~np.r_[False, same_side])[-1]])
-        if same_side.all():  # or the first day would be read as a turn
-            since = f"the series began on {since}"
+        side, first = _side_of_one(found, position)
+        # The series' first day would otherwise be read as a turn.
+        since = "the series began on " * (first == 0) + day_name(found.index[first])
         headline, chance = f"{_verdict(found, position)}.", probability_of_growth(found).iloc[position]
         facts = {
             **facts,
             "How fast": _pace(found, position),
             "How sure": f"The chance that Rt is above 1 is {words.chance(chance)}.",
-            "Since when": f"The estimate of Rt has been {'above' if estimate[-1] > 1 else 'below'} 1 since {since}.",
+            "Since when": f"The estimate of Rt has been {side} 1 since {since}.",
         }
     facts["The next two weeks"] = forecast.summary()
     weak = [f"This estimate is weak ({flag})."] if (flag := found.flags.iloc[position]) else []

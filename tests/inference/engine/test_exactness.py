@@ -66,7 +66,7 @@ def test_the_means_are_those_of_stock_nuts():
     problem = with_every_part(counts, **never | {"blank_odds": 0.02, "backlog_odds": 1.0})
     how = {"chains": 1, "draws": 3000, "max_draws": 3000, "seed": 0}
     stock = run_chains(stock_nuts, problem.model, watch=lambda sites: [sites["log_rt"]], **how).draws
-    ours = sample(problem, chains=1, draws=12_000, max_draws=12_000)
+    ours = sample(problem, chains=1, draws=40_000, max_draws=40_000)
     theirs = {name: x[0] for name, x in stock.items()}
     both = [
         np.column_stack([log_rt[:, ::9], *(np.log(params[name]) for name in problem.model.free)])
