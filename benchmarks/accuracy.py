@@ -111,7 +111,7 @@ def real_time(infer: Infer = be.Renewal.approximate, every: int = 1) -> None:
     ]
     scores = "cov95 = lower <= final <= upper\nwidth = upper - lower\nabs_revision = abs(final - estimate)"
     ours = pd.DataFrame(rows).eval(scores).groupby("lag")[["cov95", "width", "abs_revision"]].mean()
-    peers = pd.read_csv(data("realtime_rt/peers.csv")).query("method == 'epiforecasts'").set_index("lag")
+    peers = pd.read_csv(data("realtime_rt/peers.csv")).query("method == 'EpiNow2'").set_index("lag")
     print(ours.join(peers[ours.columns], rsuffix=" of EpiNow2").round(3).to_string())
 
 
