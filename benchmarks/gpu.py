@@ -14,9 +14,9 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+from bayesepi._methods.preparing import Prepared, prepared
 
 import bayesepi as be
-from bayesepi._methods.preparing import Prepared, prepared
 from bayesepi_inference.programs.lanes import Machine, side_by_side, slots_of
 from bayesepi_models.renewal_simulation import misreported, simulate_infections
 

@@ -13,7 +13,7 @@ import numpy as np
 import optax
 
 import bayesepi as be
-from bayesepi._methods.preparing import prepared
+from bayesepi._methods.renewal.model import prepared
 from bayesepi_models.parts import Prior
 
 from . import tasks
@@ -65,7 +65,7 @@ def under(priors: dict[str, Any], seed: int, model: be.Renewal) -> Any:
     problem = ready.data._replace(
         model=ready.data.model._replace(priors={x: priors.get(x, own[x]) for x in own})
     )
-    return ready._replace(data=problem).approximated(*ready.program([problem]))
+    return ready._replace(data=problem).approximated()
 
 
 def learn() -> None:

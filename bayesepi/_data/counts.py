@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError, day_listing, day_name, listing, plural, warn
@@ -32,7 +33,9 @@ class Counts:
     period: int  # days a row: 1 or 7
     notes: tuple[str, ...]
     differenced: bool = False  # made from running totals, so the count after a gap covers the gap
-    corrected: tuple[int, ...] = ()  # the rows whose cases were negative before the repair
+    corrected: tuple[
+        int, ...
+    ] = ()  # the rows whose cases were negative before the repair; earlier ones count back
     population: float | None = None  # as given, or from the file's column
     week_label: str = "end"  # which of its days a weekly row is dated by
     opening_total: bool = False  # whether the first count is the total until then
@@ -92,8 +95,12 @@ class Counts:
     @property
     def carried(self) -> np.ndarray:
         """The rows that have no value because their cases come with the next row's."""
-        carried = self.frame.iloc[:, 0].isna().to_numpy() & self.covers_gaps
-        carried[list(self.corrected)] = False
+        return self.carried_with_earlier[-len(self.frame) :]
+
+    @property
+    def carried_with_earlier(self) -> np.ndarray:
+        carried = self.whole.iloc[:, 0].isna().to_numpy() & self.covers_gaps
+        carried[np.array(self.corrected, int) - len(self.frame)] = False
         return carried
 
     def daily(self, model: str) -> "Counts":
@@ -132,9 +139,11 @@ def check_counts(
     attrs = getattr(data, "attrs", {})
     frame, period = on_regular_grid(_as_frame(data, "cases", optional))
     notes = [*attrs.get("notes", ()), *missing_note(frame["cases"], attrs)]
-    corrected = tuple(np.flatnonzero(frame["cases"].to_numpy() < 0).tolist())
     earlier = earlier_rows(frame, attrs, period)
     repaired = (frame if earlier is None else pd.concat([earlier, frame])).copy()
+    corrected = tuple(
+        (np.flatnonzero(repaired["cases"].to_numpy() < 0) + len(frame) - len(repaired)).tolist()
+    )
     for name, column in frame.items():
         notes += _check_sizes(column, whole)
         if (negative := column.to_numpy() < 0).any():
@@ -196,10 +205,11 @@ def starts_mid_outbreak(cases: pd.Series) -> bool:
     return bool(cases.iloc[:3].mean() >= 5 or cases.iloc[:7].sum() >= 100)
 
 
-def opens_midway(new: pd.Series) -> bool:
-    """Whether the first count is the total until then, rather than one row's cases."""
-    values = new.dropna()
-    return len(values) > 1 and values.iloc[0] > 10 + 2 * values.iloc[1:8].mean()
+def opens_midway(new: ArrayLike) -> Any:
+    """Whether the first count is the total until then, rather than one row's cases. The rows are on the last axis."""
+    place = np.cumsum(known := np.isfinite(new := np.asarray(new, float)), -1) * known
+    first, later = np.sum(new, -1, where=place == 1), (place > 1) & (place <= 8)
+    return later.any(-1) & (first > 10 + 2 * np.sum(new, -1, where=later) / np.maximum(later.sum(-1), 1))
 
 
 def _as_frame(data: Any, name: str, optional: Sequence[str]) -> pd.DataFrame:

@@ -58,16 +58,12 @@ class Forecast:
 
     def summary(self) -> str:
         """The forecast in a line: the total of the counts, or the last value."""
-        paths, end = self._paths[self.quantities[0]], day_name(self.index[-1])
+        end = day_name(self.index[-1])
         if self.quantities[0] != "cases":
             level = f" level of {self._signal}" if self._signal else ""
             return f"Expected{level} on {end}: {measured(*self.to_frame().iloc[-1])}."
-        totals = paths.sum(-1)
-        middle, low, high = (
-            np.quantile(totals, [0.5, 0.025, 0.975]) if totals.ndim else (totals, np.nan, np.nan)
-        )
         days = plural(len(self.index) * self._period, "day")
-        total = with_band(middle, low, high, ",.0f")
+        total = with_band(*total_of(self), ",.0f")
         return f"Expected new {self._signal or 'reports'} in the {days} to {end}: {total}. {self._caveat}".rstrip()
 
     def weekly(self, *, ending: str | None = None) -> "Forecast":
@@ -171,6 +167,13 @@ def at_most(forecast: Forecast, left: float) -> Forecast:
         "does not allow for immunity, which would slow the epidemic sooner."
     )
     return doubted(replace(forecast, _paths=paths), caveat if over.mean() > 0.025 else "")
+
+
+def total_of(forecast: Forecast) -> tuple[float, float, float]:
+    """Of all its counts, with the ends of the 95% band; NaN for what it lacks."""
+    totals = forecast._paths["cases"].sum(-1) if forecast.quantities[0] == "cases" else np.array(np.nan)
+    middle, low, high = np.quantile(totals, [0.5, 0.025, 0.975]) if totals.ndim else (totals, np.nan, np.nan)
+    return float(middle), float(low), float(high)
 
 
 def first_weeks(forecast: Forecast) -> list[float]:

@@ -80,6 +80,14 @@ def present(found: Estimate) -> Present:
     return long._replace(trusted=short.trusted)
 
 
+def growth(found: Estimate) -> tuple[float, float]:
+    """The probability that new cases are growing, and their daily rate."""
+    if found.checked is None:
+        return np.nan, np.nan
+    now = present(found)
+    return now.chance_of_growth, now.rate
+
+
 def headline(now: Present, cases: pd.Series, *, counted: str = "cases", infected: float | None = None) -> str:
     """`infected` is the chance that their number is growing, which leads the sentence if it tells one story."""
     if silence := silent_days(cases):

@@ -67,6 +67,9 @@ class Presentation:
     forecast: Callable[[Any, int, np.random.Generator], Forecast]  # for some days
     cautions: Callable[[Any], list[str]] = present.cautions  # they warn, and end the summary
     failure: Callable[[Any], str] = not_converged
+    growth: Callable[[Any], tuple[float, float]] = (
+        present.growth
+    )  # at present: its probability and daily rate
     plot_data: Callable[[Any, Axes], None] = plot_observed
     # In its place, a method may draw its own figure with a forecast at a level, and leave the last panel.
     panels: Callable[[Any, Forecast | None, float], Axes] | None = None

@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from bayesepi._methods.preparing import FIRST_STEPS
 
 import bayesepi as be
-from bayesepi._methods.preparing import FIRST_STEPS
 from bayesepi._workflows.batch import fast, placement, store
 from bayesepi_inference.programs import lanes
 from benchmarks.present import late_epidemic

@@ -30,7 +30,9 @@ def batch(
     out: Out = Path("results"),
     populations: Populations = None,
     lanes: Annotated[int | None, Option(help="The chains or fits in one vectorised program.")] = None,
-    memory: Annotated[float, Option(help="The budget in GB for programs, draws and processes.")] = 2.0,
+    memory: Annotated[
+        float | None, Option(help="GB for programs and draws: 2, or on a GPU the card's.")
+    ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
 ) -> None:
     """Fit every region of a file. Run it again to resume.

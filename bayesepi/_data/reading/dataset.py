@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesepi._base.arguments import as_label
 from bayesepi._base.messages import InputError, day_listing, day_name, listing, plural, warn
+from bayesepi._data.alike import Alike
 from bayesepi._data.calendar import MAX_SPAN_DAYS, day_numbers, following, lone_dates
 from bayesepi._data.counts import missing_note, opens_midway
 
@@ -16,6 +17,7 @@ from .absent import Grid, on_grid
 from .file import File, Source
 from .options import Options
 from .regions import label
+from .wholesale import alike_in
 
 KINDS = ("cases", "deaths", "recovered", "imported")
 
@@ -50,6 +52,10 @@ class Dataset(Mapping[str, pd.DataFrame]):
 
     def __repr__(self) -> str:
         return f"<Counts of {plural(len(self), 'region')}: {listing(self)}>"
+
+    def alike(self) -> Iterator[Alike]:
+        """Those regions that can be read as whole tables."""
+        return alike_in(self._files[0], self.__getitem__) if len(self._files) == 1 else iter(())
 
     def __getitem__(self, region: str | None) -> pd.DataFrame:
         """None is the only region of a file that has just one."""

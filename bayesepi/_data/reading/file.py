@@ -110,6 +110,15 @@ class File:
             total += sizes[0] if (sizes == sizes[0]).all() else np.nan  # those of strata may overlap
         return float(total) if total > 0 else None
 
+    def populations(self, numbers: NDArray) -> NDArray:
+        """Of places without strata; NaN where there is none."""
+        if (name := self._population_column) is not None:
+            cells = distinct(self.records.cells[name].iloc[self.records.row[self.places.firsts[numbers]]])
+            with suppress(InputError):
+                sizes = parse_numbers(cells, name, self.options.decimal, None)
+                return np.where(sizes > 0, sizes, np.nan)
+        return np.full(len(numbers), np.nan)
+
     @cached_property
     def _population_column(self) -> str | None:
         return columns.population_column(list(self.records.cells))

@@ -34,10 +34,11 @@ class Places:
         for level in levels:
             number = number * len(level.texts) + level.codes
         number, seen = pd.factorize(number)
+        self.of_entries = number
         self._order = np.argsort(number.astype(np.min_scalar_type(len(seen))), kind="stable")
         self._edges = np.r_[0, np.cumsum(np.bincount(number))]
-        self._firsts = self._order[self._edges[:-1]]
-        names = [level.texts.to_numpy(object)[level.codes[self._firsts]] for level in levels]
+        self.firsts = self._order[self._edges[:-1]]
+        names = [level.texts.to_numpy(object)[level.codes[self.firsts]] for level in levels]
         self.all: list[Place] = list(zip(*names, strict=True)) if levels else [()]
         asked = [i + 1 for i, name in enumerate(records.places) if key(name) == key(region_column or "")]
         always_named = [i + 1 for i, level in enumerate(names) if all(level)]
@@ -146,7 +147,7 @@ class Places:
         return groups
 
     def _by_code(self, code: str) -> list[Place]:
-        rows = self.records.cells.iloc[self.records.row[self._firsts]]
+        rows = self.records.cells.iloc[self.records.row[self.firsts]]
         for name in columns.alias_columns(list(rows)):
             codes = distinct(rows[name])
             # A spreadsheet drops the leading zero of a FIPS code.

@@ -15,17 +15,17 @@ from bayesepi._data.holidays import holiday_mask
 from bayesepi._data.lags import GenerationInterval
 from bayesepi._results.result import MAX_HORIZON
 from bayesepi_inference.assembly.signals import Counted, Signal
+from bayesepi_inference.days import extended
 from bayesepi_inference.renewal.design import LEAST_COMPLETE
 from bayesepi_inference.renewal.transmission import Intervals, quantile
 from bayesepi_models.renewal import Settings
 
-from .fields import on_every_day
-from .inputs import by_day, described, survey
+from .inputs import all_intervals, by_day, described, survey
 from .late import Completeness, late_reports, revisions
 from .model_fields import ModelRt
 from .result import RenewalPosterior
 
-_LEAST_ROWS = {1: 7, 7: 3}  # by the days a row
+LEAST_ROWS = {1: 7, 7: 3}  # by the days a row
 
 
 class Options(NamedTuple):
@@ -70,7 +70,7 @@ class Cases:
         if late := late_reports(cases, truncation, max_delay, holidays):
             cases, batches = cases.counts(), bool(batches)  # the nowcast knows the days without reports
         self.counts = counts = check_counts(
-            cases, negatives=negatives, min_length=_LEAST_ROWS, whole=True, week_label=week_label
+            cases, negatives=negatives, min_length=LEAST_ROWS, whole=True, week_label=week_label
         )
         self.notes = (*counts.notes, *(late.notes if late else ()))
         if imported is None and isinstance(cases, pd.DataFrame):
@@ -137,11 +137,11 @@ class Cases:
                 by_day(earlier, period, np.nan), np.where(shares < LEAST_COMPLETE, np.nan, data.counts)
             ],
             delay=data.delay,
-            carried=np.r_[by_day(np.isnan(earlier) & self.counts.covers_gaps, period, True), data.carried],
-            empty=on_every_day(data.empty, before, False),
+            carried=by_day(self.counts.carried_with_earlier, period, True)[-before - self.days :],
+            empty=extended(data.empty, before, fill=False),
             period=period,
-            holidays=None if self.holidays is None else on_every_day(self.holidays, before, False),
-            completeness=on_every_day(draws, before, 1) if self.truncated or self.revisions else None,
+            holidays=None if self.holidays is None else extended(self.holidays, before, fill=False),
+            completeness=extended(draws, before, fill=1) if self.truncated or self.revisions else None,
             weekday=settings.weekday,
             robust=settings.robust,
             overdispersed=settings.overdispersed,
@@ -152,7 +152,7 @@ class Cases:
     def observed(self, options: Options) -> Observed:
         """The rows that `start=` left out join the model as far back as the interval reaches."""
         data, (pmfs, in_force) = self.data, self.data.intervals
-        earlier = data.earlier[-quantile(pmfs[in_force[0]], 0.99) // self.counts.period :]
+        earlier = data.earlier[-earlier_rows_needed(self.interval, self.counts.period) :]
         cases = self.counted(options, earlier[np.cumsum(earlier > 0) > 0])
         days = len(cases.values) - self.days, 0
         intervals, imported = Intervals(pmfs, np.pad(in_force, days, "edge")), np.pad(self.imported, days)
@@ -175,6 +175,10 @@ class Cases:
 
     def found(self, **fields: Any) -> ModelRt:
         return ModelRt(**fields)
+
+
+def earlier_rows_needed(interval: GenerationInterval, period: int) -> int:
+    return -(-max(quantile(each.pmf, 0.99) for each in all_intervals(interval)) // period)
 
 
 def from_releases(signals: Mapping[str, Cases]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from bayesepi._results.bands import band_columns
 from bayesepi._results.checking import INCOMPLETE, Course
 from bayesepi._results.estimate import Estimate, Quantity
 from bayesepi._results.schema import saved
+from bayesepi_inference.days import extended
 from bayesepi_inference.renewal import transmission
 from bayesepi_inference.renewal.design import Timeline
 from bayesepi_inference.reporting.totals import spread
@@ -19,7 +20,7 @@ from bayesepi_inference.reporting.totals import spread
 from . import flags
 
 WORTH_SAYING = 0.15  # the probability of a reading of the last reports
-_QUANTITIES = {
+QUANTITIES = {
     "rt": Quantity("Rt", 1.0),
     "growth_rate": Quantity("Daily growth rate", 0.0),
     "infections": Quantity("Infections that are reported in the end"),
@@ -89,7 +90,7 @@ class Rt(Estimate):
 
     @property
     def quantities(self) -> Mapping[str, Quantity]:
-        return _QUANTITIES
+        return QUANTITIES
 
     @property
     def signal(self) -> Fitted:
@@ -137,22 +138,21 @@ class Rt(Estimate):
         by_report = transmission.lagged(growth, len(design.delay)) @ design.delay + 0 * expected[0]
         reported = spread(design.counts / design.completeness.clip(1e-9), design.spans)
         parts = (reported, expected) if design.imported.any() else (reported, expected, by_report)
-        return Course(*(on_every_day(part, self.first, np.nan) for part in parts))
+        return Course(*(extended(part, self.first, fill=np.nan) for part in parts))
 
     def last_informed(self) -> int:
         """The last day with an estimate that does not wait for reports."""
         waiting = (
             self.incomplete() | self.caveats.get(flags.RECENT, False) | self.caveats.get(INCOMPLETE, False)
         )
-        return self.first + flags.last_informed(
-            ~self.unknown & ~np.isnan(self.latent[0]), waiting[self.first :]
-        )
+        known = ~self.unknown & ~np.isnan(self.latent[0])
+        return self.first + int(flags.last_informed(known, waiting[self.first :]))
 
     def cases_so_far(self) -> float:
         return super().cases_so_far() + self.earlier_cases
 
     def _by_day(self, values: NDArray, before: float) -> NDArray:
-        return on_every_day(values, self.first, before).reshape(self.rt.shape)
+        return extended(values, self.first, fill=before).reshape(self.rt.shape)
 
     def _where_known(self, values: NDArray) -> NDArray:
         return self._by_day(np.where(self.unknown, np.nan, values), np.nan)
@@ -169,7 +169,7 @@ class Draws(Rt):
     @property
     def quantities(self) -> Mapping[str, Quantity]:
         nowcast = {"nowcast": Quantity("Cases once all reports are in")}
-        return _QUANTITIES | nowcast if self.design.completeness[-1] < 1 else _QUANTITIES
+        return QUANTITIES | nowcast if self.design.completeness[-1] < 1 else QUANTITIES
 
     def path(self, name: str) -> NDArray:
         rt, design = self.latent, self.design
@@ -190,7 +190,3 @@ def probability_of_growth(found: Rt) -> pd.Series:
     rt = found.path("rt")
     probability = np.where(np.isnan(rt[0, 0]), np.nan, (rt > 1).mean((0, 1)))
     return pd.Series(probability, found.index, name="probability_of_growth")
-
-
-def on_every_day(values: NDArray, days_before: int, fill: float) -> NDArray:
-    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(days_before, 0)], constant_values=fill)

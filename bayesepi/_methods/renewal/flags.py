@@ -1,13 +1,14 @@
 """The days on which Rt cannot be estimated, or only weakly. No flag changes a figure."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from bayesepi_inference.days import extended, latest
 from bayesepi_inference.renewal import transmission
-from bayesepi_inference.renewal.design import Design, Timeline
+from bayesepi_inference.renewal.design import Design
 from bayesepi_inference.reporting.totals import LONGEST, spread
 
 NO_REPORT = "no report yet"
@@ -39,12 +40,12 @@ def of_design(design: Design, rt: NDArray, days_before: int) -> Flags:
     support = Support(_unknown(design), design.share_in(), np.maximum(design.source, design.cases), early)
     long = np.isfinite(spread(design.counts, design.spans * (design.spans > LONGEST)))
     return flagged(
-        design, support, rt, days_before, {LONG_TOTAL: long, DUMP_OR_TURN: _under_last_outliers(design)}
+        design.delay, support, rt, days_before, {LONG_TOTAL: long, DUMP_OR_TURN: _under_last_outliers(design)}
     )
 
 
 def flagged(
-    timeline: Timeline, support: Support, rt: NDArray, days_before: int, others: Flags | None = None
+    delay: NDArray, support: Support, rt: NDArray, days_before: int, others: Flags | None = None
 ) -> Flags:
     known, waiting = ~any_of(support.unknown), awaiting_reports(support.share_in)
     within_a_week = 15 * uniform_filter1d(support.cases * support.share_in, 15, mode="constant")
@@ -53,13 +54,13 @@ def flagged(
         | (others or {})
         | {
             RECENT: waiting & known,
-            TOO_FAST: (rt < _NO_SPREAD) & (len(timeline.delay) > 1) & ~waiting & known,
+            TOO_FAST: (rt < _NO_SPREAD) & (len(delay) > 1) & ~waiting & known,
             "mostly the prior: few cases or reports": within_a_week < _ENOUGH_CASES,
             EARLY: support.early,
         }
     )
-    flags = {reason: np.pad(where, (days_before, 0)) for reason, where in flags.items()}
-    flags = {"before the first case": np.arange(len(rt) + days_before) < days_before} | flags
+    flags = {reason: extended(where, days_before) for reason, where in flags.items()}
+    flags = {"before the first case": np.arange(rt.shape[-1] + days_before) < days_before} | flags
     return {reason: where for reason, where in flags.items() if where.any()}
 
 
@@ -73,13 +74,13 @@ def early_days(intervals: transmission.Intervals) -> NDArray:
 
 
 def awaiting_reports(share_in: NDArray) -> NDArray:
-    return np.maximum.accumulate(share_in[::-1])[::-1] < 0.5
+    return np.maximum.accumulate(share_in[..., ::-1], -1)[..., ::-1] < 0.5
 
 
-def last_informed(known: NDArray, waiting: NDArray) -> int:
+def last_informed(known: NDArray, waiting: NDArray) -> Any:
     """The last day with an estimate that does not wait for reports."""
     informed = known & ~waiting
-    return int(np.flatnonzero(informed if informed.any() else known)[-1])
+    return latest(np.where(informed.any(-1, keepdims=True), informed, known)).max(-1)
 
 
 def unknown_days(design: Design) -> NDArray:

@@ -87,8 +87,8 @@ def survey(
 
 def by_day(rows: NDArray, period: int, between: float) -> NDArray:
     """Each row on its last day."""
-    daily = np.full(period * len(rows), between, rows.dtype)
-    daily[period - 1 :: period] = rows
+    daily = np.full((*rows.shape[:-1], period * rows.shape[-1]), between, rows.dtype)
+    daily[..., period - 1 :: period] = rows
     return daily
 
 

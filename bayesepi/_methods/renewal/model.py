@@ -1,5 +1,6 @@
 """The `Renewal` model."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ from bayesepi._base.arguments import check_kept, number, one_of, sampler_setting
 from bayesepi._base.messages import InputError
 from bayesepi._data.lags import Delay, GenerationInterval
 from bayesepi._data.signals import Signal
-from bayesepi._methods.preparing import FIRST_STEPS
+from bayesepi._methods.stacking import STACKERS
 from bayesepi_models.renewal import renewal_model
 
 from . import format_2, papers  # noqa: F401 (the first declares its migrations)
@@ -16,6 +17,7 @@ from .cases import Cases, Options
 from .posterior import BoundModel, Prepared, prepare
 from .result import RenewalFit, RenewalPosterior
 from .signals.inputs import Signals
+from .stacks import stacks
 
 _MOST_QUICK_DRAWS = 20_000
 
@@ -177,8 +179,7 @@ class Renewal:
 
         It weighs the rival readings of the last three weeks as `sample` does, and blends those of earlier days.
         """
-        prepared = self._prepared(seed, draws, noise, weekday, robust)
-        return prepared.approximated(*prepared.program([prepared.data]))
+        return self._prepared(seed, draws, noise, weekday, robust).approximated()
 
     def numpyro_model(
         self,
@@ -219,8 +220,6 @@ class Renewal:
         check_kept(run["draws"], self._evidence.days)
         return prepare(self._evidence, _options(noise, weekday, robust), run)
 
-    FIRST_STEPS[approximate] = _prepared
-
     def _cases_alone(self, estimator: str) -> Cases:
         if not isinstance(self._evidence, Cases):
             raise InputError(f"{estimator} takes cases alone. With signals, use the default posterior.")
@@ -230,3 +229,15 @@ class Renewal:
 def _options(noise: str, weekday: bool | None, robust: bool | None, scale: float | None = None) -> Options:
     overdispersed = one_of("noise", noise, ("negative-binomial", "poisson")) != "poisson"
     return Options(overdispersed, weekday, robust, None if scale is None else number("scale", scale))
+
+
+def prepared(model: Renewal, options: Mapping[str, Any]) -> Prepared:
+    """`approximate(**options)`, up to its program."""
+    call = inspect.signature(model.approximate).bind(**options)
+    call.apply_defaults()
+    return model._prepared(**call.arguments)
+
+
+STACKERS[Renewal] = partial(
+    stacks, lambda counts, arguments, options: prepared(Renewal(counts, **arguments), options)
+)

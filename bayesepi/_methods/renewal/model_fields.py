@@ -15,13 +15,14 @@ from bayesepi._results.checking import Course
 from bayesepi._results.estimate import Pointwise
 from bayesepi._results.schema import saved
 from bayesepi_inference.assembly import prefixes
+from bayesepi_inference.days import extended
 from bayesepi_inference.engine import predictive
 from bayesepi_inference.engine.posterior import Ending
 from bayesepi_inference.reporting.totals import spread
 from bayesepi_models.model import Model
 from bayesepi_models.parts import PARTS
 
-from .fields import WORTH_SAYING, Draws, Fitted, on_every_day
+from .fields import WORTH_SAYING, Draws, Fitted
 from .flags import NO_INFECTORS, NO_REPORT
 
 saved("pointwise", "index observed predicted log_likelihood")(Pointwise)
@@ -80,7 +81,7 @@ class ModelRt(Draws):
         assert course is not None and cases.odd is not None
         last_week = np.arange(len(cases.spans)) > max(cases.last_report - 7, 6)
         odd = cases.odd | (last_week & (max(cases.short, cases.excess) > WORTH_SAYING))
-        doubted = on_every_day(np.isfinite(spread(cases.spans, cases.spans * odd)), self.first, False)
+        doubted = extended(np.isfinite(spread(cases.spans, cases.spans * odd)), self.first, fill=False)
         return course._replace(reported=np.where(doubted, np.nan, course.reported))
 
     def parameters(self) -> Mapping[str, NDArray | None]:

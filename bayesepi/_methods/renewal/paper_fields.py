@@ -13,13 +13,14 @@ from bayesepi._results.bands import tail
 from bayesepi._results.checking import incomplete_rows
 from bayesepi._results.estimate import Pointwise
 from bayesepi._results.schema import saved
+from bayesepi_inference.days import extended
 from bayesepi_inference.renewal import projection, transmission
 from bayesepi_inference.renewal.design import Design
 from bayesepi_inference.renewal.fitting import penalty_path
 from bayesepi_inference.renewal.predictive import pointwise
 from bayesepi_models.renewal import Settings, parameter_priors
 
-from .fields import Draws, Fitted, Rt, on_every_day
+from .fields import Draws, Fitted, Rt
 from .flags import unknown_days
 
 saved("renewal.design", "infectiousness drift noise outliers introductions")(Design)
@@ -101,7 +102,7 @@ class TrendFilter(_Point):
 
     def at_penalties(self, penalties: pd.Index) -> pd.DataFrame:
         paths = np.where(self.unknown, np.nan, penalty_path(self.design, penalties.to_numpy(), self.degree))
-        return pd.DataFrame(on_every_day(paths, self.first, np.nan).T, self.index, penalties)
+        return pd.DataFrame(extended(paths, self.first, fill=np.nan).T, self.index, penalties)
 
     def _quantiles(self, levels: NDArray) -> NDArray:
         return np.maximum(

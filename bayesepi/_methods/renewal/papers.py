@@ -12,6 +12,7 @@ from bayesepi._base.messages import InputError, day_listing, plural, warn
 from bayesepi._results.checking import incomplete_rows
 from bayesepi._results.estimate import Sampling
 from bayesepi._results.result import announce
+from bayesepi_inference.days import extended
 from bayesepi_inference.renewal import fitting, posterior
 from bayesepi_inference.renewal.cori import cori_posterior
 from bayesepi_inference.renewal.design import Design, build_design
@@ -20,7 +21,6 @@ from bayesepi_models.renewal import Reports, Settings
 
 from . import flags, text
 from .cases import Cases
-from .fields import on_every_day
 from .flags import unknown_days
 from .inputs import interval_draws
 from .paper_fields import Cori, RtDraws, TrendFilter
@@ -38,7 +38,7 @@ class Cleaned(NamedTuple):
         design, first, unknown = self.design, self.cases.data.first, unknown_days(self.design)
         return self.cases.fields(settings, self.notes) | {
             "design": design,
-            "rt": on_every_day(rt, first, np.nan),
+            "rt": extended(rt, first, fill=np.nan),
             "changes": tuple(int(day) + first for day in changes if day > 1 and not unknown[day]),
             "caveats": flags.of_design(design, np.median(rt.reshape(-1, rt.shape[-1]), axis=0), first),
             "pending_days": self.pending,

@@ -1,8 +1,6 @@
 """From the evidence to the default posterior."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,16 +14,16 @@ from bayesepi._results.result import announce
 from bayesepi_inference.assembly import LONGEST_BLANK, MOST_LAGS, assemble, prefixes, remembered
 from bayesepi_inference.assembly.signals import Counted
 from bayesepi_inference.dating import likely_changes, standing_out, with_swift_changes
+from bayesepi_inference.days import extended
 from bayesepi_inference.diagnostics import diagnose
 from bayesepi_inference.engine import posterior as engine
-from bayesepi_inference.engine.quick import Approximation
 from bayesepi_inference.engine.settling import Problem
 from bayesepi_inference.sampling import Draws
 from bayesepi_models.numpyro_form import numpyro_model
 
 from . import flags, summaries, text
 from .cases import Cases, Observed, Options
-from .fields import Fitted, on_every_day
+from .fields import Fitted
 from .inputs import interval_draws
 from .result import RenewalPosterior
 from .signals.inputs import Signals
@@ -51,28 +49,24 @@ class Prepared(NamedTuple):
     data: Problem
     run: dict[str, Any]
 
-    @property
-    def program(self) -> Callable[[Sequence[Problem]], list[Approximation]]:
-        return partial(engine.approximations, **self.run)
-
     def sampled(self) -> RenewalPosterior:
         return self._result(engine.sample(self.data, self._watched, **self.run), "jumps")
 
-    def approximated(self, found: Approximation) -> RenewalPosterior:
-        return self._result(engine.approximate(self.data, self._watched, found), "approximate")
+    def approximated(self) -> RenewalPosterior:
+        return self._result(engine.approximate(self.data, self._watched, **self.run), "approximate")
 
-    def _support(self, drawn: Draws) -> tuple[dict[str, summaries.Reports], NDArray, flags.Support]:
+    def support(self, drawn: Draws) -> tuple[dict[str, summaries.Reports], NDArray, flags.Support]:
         """The reports, the median infections, and the support of the days that are shown."""
         reports, infections = (
             summaries.all_reports(self.observed, drawn),
             np.median(drawn["infections"], axis=0),
         )
         support = summaries.support(self.observed, list(reports.values()), infections.astype(float))
-        unknown, *rest = jax.tree.map(lambda x: x[self.observed.earlier :], tuple(support))
+        unknown, *rest = jax.tree.map(lambda x: x[..., self.observed.earlier :], tuple(support))
         return reports, infections, flags.Support({name: unknown[name] for name in support.unknown}, *rest)
 
     def _watched(self, drawn: Draws) -> tuple[NDArray, int]:
-        support, earlier = self._support(drawn)[2], self.observed.earlier
+        support, earlier = self.support(drawn)[2], self.observed.earlier
         known = ~flags.any_of(support.unknown)
         return np.pad(known, (earlier, 0)), earlier + flags.last_informed(
             known, flags.awaiting_reports(support.share_in)
@@ -81,7 +75,7 @@ class Prepared(NamedTuple):
     def _result(self, posterior: engine.Posterior, method: str) -> RenewalPosterior:
         evidence, observed, problem, run = self
         drawn, params, earlier = posterior.quantities, posterior.ending.params, observed.earlier
-        (reports, infections, support), own = self._support(drawn), prefixes(observed.signals)
+        (reports, infections, support), own = self.support(drawn), prefixes(observed.signals)
         first, none = next(iter(reports.values())), np.zeros(len(drawn["log_rt"]))
         fitted = {
             name: x.fitted(params.get(f"{own[name]}dispersion", none), earlier) for name, x in reports.items()
@@ -104,10 +98,12 @@ class Prepared(NamedTuple):
             method=method,
             params={name: float(np.median(x)) for name, x in params.items()},
             converged=posterior.converged,
-            sampling=Sampling(posterior.diagnostics, run["seed"], on_every_day(change, before, 0)),
+            sampling=Sampling(posterior.diagnostics, run["seed"], extended(change, before, fill=0)),
             changes=tuple(before + day for day in changes if day > 1),
-            caveats=flags.flagged(design, support, np.median(rt, axis=0), before, {flags.UNMIXED: unmixed}),
-            rt=on_every_day(rt, before, np.nan).reshape(chains, len(rt) // chains, -1),
+            caveats=flags.flagged(
+                design.delay, support, np.median(rt, axis=0), before, {flags.UNMIXED: unmixed}
+            ),
+            rt=extended(rt, before, fill=np.nan).reshape(chains, len(rt) // chains, -1),
             design=design,
             pending_days=first.pending,
             interval_draws=interval_draws(evidence.interval, run["seed"], design.pmfs.shape[1]),
@@ -148,15 +144,20 @@ class Prepared(NamedTuple):
 def prepare(
     evidence: Cases | Signals, options: Options, run: dict[str, Any], *, padded: bool = True
 ) -> Prepared:
-    signals, intervals, imported, *_ = observed = evidence.observed(options)
+    signals, intervals, *_ = observed = evidence.observed(options)
     if (lags := remembered(signals.values(), intervals)) > MOST_LAGS:
         raise InputError(
             f"The generation interval or a delay reaches over {lags} days, and the limit for this posterior is "
             f"{MOST_LAGS}. Check its mean and sd, which are in days, or use prior='laplace'."
         )
     held = {} if options.scale is None else {"scale": options.scale}
-    problem = assemble(signals, intervals, imported=imported, testing=evidence.testing, padded=padded, **held)
-    return Prepared(evidence, observed, problem, run)
+    return Prepared(
+        evidence, observed, problem_of(observed, testing=evidence.testing, padded=padded, **held), run
+    )
+
+
+def problem_of(observed: Observed, **settings: Any) -> Problem:
+    return assemble(observed.signals, observed.intervals, imported=observed.imported, **settings)
 
 
 def _calendar(ending: engine.Ending, days: int) -> dict[str, NDArray]:

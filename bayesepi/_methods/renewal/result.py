@@ -22,6 +22,7 @@ PRESENTATION = Presentation(
     forecast,
     text.cautions,
     text.failure,
+    text.growth,
     plot_data=plots.cases,
     decorate=plots.weak_days,
     lead=text.lead,

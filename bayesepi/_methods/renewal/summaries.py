@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesepi_inference.assembly import prefixes
+from bayesepi_inference.assembly.last_reports import misleading
 from bayesepi_inference.assembly.signals import Counted, Sampled, Signal
+from bayesepi_inference.days import latest
 from bayesepi_inference.renewal import transmission
 from bayesepi_inference.renewal.design import Timeline
 from bayesepi_inference.reporting.totals import carried_schedule, spread
@@ -17,8 +19,7 @@ from . import flags
 from .cases import Observed
 from .fields import Fitted
 
-# A report is called odd, or the last ones short or swollen, if they are out by these factors and by three sds.
-_ODD, _MISLEADING = np.log(1.5), np.log(1.25)
+_ODD = np.log(1.5)  # a report must be out by this factor, and by three sds
 
 
 class Reports(NamedTuple):
@@ -28,21 +29,25 @@ class Reports(NamedTuple):
     quantities: Draws  # its own, without its prefix
     values: NDArray  # NaN where there is none, or where a zero is more likely than not a day without a report
     spans: NDArray
-    pending: int
+    carried: NDArray
     completeness: NDArray
 
     @classmethod
     def of(cls, signal: Signal, prefix: str, drawn: Draws) -> "Reports":
         own = {name.removeprefix(prefix): x for name, x in drawn.items() if name.startswith(prefix)}
-        days = drawn["log_rt"].shape[1]
+        days = drawn["infections"].shape[-1]
         values = signal.placed(signal.values, days, np.nan)
         if not isinstance(signal, Counted):
-            return cls(signal, own, values, 1 * np.isfinite(values), 0, np.ones(days))
+            return cls(signal, own, values, 1 * np.isfinite(values), np.zeros(days, bool), np.ones(days))
         carried = own["carried"].mean(0) > 0.5
         values = np.where(carried, np.nan, values)
         shares = np.ones(0) if signal.completeness is None else np.exp(np.log(signal.completeness).mean(0))
-        spans, pending = carried_schedule(values, carried).spans, int(np.argmin(carried[::-1]))
-        return cls(signal, own, values, spans, pending, signal.placed(shares, days, 1))
+        spans = carried_schedule(values, carried).spans
+        return cls(signal, own, values, spans, carried, signal.placed(shares, days, 1))
+
+    @property
+    def pending(self) -> int:
+        return int(np.argmin(self.carried[::-1]))
 
     def totals(self, daily: NDArray) -> NDArray:
         """(draw, day): over the days of each report, or over its own day where there is none."""
@@ -67,22 +72,13 @@ class Reports(NamedTuple):
         if isinstance(signal, Sampled):
             limit = signal.placed(signal.limit * (signal.detected == 0), days)
             return replace(found, limit=limit, implied=np.median(found.usual, axis=0))
-        implied, reported = (
-            self.totals(own["usual"] * own["completeness"]),
-            np.exp(own["report"].astype(float)),
+        implied, published = self.totals(own["usual"] * own["completeness"]), self.spans > 0
+        usual = np.median(implied, axis=0)
+        variance = np.median(dispersion) ** 2 / self.spans.clip(1) + 1 / usual
+        odd = published & (
+            abs(np.median(own["report"] - np.log(implied), axis=0)) > np.maximum(_ODD, 3 * np.sqrt(variance))
         )
-        ends, usual = np.flatnonzero(self.spans), np.median(implied, axis=0)
-
-        def miss(at: NDArray, least: float) -> NDArray:
-            """(draw, set): of each set of reports, (set, report), as a multiple of what is worth saying."""
-            variance = np.median(dispersion) ** 2 / self.spans[at].sum(1) + 1 / usual[at].sum(1)
-            return np.log(reported[:, at].sum(2) / implied[:, at].sum(2)) / np.maximum(
-                least, 3 * np.sqrt(variance)
-            )
-
-        odd = np.isin(np.arange(days), ends[abs(np.median(miss(ends[:, None], _ODD), axis=0)) > 1])
-        misses = np.hstack([miss(last[None], _MISLEADING) for last in (ends[-1:], ends[ends > ends[-1] - 7])])
-        short, excess = (float(np.mean((side * misses > 1).any(1))) for side in (-1, 1))
+        short, excess = map(float, misleading(own, published, self.carried, dispersion))
         return replace(found, implied=usual[earlier:], odd=odd[earlier:], short=short, excess=excess)
 
     def nowcast(self, rng: np.random.Generator) -> NDArray:
@@ -137,15 +133,16 @@ def introduced(drawn: Draws) -> NDArray:
 
 def support(observed: Observed, reports: list[Reports], infections: NDArray) -> flags.Support:
     """On the model's days. `infections` are the median."""
-    first, (pmfs, in_force), days = reports[0], observed.intervals, np.arange(len(infections))
+    first, (pmfs, in_force), days = reports[0], observed.intervals, np.arange(infections.shape[-1])
     lags = pmfs.shape[1]
     longer = transmission.Intervals(pmfs, np.pad(in_force, (lags, 0), "edge"))
-    infectors = transmission.infectiousness(
-        np.pad(infections + observed.imported, (lags, 0), "edge"), longer
-    )[lags:]
-    last_case = np.flatnonzero((first.values > 0) | (observed.imported > 0)).max(initial=0) - first.signal.lag
+    everyone = (infections + observed.imported)[..., np.arange(-lags, len(days)).clip(0)]
+    infectors = transmission.infectiousness(everyone, longer)[..., lags:]
+    last_case = latest((first.values > 0) | (observed.imported > 0), 0)[..., -1:] - first.signal.lag
     over = (days > last_case) & (infectors < 0.5)
-    waiting = np.all([(days > np.flatnonzero(x.spans)[-1]) & (x.completeness == 1) for x in reports], axis=0)
+    waiting = np.all(
+        [(days > latest(x.spans > 0)[..., -1:]) & (x.completeness == 1) for x in reports], axis=0
+    )
     return flags.Support(
         unknown={
             flags.NO_REPORT: waiting,

@@ -16,7 +16,7 @@ from bayesepi._results.presentation import Lead, not_converged
 from bayesepi_inference.renewal import transmission
 from bayesepi_inference.reporting.totals import LONGEST
 
-from .fields import WORTH_SAYING, Fitted, Rt, probability_of_growth
+from .fields import WORTH_SAYING, Rt, probability_of_growth
 from .flags import LONG_TOTAL, NO_INFECTORS, TOO_FAST, UNMIXED
 from .late import about_releases
 from .paper_fields import TrendFilter
@@ -25,9 +25,12 @@ SMALLEST_PENALTY = (
     "Cross-validation chose the smallest penalty that it tried, so the estimate may follow weekdays or noise that "
     "is not Poisson. The posterior allows for both."
 )
-EXACT = "use sample(), or leave out --fast"
+UNSETTLED = (
+    "The approximation has not settled on this series, so its bands may be wrong. Instead, use sample(), or leave "
+    "out --fast."
+)
 UNUSED_HOLIDAYS = "The holidays are not used: only the default posterior allows for them."
-_IF_LATE = "If reports are often late, say so with truncation= or report_date_column=."
+IF_LATE = "If reports are often late, say so with truncation= or report_date_column=."
 
 
 def answer(found: Rt) -> list[str]:
@@ -72,8 +75,10 @@ def cautions(found: Rt) -> list[str]:
         lines.append("It may be that the counts do not fit the generation interval and delay. Check both.")
     for name, signal in found.signals.items():
         reports = "reports" if len(found.signals) == 1 else f"reports of {name}"
-        lines += _readings(signal, reports, "" if _allows_for_lateness(found, name) else _IF_LATE)
-    return [*lines, *present.cautions(found, _IF_LATE)]
+        lines += readings(
+            signal.short, signal.excess, reports, "" if _allows_for_lateness(found, name) else IF_LATE
+        )
+    return [*lines, *present.cautions(found, IF_LATE)]
 
 
 def _allows_for_lateness(found: Rt, name: str) -> bool:
@@ -82,12 +87,12 @@ def _allows_for_lateness(found: Rt, name: str) -> bool:
     return truncated or name in found.settings.get("completeness", {})
 
 
-def _readings(signal: Fitted, reports: str, if_late: str) -> list[str]:
+def readings(short: float, excess: float, reports: str, if_late: str) -> list[str]:
     """The chances that the last reports mislead, where they are worth saying."""
     lines = []
     for probability, side, fault, remedy in (
-        (signal.short, "low", "incomplete or held up", if_late),
-        (signal.excess, "high", "swollen by a dump or a backlog", "Ask whether old cases were entered."),
+        (short, "low", "incomplete or held up", if_late),
+        (excess, "high", "swollen by a dump or a backlog", "Ask whether old cases were entered."),
     ):
         real, faulty = words.chance(1 - probability), words.chance(probability)
         if probability > 1 - WORTH_SAYING:
@@ -142,7 +147,7 @@ def failure(found: Rt) -> str:
         )
     if found.method != "approximate":
         return not_converged(found)
-    return f"The approximation has not settled on this series, so its bands may be wrong. Instead, {EXACT}."
+    return UNSETTLED
 
 
 def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = cautions) -> Lead:
@@ -167,6 +172,12 @@ def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = c
     if not found.converged:
         facts["Warning"] = "The calculation has not converged, so these figures may be wrong."
     return Lead(headline, facts)
+
+
+def growth(found: Rt) -> tuple[float, float]:
+    position = found.last_informed()
+    probability = probability_of_growth(found).iloc[position] if found.sampling else np.nan
+    return probability, found.frame("growth_rate")["estimate"].iloc[position]
 
 
 def doubling_time(found: Rt, position: int, level: float = 0.95) -> str:

@@ -1,13 +1,11 @@
-"""Jobs on a Dask cluster."""
+"""Tasks on a Dask cluster."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable
 from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
 from bayesepi._base.messages import InputError, listing
-
-from .jobs import Job, Outcome
 
 
 def check_releases(client: Any) -> None:
@@ -23,40 +21,37 @@ def check_releases(client: Any) -> None:
         raise InputError(f"Every worker needs bayesepi {ours}, and {listing(named)}.")
 
 
-def in_chunks(
-    client: Any, work: Callable[[list[Job]], list], jobs: Iterator[Job], size: int
-) -> Generator[list, None, None]:
-    """What `work` makes of each chunk, as they finish; or the outcomes of its failure."""
-    from distributed import as_completed
+def as_completed(
+    client: Any, work: Callable[[Any], Any], tasks: Iterable[Any], failed: Callable[[Any, str], Any]
+) -> Generator[Any, None, None]:
+    """What `work` makes of each task, as they finish; or what `failed` makes of it, with the reason."""
+    import distributed
 
-    tasks = as_completed(loop=client.loop)
-    chunks: dict[Any, list[Job]] = {}
+    tasks, futures, running = iter(tasks), distributed.as_completed(loop=client.loop), dict[Any, Any]()
 
     def top_up() -> None:
-        """A few chunks for each worker, so that the data are read as they are needed."""
-        while len(chunks) < 2 * max(sum(client.nthreads().values()), 1):
-            if not (chunk := list(islice(jobs, size))):
-                return
-            chunks[task := client.submit(_checked, version("bayesepi"), work, chunk, pure=False)] = chunk
-            tasks.add(task)
+        """A few tasks for each worker, so that the data are read as they are needed."""
+        for task in islice(tasks, max(2 * max(sum(client.nthreads().values()), 1) - len(running), 0)):
+            running[future := client.submit(_checked, version("bayesepi"), work, task, pure=False)] = task
+            futures.add(future)
 
     try:
         top_up()
-        for task in tasks:
-            chunk = chunks.pop(task)
+        for future in futures:
+            task = running.pop(future)
             try:
-                done = task.result()
+                done = future.result()
             except Exception as error:  # Dask reruns a task whose worker died, but not one that raised
                 check_releases(client)
-                done = [Outcome(job, None, f"The cluster failed: {error!r}") for job in chunk]
+                done = failed(task, f"The cluster failed: {error!r}")
             top_up()
             yield done
     finally:
-        client.cancel(list(chunks))
+        client.cancel(list(running))
 
 
-def _checked(release: str, work: Callable[[list[Job]], list], chunk: list[Job]) -> list:
+def _checked(release: str, work: Callable[[Any], Any], task: Any) -> Any:
     """For a worker that joined after the start."""
     if version("bayesepi") != release:
         raise InputError(f"A worker has bayesepi {version('bayesepi')}.")
-    return work(chunk)
+    return work(task)

@@ -1,71 +1,60 @@
-"""A fast batch, in groups of regions: pose their models, approximate them in one call, and check the results.
+"""A fast batch as tables: stacks of regions go through one program, in rounds that fill the devices."""
 
-The first and last steps are Python for each region, so they run `on_host`. That leaves this process little to do
-but to feed the devices.
-"""
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import accumulate, pairwise
+from operator import itemgetter
+from typing import NamedTuple
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import partial
-from typing import Any
+import jax
+import numpy as np
+import pandas as pd
 
-from bayesepi._base.messages import quietly
-from bayesepi._methods.preparing import Prepared, can_be_prepared, prepared
-from bayesepi_inference.programs import on_host
+from bayesepi._methods.stacking import Stack
+from bayesepi_inference.programs import shapes_of
+from bayesepi_inference.programs.stacks import RunStack
 
-from .fingerprint import fingerprint
-from .jobs import Job, Outcome, attempt, failed
-
-GROUP_DAYS = 2048  # of all its regions together
+from .jobs import Part, failure, record_of
 
 
-def in_groups(jobs: Iterable[Job]) -> Iterator[list[Job]]:
-    group, days = [], 0
-    for job in jobs:
-        group.append(job)
-        if (days := days + job.days) >= GROUP_DAYS:
-            yield group
-            group, days = [], 0
-    if group:
-        yield group
+class Round(NamedTuple):
+    stacks: list[Stack]
+    fingerprints: dict[str, str]  # by region
 
 
-def attempt_group(jobs: list[Job]) -> list[Outcome]:
+def in_rounds(stacks: Iterable[Stack], fingerprints: Mapping[str, str], size: int) -> Iterator[Round]:
+    """Of at most `size` regions, whose stacks have the same shapes."""
+
+    def round_of(own: list[Stack]) -> Round:
+        return Round(own, {name: fingerprints[name] for stack in own for name in stack.names})
+
+    waiting: dict[object, list[Stack]] = {}
+    for stack in stacks:
+        own = waiting.setdefault(shapes_of(jax.tree.map(itemgetter((0, ...)), stack.arrays)), [])
+        if sum(len(each.names) for each in (*own, stack)) > size:
+            yield round_of(own.copy())
+            own.clear()
+        own.append(stack)
+    yield from map(round_of, waiting.values())
+
+
+def attempt_round(run: RunStack, work: Round) -> Part:
     """Never raises."""
-    if not can_be_prepared(jobs[0].recipe.model):
-        return [_to_keep(attempt(job)) for job in jobs]
+    stacks, fingerprints = work
     try:
-        ready, refused = on_host(_prepare, jobs)
-        if not ready:
-            return refused
-        models = [model for _, model in ready]
-        return refused + on_host(_check, ready, models[0].program([model.data for model in models]))
-    except Exception as error:  # of a device or a process
-        return [failed(job, error) for job in jobs]
+        arrays = jax.tree.map(lambda *parts: np.concatenate(parts), *(stack.arrays for stack in stacks))
+        found, records, tables = run(stacks[0].program, *arrays, **stacks[0].settings), [], []
+        edges = pairwise(accumulate((len(stack.names) for stack in stacks), initial=0))
+        for stack, edge in zip(stacks, edges, strict=True):
+            rows, estimates = stack.answers(jax.tree.map(itemgetter(slice(*edge)), found))
+            tables.append(estimates)
+            records += [
+                record_of(name, row, stack.quantity) | {"fingerprint": fingerprints[name]}
+                for name, row in zip(stack.names, rows, strict=True)
+            ]
+        return Part(records, pd.concat(tables, ignore_index=True))
+    except Exception as error:  # of a device
+        return failed_round(work, failure(error))
 
 
-def _prepare(jobs: list[Job]) -> tuple[list[tuple[Job, Prepared]], list[Outcome]]:
-    ready, refused = [], []
-    for job in jobs:
-        try:
-            with quietly():
-                ready.append((job, prepared(job.model(), job.recipe.options)))
-        except Exception as error:
-            refused.append(failed(job, error))
-    return ready, refused
-
-
-def _check(ready: list[tuple[Job, Prepared]], answers: list[Any]) -> list[Outcome]:
-    with quietly():
-        return [
-            _to_keep(attempt(job, partial(model.approximated, answer)))
-            for (job, model), answer in zip(ready, answers, strict=True)
-        ]
-
-
-def _to_keep(outcome: Outcome) -> Outcome:
-    """A fast result is quicker to work out again than to store. Its fingerprint shows if the data are the same."""
-    if outcome.result is None:
-        return outcome
-    job, latest = outcome.job, outcome.latest | {"fingerprint": fingerprint(outcome.job)}
-    return replace(outcome, job=Job(job.name, job.recipe, None), result=None, latest=latest)
+def failed_round(work: Round, reason: str) -> Part:
+    return Part([record_of(name, reason) for name in work.fingerprints], None)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi._data.alike import Alike
 from bayesepi._results.saving import FORMAT_VERSION
 
-from .jobs import Job
+from .jobs import Job, Recipe
 
 # The format rises with a change of model, even between releases.
 _RELEASE = version("bayesepi"), FORMAT_VERSION
@@ -27,6 +28,17 @@ _FOLDERS_IN_0_1 = {
 def fingerprint(job: Job) -> str:
     """It changes with the data, the settings or the release, and not with where the model's code lies."""
     return _digest(_RELEASE, job, job.recipe.model.__name__)
+
+
+def fingerprints(alike: Alike, recipe: Recipe) -> dict[str, str]:
+    """By name. Each depends on that region alone."""
+    about = [alike.index.to_numpy(), alike.earlier, alike.attrs]
+    shared = _digest(_RELEASE, Job("", recipe, about), recipe.model.__name__).encode()
+    rows = np.nan_to_num(np.c_[alike.people, alike.cases], nan=-np.pi)  # NaNs have several spellings
+    return {
+        name: hashlib.sha256(shared + row.tobytes() + name.encode(errors="replace")).hexdigest()
+        for name, row in zip(alike.names, rows, strict=True)
+    }
 
 
 def earlier_fingerprints(job: Job) -> dict[str, str]:

@@ -1,22 +1,25 @@
 """`fit_many`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from functools import partial
 from operator import itemgetter
 from typing import Any
 
 from bayesepi._base.destination import Destination
-from bayesepi._base.messages import ConvergenceWarning, InputError, listing, warn
+from bayesepi._base.messages import ConvergenceWarning, InputError, listing, plural, warn
 from bayesepi._base.progress import showing_progress
+from bayesepi._methods.stacking import STACKERS, Stack
 from bayesepi_inference import progress
 
-from .jobs import Job, Outcome, Recipe, Record
+from .fast import Round, in_rounds
+from .fingerprint import fingerprints
+from .jobs import Recipe, Record, record_of
 from .placement import Placement
 from .regions import Regions
 from .result import TABLES, Batch
-from .store import Folder, Parts, Store, remove_others
+from .store import Folder, Parts, Store, Tables, remove_others
 
 
 def fit_many(
@@ -30,7 +33,7 @@ def fit_many(
     out: str | os.PathLike | None = None,
     device: str | None = None,
     lanes: int | None = None,
-    memory: float = 2.0,
+    memory: float | None = None,
     client: Any = None,
     fast: bool = False,
     signals: Mapping[str, Mapping[str, Any]] | None = None,
@@ -50,7 +53,8 @@ def fit_many(
             A file that bayesepi did not write is never replaced.
         device: "cpu", "gpu" or one such as "gpu:1"; by default that of `on_device`, or else every GPU, or else the CPU.
         lanes: The chains or fits in one vectorised program.
-        memory: The budget in GB for programs, draws and processes, on each machine.
+        memory: The budget in GB for programs and draws, on each machine. By default it is 2 on a CPU, and follows
+            the card on a GPU.
         client: A `distributed.Client`, to run on a Dask cluster.
         fast: Call `approximate`, and not `sample`. Only the estimates are then kept: a region's whole result is
             worked out again when you ask for it.
@@ -62,37 +66,38 @@ def fit_many(
         >>> batch.latest()
     """
     recipe = Recipe.of(model, point, seed, options, fast=bool(fast), **arguments)
-    placement = Placement(device, lanes, memory, client, recipe.fast)
     destination = (
         None if out is None else Destination(out, TABLES, data if isinstance(data, list | tuple) else [data])
     )
-    store = Store() if destination is None else (Parts if fast else Folder)(destination.folder)
+    store = (
+        (Tables if fast else Store)()
+        if destination is None
+        else (Parts if fast else Folder)(destination.folder)
+    )
     regions = Regions(recipe, data, populations, signals)
-    names = regions.names
-    records: dict[str, Record] = {}
+    names, records = regions.names, dict[str, Record]()
+    placement = Placement(device, lanes, memory, client, recipe.fast, len(names))
 
-    def unfinished() -> Iterator[Job]:
-        for name in names:
-            try:
-                record = store.finished(job := regions.job(name))
-            except (InputError, TypeError) as error:
-                record = next(store.keep([Outcome(Job(name, recipe, None), None, str(error))]))
-            if record:
-                records[name] = record
-            else:
-                yield job
-
-    jobs, longest = unfinished(), 0
-    if not fast:
-        # Neighbours in time then share a compiled shape. The counts are read again in their turn, to save memory.
-        queue = sorted(((job.days, job.name) for job in jobs), key=itemgetter(0))
-        jobs, longest = (regions.job(name) for _, name in queue), max(queue, default=(0,))[0]
-    finishing = placement.keep(jobs, longest, store)
-    with showing_progress(), closing(finishing):
-        progress.report("Fitting regions", len(records), len(names))
-        for record in finishing:
-            records[record["region"]] = record
+    def collect(finishing: Generator[Record, None, None]) -> None:
+        with closing(finishing):
             progress.report("Fitting regions", len(records), len(names))
+            for record in finishing:
+                records[record["region"]] = record
+                progress.report("Fitting regions", len(records), len(names))
+
+    with showing_progress():
+        if isinstance(store, Tables) and model in STACKERS:
+            if store.from_earlier_release:
+                _unfinished(regions, store, records)
+            collect(placement.keep_rounds(_rounds(regions, store, records, placement.round_size), store))
+        # Neighbours in time then share a compiled shape. The counts are read again in their turn, to save memory.
+        queue = sorted(_unfinished(regions, store, records), key=itemgetter(0))
+        jobs = (regions.job(name) for _, name in queue)
+        collect(placement.keep_jobs(jobs, max(queue, default=(0,))[0], store))
+    if placement.cuts:
+        warn(
+            f"The memory held only {plural(min(placement.cuts), 'lane')} of a program, so the batch was slower."
+        )
     for release in sorted({record["release"] for record in records.values() if "release" in record}):
         older = listing([name for name in names if records[name].get("release") == release])
         warn(f"These results are kept from release {release}: {older}. To fit them anew, use another folder.")
@@ -108,3 +113,32 @@ def fit_many(
     if unconverged := list(status.index[(status["status"] != "failed") & ~status["converged"]]):
         warn(f"These regions have not converged: {listing(unconverged)}.", ConvergenceWarning)
     return batch
+
+
+def _rounds(regions: Regions, store: Tables, records: dict[str, Record], size: int) -> Iterator[Round]:
+    """Of the regions that can be fitted as a table. Those that the store has already join the `records`."""
+    marks: dict[str, str] = {}
+
+    def stacks() -> Iterator[Stack]:
+        for alike, recipe in regions.alike():
+            marks.update(own := fingerprints(alike, recipe))
+            records.update({name: record for name, mark in own.items() if (record := store.kept(mark))})
+            if any(left := [name not in records for name in alike.names]):
+                yield from STACKERS[recipe.model](alike.only(left), recipe.arguments, recipe.options, size)
+
+    return in_rounds(stacks(), marks, size)
+
+
+def _unfinished(regions: Regions, store: Store, records: dict[str, Record]) -> list[tuple[int, str]]:
+    """The days and the name of each region that is left. Those that are finished or unreadable join the `records`."""
+    left = []
+    for name in regions.names:
+        if name not in records:
+            try:
+                if record := store.finished(job := regions.job(name)):
+                    records[name] = record
+                else:
+                    left.append((job.days, name))
+            except (InputError, TypeError) as error:
+                records[name] = record_of(name, str(error))
+    return left

@@ -1,14 +1,17 @@
 """One series to fit, and what came of it."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sized
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayesepi._base.messages import InputError, quietly
 from bayesepi._methods.registry import takes
+from bayesepi._results.estimate import Quantity
+from bayesepi._results.latest import Latest, latest_of
 from bayesepi._results.result import Result, estimate_of, presentation_of
 
 Record = dict[str, Any]
@@ -69,6 +72,7 @@ class Job:
     counts: Any
     population: float | None = None
     signals: Mapping[str, Any] | None = None
+    fingerprint: str = ""
 
     @property
     def days(self) -> int:
@@ -93,55 +97,77 @@ class Outcome:
     job: Job
     result: Result | None
     failure: str = ""
-    notes: tuple[str, ...] = ()
     estimates: pd.DataFrame | None = None  # of the default quantity, a row a day
-    latest: Record = field(default_factory=dict)  # the last of those rows that the data inform
+    latest: Record | None = None
 
     def remarks(self) -> list[str]:
-        return [self.failure] if self.estimates is None else list(self.notes)
+        """The result's notes, with those on the result itself first. How the file was read is left out."""
+        assert self.result is not None
+        notes = _own_notes(self.job, self.result.notes)
+        sound = self.result.converged and not presentation_of(self.result).cautions(estimate_of(self.result))
+        return notes if sound else notes[::-1]
 
     def record(self) -> Record:
-        """Its row in the batch's tables."""
-        status = "failed" if self.estimates is None else "warning" if self.notes else "ok"
-        about = {"region": self.job.name, "status": status, "reason": " ".join(self.remarks())}
-        return about | {"converged": False, "file": ""} | self.latest
+        return self.latest or record_of(self.job.name, self.failure)
 
 
-def attempt(job: Job, run: Callable[[], Result] | None = None) -> Outcome:
-    """Never raises: one series' failure must not stop the others. `run` stands in for the job's own."""
+class Part(NamedTuple):
+    """Some regions of a fast batch."""
+
+    records: list[Record]
+    estimates: pd.DataFrame | None  # by region and day, of those that did not fail
+
+
+def attempt(job: Job) -> Outcome:
+    """Never raises: one series' failure must not stop the others."""
     try:
-        result = (run or job.run)()
-        frame = result.to_frame()
-        columns = {"date": frame.index, **dict(zip(frame, frame.to_numpy().T, strict=True))}
-        columns["flag"] = result.flags.array
-        return Outcome(job, result, "", _notes(job, result), pd.DataFrame(columns), _latest(result, columns))
+        return Outcome(job, job.run())
     except Exception as error:
-        return failed(job, error)
+        return Outcome(job, None, failure(error))
 
 
-def failed(job: Job, error: Exception) -> Outcome:
-    return Outcome(
-        job, None, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    )
+def tabulated(job: Job) -> Outcome:
+    """`attempt`, with what a batch's tables need."""
+    try:
+        result = job.run()
+        with quietly():
+            latest = latest_of(result)
+        latest = latest._replace(notes=_own_notes(job, latest.notes))
+        record = record_of(job.name, latest, estimate_of(result).quantities[result.quantities[0]])
+        estimates = result.to_frame().assign(flag=result.flags).rename_axis("date").reset_index()
+        return Outcome(job, result, "", estimates, record | {"fingerprint": job.fingerprint})
+    except Exception as error:
+        return Outcome(job, None, failure(error))
 
 
-def _notes(job: Job, result: Result) -> tuple[str, ...]:
-    """The model's own, with those on the result itself first. How the file was read is no warning."""
+def in_parts(outcomes: Iterable[Outcome], size: int) -> Iterator[Part]:
+    """A fast result is quicker to work out again than to store."""
+    for some in in_lists((replace(outcome, result=None) for outcome in outcomes), size):
+        tables = {each.job.name: each.estimates for each in some if each.estimates is not None}
+        yield Part([each.record() for each in some], joined(tables) if tables else None)
+
+
+def in_lists(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
+    items = iter(items)
+    return iter(lambda: list(islice(items, size)), [])
+
+
+def joined(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["region"]).reset_index("region").reset_index(drop=True)
+
+
+def failure(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def record_of(name: str, latest: Latest | str, about: Quantity | None = None) -> Record:
+    """A region's row in the batch's tables. `latest` may be the reason for which it failed."""
+    if isinstance(latest, str):
+        return {"region": name, "status": "failed", "reason": latest, "converged": False, "file": ""}
+    assert about is not None
+    return {"region": name, "file": "", "label": about.label, "reference": about.reference} | latest.row()
+
+
+def _own_notes(job: Job, notes: Iterable[str]) -> list[str]:
     read = getattr(job.counts, "attrs", {}).get("notes", ())
-    notes = tuple(note for note in result.notes if note not in read)
-    sound = len(notes) < 2 or (result.converged and not presentation_of(result).cautions(estimate_of(result)))
-    return notes if sound else notes[::-1]
-
-
-def _latest(result: Result, columns: Mapping[str, Any]) -> Record:
-    found = estimate_of(result)
-    position, about = found.last_informed(), found.quantities[result.quantities[0]]
-    day = columns["date"][position]
-    return {
-        "converged": bool(result.converged),
-        "date": day.date().isoformat() if hasattr(day, "date") else int(day),
-        **{name: float(columns[name][position]) for name in ("estimate", "lower", "upper")},
-        "flag": columns["flag"][position],
-        "label": about.label,
-        "reference": about.reference,
-    }
+    return [note for note in notes if note not in read]

@@ -1,17 +1,21 @@
 """From the user's data to a job for each region."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesepi._base.messages import InputError, listing, quietly, warn
+from bayesepi._data.alike import Alike, alike_among
 from bayesepi._data.reading import read_regions
+from bayesepi._data.reading.dataset import Dataset
 from bayesepi._data.signals import Signal
 from bayesepi._methods.registry import takes
 from bayesepi._results.result import Result
 
-from .fingerprint import earlier_fingerprints, fingerprint
+from .fingerprint import earlier_fingerprints, fingerprint, fingerprints
 from .jobs import Job, Recipe, Record
 
 
@@ -33,12 +37,34 @@ class Regions:
     def job(self, name: str) -> Job:
         key = self._keys[name]
         with quietly():
-            return Job(name, self._recipe, self._counts[key], self._sizes.get(name), self._signals.get(key))
+            job = Job(name, self._recipe, self._counts[key], self._sizes.get(name), self._signals.get(key))
+        return replace(job, fingerprint=fingerprint(job))
+
+    def alike(self, only: str | None = None) -> Iterator[tuple[Alike, Recipe]]:
+        """Those without signals that are alike, and their recipe, which says whether they were given a population."""
+        if isinstance(self._counts, Dataset):
+            groups = self._counts.alike()
+        else:
+            groups = alike_among(self._counts if only is None else {only: self._counts[self._keys[only]]})
+        recipe, with_signals = self._recipe, [str(name) for name in self._signals]
+        with_people = replace(recipe, arguments={**recipe.arguments, "population": True})
+        for alike in groups:
+            alike = alike.only(~np.isin(alike.names, with_signals))
+            sizes = pd.Series(
+                [self._sizes.get(name, recipe.arguments.get("population")) for name in alike.names]
+            )
+            given, people = sizes.notna().to_numpy(), pd.to_numeric(sizes, errors="coerce").to_numpy(float)
+            if not given.all():
+                yield alike.only(~given), recipe
+            if given.any():
+                yield alike._replace(people=people).only(given), with_people
 
     def again(self, records: Mapping[str, Record], name: str) -> Result:
         job = self.job(name)
-        if records[name]["fingerprint"] not in {fingerprint(job), *earlier_fingerprints(job)}:
-            raise InputError(f"The data of {name} have changed since the batch was fitted. Fit it again.")
+        if not isinstance(self._counts, Dataset):  # which nobody can change
+            as_a_row = [mark for alike in self.alike(name) for mark in fingerprints(*alike).values()]
+            if records[name]["fingerprint"] not in {job.fingerprint, *as_a_row, *earlier_fingerprints(job)}:
+                raise InputError(f"The data of {name} have changed since the batch was fitted. Fit it again.")
         return job.run()
 
     def _checked(self, signals: Any) -> Mapping[Any, Any]:

@@ -11,12 +11,15 @@ from bayesepi._base.arguments import whole_number
 from bayesepi._base.destination import Destination
 from bayesepi._base.plotting import Axes
 from bayesepi._base.tables import write_table
+from bayesepi_inference.days import HORIZON
 
 from .jobs import Record
 from .store import Store
 
 TABLES = ("status.csv", "summary.csv", "estimates.csv", "estimates.parquet", "ranking.png")
-_LATEST = ["date", "estimate", "lower", "upper", "flag", "converged"]
+_DAILY = ["date", "estimate", "lower", "upper", "flag"]
+_AHEAD = [f"next_{HORIZON}_days{end}" for end in ("", "_lower", "_upper")]
+_LATEST = [*_DAILY, "converged", "probability_of_growth", "doubling_time", *_AHEAD, "status", "reason"]
 _AT_A_TIME = 500  # regions whose estimates are in memory
 
 
@@ -24,7 +27,7 @@ class Batch(Mapping[str, Any]):
     """The results by region, for the regions that did not fail."""
 
     def __init__(self, records: Sequence[Record], store: Store, result: Callable[[str], Any]) -> None:
-        columns = ["region", "status", "reason", "file", "label", "reference", *_LATEST]
+        columns = ["region", "notes", "file", "label", "reference", *_LATEST]
         self._records, self._store = pd.DataFrame(records, columns=columns).set_index("region"), store
         self._result = result
         self._done = self._records[self._records["status"] != "failed"]
@@ -45,11 +48,11 @@ class Batch(Mapping[str, Any]):
 
     @property
     def status(self) -> pd.DataFrame:
-        """A row for every region: `status` ("ok", "warning" or "failed"), `reason`, `converged` and `file`."""
-        return self._records[["status", "reason", "converged", "file"]]
+        """A row for every region: `status` ("ok", "warning" or "failed"), `reason`, `converged`, `file` and `notes`."""
+        return self._records[["status", "reason", "converged", "file", "notes"]].fillna({"notes": ""})
 
     def latest(self) -> pd.DataFrame:
-        """Each region's last estimate that the data inform, from the highest down."""
+        """Each region's last estimate that the data inform, with its pace and forecast, from the highest down."""
         return self._done[_LATEST].sort_values("estimate", ascending=False, kind="stable")
 
     def to_frame(self) -> pd.DataFrame:
@@ -98,7 +101,7 @@ class Batch(Mapping[str, Any]):
     def _repr_html_(self) -> str:
         return (
             self.status[["status"]]
-            .join(self.latest())
+            .join(self.latest().drop(columns=["status", "reason"]))
             .to_html(max_rows=20, float_format="{:.3g}".format, border=0)
         )
 
@@ -114,7 +117,7 @@ class Batch(Mapping[str, Any]):
             figure: Any = self.plot().figure
             figure.savefig(scratch / "ranking.png", dpi=130)
             plt.close(figure)
-            writer, empty = None, pd.DataFrame(columns=["region", *_LATEST[:-1]])
+            writer, empty = None, pd.DataFrame(columns=["region", *_DAILY])
             for start in range(0, max(len(self), 1), _AT_A_TIME):
                 files = self._done["file"].iloc[start : start + _AT_A_TIME].to_dict()
                 table = self._store.estimates(files) if files else empty

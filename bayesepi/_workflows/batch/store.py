@@ -9,7 +9,6 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +20,9 @@ from bayesepi._base.files import check_folder, digest, staged
 from bayesepi._results.result import Result
 from bayesepi._workflows.loading import load
 
-from .fingerprint import earlier_fingerprints, fingerprint
-from .jobs import Job, Outcome, Record
+from .fingerprint import earlier_fingerprints
+from .jobs import Job, Outcome, Part, Record, joined
 
-PART = 200  # regions in one file
 _OURS = re.compile(r"[a-z0-9-]+-[0-9a-f]{16}\.(nc|parquet|json)|part-[0-9a-f]{32}\.parquet")
 
 
@@ -39,8 +37,8 @@ class Store:
     def finished(self, job: Job) -> Record | None:
         return None
 
-    def keep(self, outcomes: Iterable[Outcome]) -> Iterator[Record]:
-        for outcome in outcomes:
+    def keep(self, done: Iterable[Any]) -> Iterator[Record]:
+        for outcome in done:
             self._outcomes[outcome.job.name] = outcome
             yield outcome.record()
 
@@ -49,7 +47,7 @@ class Store:
 
     def estimates(self, files: Mapping[str, str]) -> pd.DataFrame:
         """Of these regions, in their order."""
-        return _joined({name: self._outcomes[name].estimates for name in files})
+        return joined({name: self._outcomes[name].estimates for name in files})
 
 
 class Folder(Store):
@@ -70,14 +68,14 @@ class Folder(Store):
             return None
         return _matching(job, {kept: record})
 
-    def keep(self, outcomes: Iterable[Outcome]) -> Iterator[Record]:
-        return map(self._keep, outcomes)
+    def keep(self, done: Iterable[Outcome]) -> Iterator[Record]:
+        return map(self._keep, done)
 
     def result(self, name: str) -> Result:
         return load(self._file(name, "nc"))
 
     def estimates(self, files: Mapping[str, str]) -> pd.DataFrame:
-        return _joined({name: pd.read_parquet(self._file(name, "parquet")) for name in files})
+        return joined({name: pd.read_parquet(self._file(name, "parquet")) for name in files})
 
     def _is_whole(self, name: str, record: Record) -> bool:
         if "checksum" in record:
@@ -90,10 +88,7 @@ class Folder(Store):
         if outcome.result is None or outcome.estimates is None:
             return outcome.record()
         saved = self._file(outcome.job.name, "nc")
-        record = outcome.record() | {
-            "fingerprint": fingerprint(outcome.job),
-            "file": saved.relative_to(self.path).as_posix(),
-        }
+        record = outcome.record() | {"file": saved.relative_to(self.path).as_posix()}
         with staged(saved.parent) as scratch:
             outcome.result.save(new := scratch / saved.name)
             outcome.estimates.to_parquet(new.with_suffix(".parquet"))
@@ -109,8 +104,42 @@ class Folder(Store):
         return self.path / "results" / f"{stem}-{mark}.{suffix}"
 
 
-class Parts(Store):
-    """For fast batches: the estimates of many regions in each file, with their records as its metadata."""
+class Tables(Store):
+    """For fast batches, in memory: the estimates of many regions in each table."""
+
+    def __init__(self) -> None:
+        self._tables: list[pd.DataFrame] = []
+
+    def kept(self, fingerprint: str) -> Record | None:
+        return None
+
+    @property
+    def from_earlier_release(self) -> bool:
+        """Whether some of it is, so that only `finished` can tell what is done."""
+        return False
+
+    def keep(self, done: Iterable[Part]) -> Iterator[Record]:
+        for records, estimates in done:
+            sound = [record for record in records if record["status"] != "failed"]
+            file = "" if estimates is None else self._write(estimates, sound)
+            yield from (record | {"file": file * (record["status"] != "failed")} for record in records)
+
+    def estimates(self, files: Mapping[str, str]) -> pd.DataFrame:
+        order = pd.Index(list(files))
+        return pd.concat(self._read(files)).sort_values(
+            "region", key=order.get_indexer, kind="stable", ignore_index=True
+        )
+
+    def _write(self, estimates: pd.DataFrame, records: list[Record]) -> str:
+        self._tables.append(estimates)
+        return ""
+
+    def _read(self, files: Mapping[str, str]) -> Iterator[pd.DataFrame]:
+        return (table[table["region"].isin(list(files))] for table in self._tables)
+
+
+class Parts(Tables):
+    """The same as files, with the records as their metadata."""
 
     path: Path
 
@@ -123,24 +152,17 @@ class Parts(Store):
     def finished(self, job: Job) -> Record | None:
         return _matching(job, self._earlier) if self._earlier else None
 
-    def keep(self, outcomes: Iterable[Outcome]) -> Iterator[Record]:
-        outcomes = iter(outcomes)
-        while part := list(islice(outcomes, PART)):
-            if tables := {each.job.name: each.estimates for each in part if each.estimates is not None}:
-                records = [each.record() for each in part if each.estimates is not None]
-                file = self._write(_joined(tables), records)
-                yield from (record | {"file": file} for record in records)
-            yield from (each.record() for each in part if each.estimates is None)
+    def kept(self, fingerprint: str) -> Record | None:
+        return self._earlier.get(fingerprint)
 
-    def estimates(self, files: Mapping[str, str]) -> pd.DataFrame:
+    @property
+    def from_earlier_release(self) -> bool:
+        return any(file.stem.count("-") == 1 for file in self.path.glob("results/part-*.parquet"))
+
+    def _read(self, files: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         by_region = pd.Series(files)
-        tables = (
-            pd.read_parquet(self.path / str(file), filters=[("region", "in", list(names))])
-            for file, names in by_region.groupby(by_region).groups.items()
-        )
-        return pd.concat(tables).sort_values(
-            "region", key=by_region.index.get_indexer, kind="stable", ignore_index=True
-        )
+        for file, names in by_region.groupby(by_region).groups.items():
+            yield pd.read_parquet(self.path / str(file), filters=[("region", "in", list(names))])
 
     @cached_property
     def _earlier(self) -> dict[str, Record]:
@@ -178,7 +200,7 @@ def remove_others(folder: Path, needed: Iterable[str]) -> None:
 
 def _matching(job: Job, records: Mapping[str, Record]) -> Record | None:
     """`records` are by fingerprint. One from an earlier release says which."""
-    if record := records.get(fingerprint(job)):
+    if record := records.get(job.fingerprint):
         return record
     earlier = earlier_fingerprints(job).items()
     return next((records[key] | {"release": release} for key, release in earlier if key in records), None)
@@ -187,7 +209,3 @@ def _matching(job: Job, records: Mapping[str, Record]) -> Record | None:
 def _checksum(result: Path, record: Record) -> str:
     parts = [digest(result), digest(result.with_suffix(".parquet")), record]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
-
-
-def _joined(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables, names=["region"]).reset_index("region").reset_index(drop=True)

@@ -16,6 +16,7 @@ from bayesepi_models.spread.infections import Infections
 from bayesepi_models.spread.jumps import Jumps
 from bayesepi_models.spread.walk import Walk
 
+from ..days import convolved, up_to
 from ..engine.readings import STRETCH
 from ..engine.settling import Problem
 from ..programs import pad, padded_length
@@ -75,10 +76,10 @@ def assemble(
         imported=np.zeros(calendar)
         if imported is None
         else _infectiousness(imported, first.delay, intervals),
-        quiet=pad(counted * _quiet(first.placed(first.values, today + 1)), calendar),
-        after_gap=pad(after_gap > 0, calendar),
-        introductions=pad(introductions, calendar),
-        first=rough["infections"][0],
+        quiet=up_to(counted * _quiet(first.placed(first.values, today + 1)), calendar),
+        after_gap=up_to(after_gap > 0, calendar),
+        introductions=up_to(introductions, calendar),
+        first=rough["infections"][..., 0],
     )
     parts: list[Part] = [Walk(), Jumps(), infections]
     held = {} if counted else {"superspreading": 0.0}  # it needs to know how few the infections are
@@ -111,16 +112,15 @@ def _gaps(cases: Counted, imported: NDArray | None, intervals: Intervals) -> tup
     """The days of infection that no reported case can explain, and the log of about how many each day's reports show."""
     daily = spread(cases.values, carried_schedule(cases.values, cases.carried).spans)
     infectors = np.nan_to_num(daily, nan=1.0) + (0 if imported is None else imported)
-    explained = transmission.chains_of_transmission(
-        infectors, intervals, np.zeros(len(daily), bool), LONGEST_BLANK
-    )[0]
-    explained[: np.argmax(explained)] = True  # the first days follow from those before the series
-    return transmission.ahead(1.0 * ~explained, cases.delay) > 0.25, np.log(
-        transmission.ahead(np.nan_to_num(daily), cases.delay) + 0.02
-    )
+    explained = transmission.chains_of_transmission(infectors, intervals, np.False_, LONGEST_BLANK)[0]
+    # The first days follow from those before the series.
+    explained |= np.arange(daily.shape[-1]) < explained.argmax(-1, keepdims=True)
+    shown = transmission.ahead(np.nan_to_num(daily), cases.delay)
+    return transmission.ahead(1.0 * ~explained, cases.delay) > 0.25, np.log(shown + 0.02)
 
 
 def _quiet(reports: NDArray) -> NDArray:
     daily = np.nan_to_num(reports)
-    before = np.convolve(np.r_[np.full(14, daily[:7].mean()), daily[:-1]], np.ones(14) / 14, "valid")
+    earlier = np.repeat(daily[..., :7].mean(-1, keepdims=True), 14, -1)
+    before = convolved(np.concatenate([earlier, daily[..., :-1]], -1), np.ones(14) / 14)[..., 13:]
     return (1 + before) ** -4.0

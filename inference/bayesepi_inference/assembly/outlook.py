@@ -18,6 +18,17 @@ def run_on(
     ending: Ending, days: int, *, seed: int = 0, rt: NDArray | None = None, susceptible: float | None = None
 ) -> tuple[dict[str, NDArray], dict[str, NDArray]]:
     """The reports and the quantities, each (path, day). `rt` is (day,) for a what-if, or (draw, 1) to hold each's."""
+    model, today, *_ = ending
+    reported = {name: np.ones(days, bool) for name in model.reports}
+    reported |= {
+        f"{x.prefix}report": ~np.asarray(x.carried)[today + 1 :][:days]
+        for x in model.parts
+        if isinstance(x, Counts)
+    }
+    return predictive.forecast(changed(ending, rt, susceptible), reported, days, seed=seed)
+
+
+def changed(ending: Ending, rt: NDArray | None = None, susceptible: float | None = None) -> Ending:
     (model, today, params, states), parts = ending, list(ending.model.parts)
     if rt is not None:
         by_day = np.ones(1) if rt.ndim == 2 else rt
@@ -29,14 +40,6 @@ def run_on(
     if susceptible is not None:
         parts.insert(0, Depletion(susceptible=susceptible, today=today))
         states = states | {"infected": np.zeros((len(states["infections"]), 1))}
-    changed = Model.of(parts, model.reports)
-    priors = {name: model.priors.get(name, usual) for name, usual in changed.priors.items()}
-    reported = {name: np.ones(days, bool) for name in model.reports}
-    reported |= {
-        f"{x.prefix}report": ~np.asarray(x.carried)[today + 1 :][:days]
-        for x in parts
-        if isinstance(x, Counts)
-    }
-    return predictive.forecast(
-        Ending(changed._replace(priors=priors), today, params, states), reported, days, seed=seed
-    )
+    usual = Model.of(parts, model.reports).priors
+    priors = {name: model.priors.get(name, prior) for name, prior in usual.items()}
+    return Ending(Model(tuple(parts), model.reports, priors), today, params, states)

@@ -20,6 +20,7 @@ from bayesepi_models.observe.truncation import Truncation
 from bayesepi_models.observe.weekdays import Weekdays
 from bayesepi_models.parts import Part
 
+from ..days import extended, latest, up_to
 from ..programs import pad
 from ..renewal.transmission import mean_lag
 from ..reporting.totals import closed_weekdays
@@ -39,7 +40,7 @@ class Observation(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
-    """Its arrays by day run from its own first day to its last row."""
+    """Its arrays by day run from its own first day to its last row. Those of counts may have regions on a first axis."""
 
     values: NDArray  # NaN where there is none
     delay: NDArray  # from infection, from a lag of 0
@@ -51,7 +52,7 @@ class Signal:
 
     def placed(self, values: NDArray, days: int, fill: float = 0) -> NDArray:
         """On so many of the model's days."""
-        return np.roll(pad(values[: days - self.first], days, fill), self.first, axis=0)
+        return up_to(extended(values[..., : days - self.first], self.first, fill=fill), days, fill)
 
     def observation(self, prefix: str, lags: int, days: int) -> Observation:
         """The parts remember so many `lags`, and their calendars have so many `days`."""
@@ -82,18 +83,18 @@ class Counted(Signal):
         ]
         if self.holidays is not None:
             parts.append(Holidays(prefix=prefix, listed=self.placed(self.holidays, days)))
-        reports = self.first + np.flatnonzero(np.isfinite(self.values))
+        reported = np.isfinite(self.values)
         counts = Counts(
             prefix=prefix,
             delay=self.delay if len(self.delay) == 1 else pad(self.delay, lags),
             carried=self.placed(self._carried_on(days), days),
             empty=self.placed(self.empty, days),
-            first=reports[0] if self.period == 1 else -1,
+            first=self.first + reported.argmax(-1) if self.period == 1 else -1,
         )
         if self.completeness is not None:
             parts.append(self._truncation(prefix, days))
         if self.completeness is None or self.releases is not None:
-            parts.append(Incomplete(prefix=prefix, last=reports[-1]))
+            parts.append(Incomplete(prefix=prefix, last=self.first + latest(reported)[..., -1]))
         zero = [f"{name}_odds" for name in _ROBUST.split()] * (not self.robust)
         zero += [*_BATCHES * (not self.batches), *_NOISE * (not self.overdispersed)]
         zero += ["empty_share"] * (not self.empty.any())
@@ -111,8 +112,9 @@ class Counted(Signal):
         }
 
     def _carried_on(self, days: int) -> NDArray:
-        week = np.arange(7) < 6 if self.period == 7 else closed_weekdays(self.carried)
-        return np.r_[self.carried, np.resize(week, days)]
+        weekly = np.broadcast_to(np.arange(7) < 6, (*self.carried.shape[:-1], 7))
+        week = weekly if self.period == 7 else closed_weekdays(self.carried)
+        return np.concatenate([self.carried, week[..., np.arange(days) % 7]], -1)
 
     def _truncation(self, prefix: str, days: int) -> Truncation:
         """The draws' leading factors keep the correlation between days."""
@@ -125,7 +127,7 @@ class Counted(Signal):
         return Truncation(
             prefix=prefix,
             log_share=self.placed(logs.mean(1), days),
-            factors=self.placed(pad(factors.T, _FACTORS).T, days),
+            factors=self.placed(pad(factors.T, _FACTORS), days).T,
             own_sd=self.placed(np.linalg.norm(apart - factors @ axes, axis=1), days),
         )
 

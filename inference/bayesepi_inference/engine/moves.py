@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
+from jax.scipy.linalg import cho_solve, solve_triangular
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
@@ -97,8 +97,9 @@ def new_scales(turn: Turn) -> tuple[Position, Array]:
         """Its mean, and the root of its precision."""
         curvature = shape.curvature(scales)
         among = jnp.where(chosen[:, None] & chosen, curvature, np.eye(size))
-        towards = jnp.linalg.solve(among, chosen * (curvature @ (shape.centre - scales)))
-        return scales + pull * towards, jnp.linalg.cholesky(among).T / length
+        root = jnp.linalg.cholesky(among).T
+        towards = cho_solve((root, False), chosen * (curvature @ (shape.centre - scales)))
+        return scales + pull * towards, root / length
 
     def log_density(at: Position, to: Position) -> Array:
         mean, root = proposal(at.scales)

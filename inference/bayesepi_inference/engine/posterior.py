@@ -1,6 +1,6 @@
 """Draws of a model's posterior, exact or quick."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -80,23 +80,15 @@ def sample(
     )
 
 
-def approximations(
-    problems: Sequence[Problem], *, seed: int = 0, draws: int = 256
-) -> list[quick.Approximation]:
-    """The compiled part of `approximate`, which a batch runs for many regions at once."""
-    key = random_keys(seed, 1)[0]
-    return quick.approximate.each([(key, problem) for problem in problems], draws=draws)
-
-
 def approximate(
-    problem: Problem, watch: Watch | None = None, found: quick.Approximation | None = None, **run: int
+    problem: Problem, watch: Watch | None = None, *, seed: int = 0, draws: int = 256
 ) -> Posterior:
-    """`found` is its entry in `approximations`, if that has been run."""
-    (model, _, today), (drawn, probability, unsettled) = problem, found or approximations([problem], **run)[0]
+    model, _, today = problem
+    drawn, probability, unsettled = quick.approximate(random_keys(seed, 1)[0], problem, draws=draws)
     quantities = {name: np.asarray(x)[:, : today + 1] for name, x in drawn.quantities.items()}
     worst = float(np.max(np.asarray(unsettled)[: today + 1][(watch or _every_day)(quantities)[0]]))
     return Posterior(
-        Ending(model, today, drawn.params, drawn.states),  # type: ignore[arg-type]
+        Ending(model, today, drawn.params, drawn.states),
         quantities,
         _by_name(model, np.asarray(probability)[: today + 1]),
         {"unsettled": worst},

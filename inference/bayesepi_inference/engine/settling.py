@@ -58,9 +58,8 @@ def settle(key: Array, problem: Problem) -> Settled:
 
         def newton() -> tuple[Scales, Array]:
             curvature = information(model, now.scales, now.weights, solved, smoothed)
-            step = jnp.linalg.solve(
-                curvature, score(model, now.scales, now.weights, solved, smoothed, noise[:, 0])
-            )
+            slope = score(model, now.scales, now.weights, solved, smoothed, noise[:, 0])
+            step = jax.scipy.linalg.solve(curvature, slope, assume_a="pos")
             return now.scales + 0.9 * step.clip(-_LONGEST_STEP, _LONGEST_STEP), curvature
 
         scales, curvature = jax.lax.cond(

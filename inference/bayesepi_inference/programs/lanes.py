@@ -7,8 +7,9 @@ number of lanes, and a fit's lane holds nothing but its own data, so its answer 
 
 import threading
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
@@ -24,6 +25,18 @@ class Machine(NamedTuple):
     lanes: int  # calls in one vectorised program
     memory: float  # bytes for all the programs that run at one time
     processes: int = CORES  # for the steps on the host; with none, they run in this one
+    when_cut: Callable[[int], None] = lambda _: None  # it is told the lanes that fit, if they are fewer
+
+    def compiled(self, program: Program, settings: Settings, call: tuple, device: Any) -> tuple[Any, int]:
+        """With as many of the lanes as the memory allows, and their number."""
+        lanes, budget = self.lanes, self.memory / len(self.slots)
+        while lanes > 1:
+            usage = (compiled := program.compiled(settings, call, device, lanes)).memory_analysis()
+            size = usage.argument_size_in_bytes + usage.output_size_in_bytes + usage.temp_size_in_bytes
+            if size <= budget:
+                return compiled, lanes
+            self.when_cut(lanes := max(int(lanes * budget / size), 1))
+        return program.compiled(settings, call, device), 1  # the one that single fits compile
 
 
 def slots_of(devices: Sequence[Any]) -> list[Any]:
@@ -35,17 +48,18 @@ def side_by_side(
     work: Callable[[Item], Outcome], items: Iterable[Item], machine: Machine, at_once: int
 ) -> Generator[Outcome, None, None]:
     """`work(item)` for each item, in order of completion, with at most `at_once` items in memory."""
-    items, gatherer = iter(items), _Gatherer(machine)
+    gatherer = _Gatherer(machine)
     with ThreadPoolExecutor(at_once) as pool, gatherer.serving():
-        running: set[Future] = set()
-        while True:
-            running |= {
-                pool.submit(gatherer.run, work, item) for item in islice(items, at_once - len(running))
-            }
-            if not running:
-                return
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            yield from (future.result() for future in done)
+        yield from as_finished(pool, partial(gatherer.run, work), items, at_once)
+
+
+def as_finished(
+    pool: Executor, work: Callable[[Item], Outcome], items: Iterable[Item], at_once: int
+) -> Iterator[Outcome]:
+    items, running = iter(items), set[Future]()
+    while running := running | {pool.submit(work, item) for item in islice(items, at_once - len(running))}:
+        done, running = wait(running, return_when=FIRST_COMPLETED)
+        yield from (future.result() for future in done)
 
 
 class _Group(NamedTuple):
@@ -138,26 +152,9 @@ class _Gatherer:
                     future.set_exception(error)
 
     def _execute(self, group: _Group, calls: Sequence[tuple], device: Any) -> list[Any]:
-        budget = self.machine.memory / len(self.machine.slots)
-        program, lanes = within_budget(
-            group.program, group.settings, calls[0], device, self.machine.lanes, budget
-        )
+        program, lanes = self.machine.compiled(group.program, group.settings, calls[0], device)
         if lanes == 1:
             return [execute(program, call) for call in calls]
         parts = [calls[start : start + lanes] for start in range(0, len(calls), lanes)]
         filled = ((stack([*part, *[part[0]] * (lanes - len(part))]), len(part)) for part in parts)
         return [result for arrays, count in filled for result in unstack(execute(program, arrays), count)]
-
-
-def within_budget(
-    program: Program, settings: Settings, call: tuple, device: Any, lanes: int, budget: float
-) -> tuple[Any, int]:
-    """Compile for `device`, with fewer lanes if the program would need more than `budget` bytes."""
-    if lanes == 1:
-        return program.compiled(settings, call, device), 1  # the one that single fits compile
-    compiled = program.compiled(settings, call, device, lanes)
-    usage = compiled.memory_analysis()
-    size = usage.argument_size_in_bytes + usage.output_size_in_bytes + usage.temp_size_in_bytes
-    if size <= budget:
-        return compiled, lanes
-    return within_budget(program, settings, call, device, max(int(lanes * budget / size), 1), budget)

@@ -139,5 +139,5 @@ def build_design(
         drift=cleaned.pattern / np.resize(usual, days),
         noise=cleaned.noise * np.hypot(1, robust * UNSEEN_NOISE * (1 - mass) / cleaned.variation),
         outliers=cleaned.outliers,
-        introductions=introductions,
+        introductions=np.flatnonzero(introductions),
     )

@@ -8,6 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
+from ..days import convolved, extended, latest
+
 _REACH = 0.99  # the share of transmission after which a case can no longer explain another
 _GROWTH_GRID = np.sinh(np.linspace(-9, 9, 6001)) / 20
 
@@ -21,8 +23,8 @@ class Intervals(NamedTuple):
 
 def infectiousness(cases: NDArray, intervals: Intervals) -> NDArray:
     """sum_l pmf[l] cases[t - l], as EpiEstim has it."""
-    parts = (np.convolve(cases * (intervals.in_force == i), pmf) for i, pmf in enumerate(intervals.pmfs))
-    return np.sum([part[: len(cases)] for part in parts], axis=0)
+    parts = [convolved(cases * (intervals.in_force == i), pmf) for i, pmf in enumerate(intervals.pmfs)]
+    return np.sum(parts, axis=0)
 
 
 def mass_seen(pmf: NDArray, days: int) -> NDArray:
@@ -47,13 +49,12 @@ def chains_of_transmission(
     until half a generation's transmission has passed.
     """
     reach, half = (max(quantile(pmf, share) for pmf in intervals.pmfs) for share in (_REACH, 0.5))
-    days, reach = np.arange(len(cases)), max(reach, least_reach)
-    latest = np.maximum.accumulate(np.where(cases > 0, days, -reach - 1))
-    explained = np.r_[False, days[1:] - latest[:-1] <= reach] & ~bursts
-    introductions = np.flatnonzero((cases > 0) & ~explained)[1:]
-    for day in introductions:
-        explained[day : day + half] = False
-    return explained, introductions
+    days, reach = np.arange(cases.shape[-1]), max(reach, least_reach)
+    since = days - extended(latest(cases > 0, -reach - 1), 1, fill=-reach - 1)[..., :-1]
+    explained = (since <= reach) & ~bursts
+    unexplained = (cases > 0) & ~explained
+    introductions = unexplained & (np.cumsum(unexplained, -1) > 1)
+    return explained & (convolved(introductions, np.ones(half)) == 0), introductions
 
 
 def lagged(values: NDArray, lags: int) -> NDArray:
@@ -64,7 +65,7 @@ def lagged(values: NDArray, lags: int) -> NDArray:
 
 def ahead(reported: NDArray, delay: NDArray) -> NDArray:
     """For each day of infection, the mean over the days on which it is reported; 0 stands for those to come."""
-    return np.correlate(np.pad(reported, (0, len(delay) - 1)), delay, "valid")
+    return convolved(reported[..., ::-1], delay)[..., ::-1]
 
 
 def by_infection_date(reported: NDArray, delay: NDArray) -> NDArray:

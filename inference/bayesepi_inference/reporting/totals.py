@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..days import earliest, extended, latest, on
+
 LONGEST = 14  # days in a total that enters the likelihood
 _SURPRISE = 10.0  # expected cases beyond which a run of zeros is not chance
 
@@ -16,25 +18,22 @@ class Schedule(NamedTuple):
 
 def carried_schedule(counts: NDArray, carried: NDArray, period: int = 1) -> Schedule:
     """Each report covers its own `period` days, and the `carried` ones that lead up to them."""
-    spans, days = np.zeros(len(counts), int), np.arange(len(counts))
-    reports = np.flatnonzero(np.isfinite(counts))
-    last_own = np.r_[-1, np.maximum.accumulate(np.where(carried, -1, days))]  # before each day
-    spans[reports] = reports - last_own[np.maximum(reports - period + 1, 0)]
-    return Schedule(spans)
+    days = np.arange(counts.shape[-1])
+    last_own = extended(latest(~carried), 1, fill=-1)  # before each day
+    return Schedule(np.isfinite(counts) * (days - last_own[..., np.maximum(days - period + 1, 0)]))
 
 
 def spread(counts: NDArray, spans: NDArray) -> NDArray:
     """Each report shared evenly between the days that it covers; NaN on the days that none covers."""
-    daily = np.full(len(counts), np.nan)
-    for end in np.flatnonzero(spans):
-        daily[end + 1 - spans[end] : end + 1] = counts[end] / spans[end]
-    return daily
+    ends = earliest(spans > 0)
+    covered = on(spans, ends) > ends - np.arange(spans.shape[-1])
+    return np.where(covered, on(counts / spans.clip(1), ends), np.nan)
 
 
 def closed_weekdays(carried: NDArray) -> NDArray:
     """Of the next seven days: those that were carried in two of the last three weeks, unless all were."""
-    closed = np.pad(carried, (21, 0))[-21:].reshape(3, 7).sum(0) >= 2
-    return closed & ~closed.all()
+    closed = extended(carried, 21)[..., -21:].reshape(*carried.shape[:-1], 3, 7).sum(-2) >= 2
+    return closed & ~closed.all(-1, keepdims=True)
 
 
 def find_totals(counts: NDArray, carried: NDArray, absent: str | None = None) -> Schedule:
