@@ -1,6 +1,5 @@
 """Batch fits. The part `throughput` needs no data: run it on a GPU to see what that gains."""
 
-import copy
 import os
 import tempfile
 from functools import partial
@@ -13,7 +12,7 @@ import pandas as pd
 
 import bayesepi as be
 from bayesepi._results.result import estimate_of, presentation_of
-from bayesepi_inference.programs import lanes
+from bayesepi_inference.programs import stacks
 
 from .common import data, main, timed, with_peak_memory
 
@@ -50,8 +49,7 @@ def throughput(count=3000, looped=10):
         run = timed(lambda fit=fit: [fit(be.Renewal(cases, COVID)).to_frame() for cases in regions.values()])
         rates[f"a loop over {name}()"] = looped / run.wall
     rates["fit_many"] = looped / timed(lambda: be.fit_many(be.Renewal, regions, interval=COVID)).wall
-    budget = (jax.devices()[0].memory_stats() or {}).get("bytes_limit", 2e9) / 1e9
-    rates["fit_many(fast=True)"] = count / written(count, memory=budget).wall
+    rates["fit_many(fast=True)"] = count / written(count).wall
     print(jax.devices())
     for name, rate in rates.items():
         print(f"{name}: {rate:.2f} a second, {rate / rates['a loop over sample()']:.1f} times the loop")
@@ -63,19 +61,18 @@ def scaling():
         print(f"{run.result:,} regions: {run.wall:.1f} s, {memory:.2f} GB", flush=True)
 
 
-def pace(count=1000):
+def pace(count=3000):
     """A fast batch from a file; and again on a device that takes no time, to see what the rest costs."""
     table = pd.concat(epidemics(count), names=["region", "date"]).reset_index()
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(file := Path(folder) / "counts.csv", index=False)
         fit = partial(be.fit_many, be.Renewal, file, interval=COVID, fast=True)
-        with patch.object(lanes, "execute", wraps=lanes.execute) as execute:
+        with patch.object(stacks, "execute", wraps=stacks.execute) as execute:
             be.fit_many(be.Renewal, epidemics(1), interval=COVID, fast=True)
-        program = timed(lambda: lanes.execute(*execute.call_args.args), repeats=20)
-        real = timed(lambda: fit(out=Path(folder) / "real"))
-        with patch.object(lanes, "execute", lambda *_: copy.deepcopy(program.result)):
+        program = timed(lambda: stacks.execute(*execute.call_args.args), repeats=20)
+        with patch.object(stacks, "execute", lambda *_: program.result):
             instant = timed(lambda: fit(out=Path(folder) / "instant"))
-    print(f"{count / real.wall:.1f} regions a second; {count / instant.wall:.1f} if the device takes no time")
+    print(f"{count / instant.wall:.0f} regions a second, if the device takes no time")
     print(
         f"A region's program takes {1000 * program.cpu:.0f} ms of a core. This process's other work on it takes "
         f"{1000 * instant.cpu / count:.1f} ms, or {instant.cpu / count / program.cpu:.2f} of that."

@@ -8,16 +8,14 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
-from bayesepi._methods.preparing import Prepared, prepared
 
 import bayesepi as be
-from bayesepi_inference.programs.lanes import Machine, side_by_side, slots_of
 from bayesepi_models.renewal_simulation import misreported, simulate_infections
 
 from .common import peak_memory, timed
@@ -36,22 +34,6 @@ def epidemic(seed: int, days: int) -> pd.Series:
     return pd.Series(cases, pd.date_range("2021-01-04", periods=days))
 
 
-def answers(regions: Sequence[Prepared], machine: Machine) -> Iterator[tuple[Prepared, Any]]:
-    """From the programs of a fast batch, as they finish."""
-
-    def work(start: int) -> list[tuple[Prepared, Any]]:
-        group = regions[start : start + machine.lanes]
-        return list(zip(group, group[0].program([region.data for region in group]), strict=True))
-
-    starts = range(0, len(regions), machine.lanes)
-    return chain.from_iterable(side_by_side(work, starts, machine, 2 * len(machine.slots)))
-
-
-def estimates(regions: Sequence[Prepared], machine: Machine) -> pd.DataFrame:
-    found = {id(region): region.approximated(answer) for region, answer in answers(regions, machine)}
-    return pd.concat(found[id(region)].to_frame() for region in regions)
-
-
 def agree(name: str, card: pd.DataFrame, cpu: pd.DataFrame, *, sampled: bool = False) -> bool:
     columns = ["estimate"] if sampled else cpu.columns.intersection(["estimate", "lower", "upper"])
     ours, theirs = card[columns].to_numpy(), cpu[columns].to_numpy()
@@ -63,28 +45,29 @@ def agree(name: str, card: pd.DataFrame, cpu: pd.DataFrame, *, sampled: bool = F
     return same
 
 
-def batches(card: Any, sizes: Sequence[int], days: int, lanes: int) -> bool:
-    """Time the programs with their transfers, once compiled. Checks and files are the host's work, and left out."""
-    limit = (card.memory_stats() or {}).get("bytes_limit", 2e9)
-    on_card = Machine([card], lanes, memory=0.8 * limit, processes=0)
-    on_cpu = Machine(slots_of(jax.local_devices(backend="cpu")), 1, memory=np.inf, processes=0)
-    regions = [prepared(be.Renewal(epidemic(seed, days), COVID), {}) for seed in range(max(sizes))]
-    same = agree("Renewal.approximate()", estimates(regions[:8], on_card), estimates(regions[:8], on_cpu))
+def batches(card: Any, sizes: Sequence[int], days: int, lanes: int | None) -> bool:
+    """Time a whole fast batch in memory, once compiled."""
+    table = pd.DataFrame({f"region {seed}": epidemic(seed, days) for seed in range(max(sizes))})
 
-    def rate(count: int, machine: Machine) -> float:
-        return count / timed(lambda: sum(1 for _ in answers(regions[:count], machine))).wall
+    def run(count: int, device: Any, lanes: int | None) -> Timing:
+        fit = partial(be.fit_many, be.Renewal, table.iloc[:, :count], interval=COVID, fast=True, lanes=lanes)
+        with jax.default_device(device):
+            fit()
+            return timed(fit)
 
-    usual = rate(min(sizes), on_cpu)
-    print(f"The CPU's {len(on_cpu.slots)} cores: {usual:.1f} regions of {days} days a second")
+    usual = run(min(sizes), jax.local_devices(backend="cpu")[0], None)
+    print(f"The CPU's {CORES} cores: {min(sizes) / usual.wall:.1f} regions of {days} days a second")
     for count in sizes:
-        quick = rate(count, on_card)
+        batch, seconds, _ = run(count, card, lanes)
         peak = (card.memory_stats() or {}).get("peak_bytes_in_use", np.nan) / 1e9
         print(
-            f"{count:,} regions, in up to {lanes} lanes: {quick:.1f} a second, {quick / usual:.2f} times the CPU; "
+            f"{count:,} regions, in {seconds:.1f} s: {count / seconds:.1f} a second, "
+            f"{count / seconds * usual.wall / min(sizes):.2f} times the CPU; "
             f"peak memory {peak:.2f} GB on the card and {peak_memory():.2f} GB on the host",
             flush=True,
         )
-    return same
+    on_cpu = usual.result.to_frame()
+    return agree("A fast batch", batch.to_frame()[: len(on_cpu)], on_cpu)
 
 
 def single_fits(card: Any, days: int) -> Iterator[bool]:
@@ -103,7 +86,7 @@ def single_fits(card: Any, days: int) -> Iterator[bool]:
         yield agree(name, found, call().to_frame(), sampled="sample" in name)
 
 
-def measure(card: Any, sizes: Sequence[int] = (100, 1000, 3000), days: int = 120, lanes: int = 128) -> bool:
+def measure(card: Any, sizes: Sequence[int] = (200, 3000), days: int = 120, lanes: int | None = None) -> bool:
     """Whether every answer agreed."""
     print(f"{card.device_kind}, JAX {jax.__version__}", flush=True)
     return all([batches(card, sizes, days, lanes), *single_fits(card, 60)])

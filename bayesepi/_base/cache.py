@@ -7,7 +7,7 @@ from platformdirs import user_cache_path
 
 from .messages import InputError
 
-_MOST_BYTES = 500_000_000
+_MOST_BYTES = 250_000_000  # for JAX's own entries, and as much again for ours
 _WORTH_KEEPING = 0.1  # seconds to compile; JAX's default of 1 would leave out many of our programs
 
 

@@ -154,10 +154,15 @@ def quantities(model: Model, now: Now) -> dict[str, Array]:
 
 def event_names(model: Model) -> list[list[str]]:
     """Of each site's kinds of event, from kind 1 on."""
-    now = model.now(dict.fromkeys(model.priors, 1.0))
-    return [
-        [x.name for x in state.events(now.of(part))] if state.events else [] for _, part, state in model.sites
-    ]
+    names: list[list[str]] = []
+
+    def collect(params: Params, day: Array) -> None:
+        now = model.now(params, day)
+        lists = (state.events(now.of(part)) if state.events else [] for _, part, state in model.sites)
+        names.extend([event.name for event in own] for own in lists)
+
+    jax.eval_shape(collect, dict.fromkeys(model.priors, 1.0), 0)  # so that nothing is worked out
+    return names
 
 
 def events(model: Model, params: Params, days: Int[Array, " days"] | None = None) -> Events:

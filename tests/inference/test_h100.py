@@ -3,14 +3,19 @@
 The H100 is described by `gpu/h100_sxm.txtpb` among the data: a copy of the file of that name in openxla/xla.
 """
 
+import re
 from importlib.util import find_spec
 
+import jax
 import pytest
 from jax.experimental import topologies
 
 import bayesepi as be
+from bayesepi._data.alike import alike_among
 from bayesepi._methods.registry import METHODS
+from bayesepi._methods.stacking import STACKERS
 from bayesepi_inference import programs
+from bayesepi_inference.programs.ordering import ordered
 
 pytestmark = [
     pytest.mark.slow,
@@ -67,3 +72,14 @@ def test_it_compiles(h100, name, call, options):
     with programs.running_on(rehearsal := Rehearsal(h100)):
         getattr(model, call)(**options).forecast(7)
     assert rehearsal.built
+
+
+def test_three_thousand_regions_of_a_fast_batch_fit_the_card_without_lu_or_the_host(h100):
+    (alike,) = alike_among({"a": be.datasets.simulated()["cases"]})
+    (stack,) = STACKERS[be.Renewal](alike, ARGUMENTS["Renewal"], {}, 1)
+    one = jax.tree.map(lambda x: x[0, ...], ordered(stack.arrays))
+    compiled = stack.program.compiled(tuple(stack.settings.items()), one, h100, 3000)
+    usage = compiled.memory_analysis()
+    assert usage.argument_size_in_bytes + usage.output_size_in_bytes + usage.temp_size_in_bytes < 3000 * 10e6
+    calls = set(re.findall(r'custom_call_target="([^"]+)"', compiled.as_text()))
+    assert calls and not any(re.search("getrf|lu_|callback", name) for name in calls)

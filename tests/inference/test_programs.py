@@ -11,8 +11,9 @@ import pytest
 from numpyro.infer.util import log_density
 
 import bayesepi as be
-from bayesepi_inference.programs import Program
+from bayesepi_inference.programs import Program, padded_length
 from bayesepi_inference.programs.compiler import _FOR_THE_HINT, _for_a_cpu, compiler
+from bayesepi_inference.programs.keeping import kept
 from bayesepi_models.loops import fused
 
 
@@ -140,3 +141,35 @@ def test_a_users_own_jit_and_grad_run_over_the_model(x64):
     given = dict.fromkeys(parts.free, 0.1) | {"event": np.zeros(shape, int), "start": np.zeros(parts.size)}
     slope = jax.jit(jax.grad(lambda x: log_density(model, (), {}, given | {"shocks": x})[0]))(np.zeros(shape))
     assert np.isfinite(slope).all() and slope.any()
+
+
+@pytest.mark.slow
+def test_another_process_does_not_even_trace_one_of_ours(uncached, tmp_path):
+    """A nowcast calls LAPACK, which such a process has to link for itself."""
+    script = """
+import bayesepi as be
+from bayesepi_inference.programs import Program
+be.use_cache()
+traced, jitted = [], Program.jitted
+Program.jitted = lambda *given, **how: traced.append(1) or jitted(*given, **how)
+triangle = be.read_triangle(be.datasets.late_reports(), sum_over=["age_group"]).as_known("2021-02-01")
+total = be.nowcast(triangle).to_frame().sum().sum()
+print(bool(traced), total)
+"""
+    environment = {name: x for name, x in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+    run = partial(subprocess.check_output, [sys.executable, "-c", script], env=environment, text=True)
+    first = run()
+    assert first.startswith("True") and run() == first.replace("True", "False")
+    for entry in (tmp_path / "cache/programs/bayesepi").iterdir():
+        entry.write_bytes(entry.read_bytes()[:-99])
+    assert [run(), run()] == [first, first.replace("True", "False")]
+
+
+def test_a_users_own_code_is_never_kept(uncached, tmp_path):
+    class Mine:
+        pass
+
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
+    for function, about in (lambda: 0, ()), (padded_length, Mine), (padded_length, (partial(be.use_cache),)):
+        assert kept(function, about, jax.devices("cpu")[0], lambda name: name) == "program"
+    assert not list(tmp_path.iterdir())

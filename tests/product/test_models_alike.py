@@ -207,8 +207,7 @@ def test_a_backtest_sees_nothing_after_its_origin(name, point):
 @pytest.mark.parametrize("lanes", [1, 2])
 def test_a_batch_agrees_with_a_single_fit(name, point, lanes):
     regions = {"other": COUNTS + 1, "ours": COUNTS}
-    # In lanes, each of Rt's sweeps costs as much as all its kinds of move together.
-    how = {"max_draws": 1000} if (name, point, lanes) == ("Renewal", False, 2) else options(name, point)
+    how = options(name, point)
     batch = be.fit_many(getattr(be, name), regions, point=point, options=how, lanes=lanes, **ARGUMENTS[name])
     ours, single = batch["ours"].to_frame(), alone(name, point).to_frame()
     if point:

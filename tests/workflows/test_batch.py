@@ -14,6 +14,7 @@ from bayesepi._methods.renewal.fields import Rt
 from bayesepi._workflows.batch import store
 from bayesepi._workflows.batch.fingerprint import fingerprint
 from bayesepi._workflows.batch.jobs import Job, Recipe
+from bayesepi._workflows.batch.placement import Placement
 from bayesepi_inference.programs import Program, lanes, on_host
 
 INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
@@ -220,7 +221,21 @@ def test_lanes_shrink_to_the_memory_budget():
     assert sorted(
         lanes.side_by_side(lambda i: double(np.full(1000, i + 0.0))[0], range(9), machine, 9)
     ) == list(range(0, 18, 2))
-    assert lanes.within_budget(double, (), (np.zeros(1000),), jax.devices()[0], 8, machine.memory)[1] == 3
+    assert machine.compiled(double, (), (np.zeros(1000),), jax.devices()[0])[1] == 3
+
+
+def test_the_user_is_told_when_lanes_were_cut():
+    with pytest.warns(be.DataWarning, match="The memory held only 1 lane"):
+        assert len(be.fit_many(be.Renewal, epidemics(2), lanes=4, memory=1e-5, **QUICK)) == 2
+
+
+def test_on_a_card_the_lanes_and_the_memory_follow_it(monkeypatch):
+    card = type("Card", (), {"platform": "gpu", "memory_stats": lambda _: {"bytes_limit": 60e9}})
+    monkeypatch.setattr(Placement, "_devices", lambda _: [card(), card()])
+    placement = Placement(fast=True, regions=3000)
+    assert placement.round_size == 1500 and placement._machine(1500).memory == 108e9
+    assert Placement(fast=True, regions=50_000).round_size == 4096
+    assert Placement(lanes=64, memory=10)._machine(64).memory == 5e9
 
 
 @pytest.mark.slow

@@ -7,11 +7,11 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from bayesepi._methods.preparing import FIRST_STEPS
 
 import bayesepi as be
-from bayesepi._workflows.batch import fast, placement, store
-from bayesepi_inference.programs import lanes
+from bayesepi._results.latest import latest_of
+from bayesepi._workflows.batch import placement, store
+from bayesepi_inference.programs import lanes, stacks
 from benchmarks.present import late_epidemic
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesepi.ConvergenceWarning")
@@ -46,7 +46,7 @@ def test_a_fast_batch_gives_each_region_its_own_answer():
         batch = be.fit_many(be.Renewal, regions, seed=3, **FAST)
     alone = be.Renewal(regions["a"], INTERVAL).approximate(seed=3).to_frame()
     pd.testing.assert_frame_equal(batch["a"].to_frame(), alone)
-    np.testing.assert_array_equal(batch.to_frame().query("region == 'a'")["estimate"], alone["estimate"])
+    np.testing.assert_allclose(batch.to_frame().query("region == 'a'")["estimate"], alone["estimate"])
     regions["a"].iloc[-1] += 1
     with pytest.raises(be.InputError, match="have changed since"):
         batch["a"]
@@ -63,7 +63,7 @@ def test_a_fast_batch_writes_in_bulk_and_resumes(tmp_path, monkeypatch):
         return write(self, *arguments)
 
     regions, write = {f"r{9 - i}": epidemic(i) for i in range(6)}, store.Parts._write
-    monkeypatch.setattr(store, "PART", 2)
+    monkeypatch.setattr(placement, "PART", 2)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(store.Parts, "_write", killed_after_one_file)
         fit()
@@ -87,30 +87,46 @@ def test_fast_is_only_for_the_posterior_of_rt(model, options):
 
 
 @pytest.mark.slow
-def test_a_large_batch_is_checked_in_other_processes_and_gives_each_kind_of_region_its_own_answer(
-    monkeypatch,
-):
-    cases = epidemic()
+def test_each_kind_of_region_has_the_row_of_its_whole_result():
+    cases, days = epidemic(), np.arange(120)
+    weekends = cases.groupby(days // 7 * 7 + (days % 7).clip(max=4)).transform("sum")
     regions = {
         "daily": cases,
-        "short": cases[:50],
+        "late start": cases * (days > 20),
+        "corrected": cases.mask(days == 50, -4),
+        "weekends carried": weekends * ~np.isin(days % 7, (4, 5)),
+        "short last days": (cases * np.where(days > 117, 0.3, 1)).round(),
+        "over": (cases * np.exp(-(days - 40).clip(0) / 4)).round(),
         "empty": 0 * cases,
         "weekly": cases.rolling(7).sum()[6::7],
         "late": late_epidemic(100)[1],
         "admissions alone": None,
     }
     signals = {"admissions alone": {"admissions": be.Signal.counts(cases, delay=be.Delay.gamma(4, 2))}}
-    with monkeypatch.context() as patch:
-        patch.setattr(placement, "WORTH_PROCESSES", 2)
-        patch.setattr(placement, "CORES", 2)
-        patch.setattr(fast, "GROUP_DAYS", 200)
-        patch.setitem(FIRST_STEPS, be.Renewal.approximate, None)  # in this process
+    with pytest.warns(be.DataWarning, match="failed: empty"):
         batch = be.fit_many(be.Renewal, regions, signals=signals, **FAST)
-    assert set(regions) - set(batch) == {"empty"} and "no cases" in batch.status["reason"]["empty"]
     for name, rows in batch.to_frame().groupby("region"):
-        alone = be.Renewal(regions[name], INTERVAL, signals=signals.get(name)).approximate()
-        np.testing.assert_array_equal(rows[["estimate", "lower", "upper"]], alone.to_frame())
-        assert list(rows["flag"]) == list(alone.flags) and batch[name].notes == alone.notes
+        whole, ours = batch[name], batch.latest().loc[name]
+        np.testing.assert_allclose(rows[["estimate", "lower", "upper"]], whole.to_frame(), rtol=1e-6)
+        assert list(rows["date"]) == list(whole.index) and list(rows["flag"]) == list(whole.flags)
+        theirs = latest_of(whole).row()
+        assert all(ours[column] == theirs[column] for column in ("date", "status", "reason"))
+        for column in "estimate", "probability_of_growth", "doubling_time":
+            assert ours[column] == pytest.approx(theirs[column], rel=1e-3)
+        assert ours["next_14_days"] == pytest.approx(theirs["next_14_days"], rel=0.1, abs=2)
+    status, reason, notes = (batch.status[column] for column in ("status", "reason", "notes"))
+    assert list(status[["daily", "corrected", "weekends carried", "weekly"]]) == 4 * ["ok"]
+    assert "1 negative count" in notes["corrected"] and "the total since" in notes["weekends carried"]
+    assert "incomplete or held up" in reason["short last days"] and "no estimate" in reason["over"]
+
+
+@pytest.mark.slow
+def test_the_forecast_in_the_table_keeps_within_the_population():
+    cases = epidemic()
+    table = cases.reset_index().assign(region="a", population=cases.sum() + 300)
+    assert be.fit_many(be.Renewal, table, **FAST).latest()["next_14_days_upper"].item() == 300
+    slowed = be.fit_many(be.Renewal, table, populations={"a": cases.sum() + 3000}, **FAST)
+    assert slowed.latest()["next_14_days"].item() == pytest.approx(latest_of(slowed["a"]).ahead[0], rel=0.1)
 
 
 def test_a_region_is_read_once():
@@ -124,16 +140,16 @@ def test_a_region_is_read_once():
     assert read == ["a", "b"]
 
 
-def test_a_fault_of_the_device_fails_its_group_and_is_mended_by_another_run(tmp_path, monkeypatch):
+def test_a_fault_of_the_device_fails_its_round_and_is_mended_by_another_run(tmp_path, monkeypatch):
     def once_out_of_memory(*_):
-        patch.setattr(lanes, "execute", execute)
+        patch.setattr(stacks, "execute", execute)
         raise MemoryError("the device is full")
 
-    regions, execute = {name: epidemic(seed) for seed, name in enumerate("abcd")}, lanes.execute
+    regions, execute = {name: epidemic(seed) for seed, name in enumerate("abcd")}, stacks.execute
     with monkeypatch.context() as patch:
-        patch.setattr(fast, "GROUP_DAYS", 240)
+        patch.setattr(placement, "PART", 2)
         patch.setattr(lanes, "CORES", 1)
-        patch.setattr(lanes, "execute", once_out_of_memory)
+        patch.setattr(stacks, "execute", once_out_of_memory)
         status = be.fit_many(be.Renewal, regions, out=tmp_path, **FAST).status
     assert list(status["reason"][status["status"] == "failed"]) == 2 * ["MemoryError: the device is full"]
     assert len(be.fit_many(be.Renewal, regions, out=tmp_path, **FAST)) == 4

@@ -59,8 +59,14 @@ def closed_on_sundays(table):
         (counties(7), {"start": "2021-02-07"}),
         (counties().cumsum() + 5000, {"cumulative": True}),
         (counties().cumsum().where(lambda x: x > 0), {"cumulative": True}),
-        (closed_on_sundays(counties().cumsum()), {"cumulative": True, "start": "2021-01-25", "end": "2021-03-20"}),
-        *((closed_on_sundays(counties()), {"absent": absent}) for absent in (None, "zero", "carried", "missing")),
+        (
+            closed_on_sundays(counties().cumsum()),
+            {"cumulative": True, "start": "2021-01-25", "end": "2021-03-20"},
+        ),
+        *(
+            (closed_on_sundays(counties()), {"absent": absent})
+            for absent in (None, "zero", "carried", "missing")
+        ),
     ],
 )
 def test_from_a_file(table, reading):

@@ -9,7 +9,7 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 from numpyro.infer.mcmc import MCMCKernel
 
-from ..sampling import check_start, normals
+from ..sampling import BLOCK, check_start, normals
 from .expansion import flat, summarised
 from .moves import (
     Position,
@@ -78,7 +78,7 @@ class HiddenKernel(MCMCKernel):
 
     def sample(self, state: State, model_args: tuple, model_kwargs: Any) -> State:
         problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(state.rng_key, 3)
-        now, move = state.point, jnp.asarray(_CYCLE)[state.i % len(_CYCLE)]
+        now, move = state.point, jnp.asarray(_CYCLE)[_in_every_lane(state.i % BLOCK) % len(_CYCLE)]
         # Each call for random numbers adds much to the time that compiling takes.
         coins, normal = jnp.split(normals(keys[0], 2 + len(now.values)), [2])
         turn = Turn(
@@ -109,6 +109,17 @@ class HiddenKernel(MCMCKernel):
             strides.clip(0.02, 1),
             keys[2],
         )
+
+
+@jax.custom_batching.custom_vmap
+def _in_every_lane(place: Array) -> Array:
+    """Chains side by side are at one place in their blocks. Unless JAX knows that, each sweep makes all the moves."""
+    return place
+
+
+@_in_every_lane.def_vmap
+def _from_the_first_lane(_size: int, _batched: list[bool], places: Array) -> tuple[Array, bool]:
+    return places[0], False
 
 
 def _sites(problem: Problem, point: Point) -> dict[str, Array]:

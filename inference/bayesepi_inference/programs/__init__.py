@@ -22,6 +22,7 @@ from bayesepi_models.loops import hinting
 
 from .compiler import compiler
 from .devices import usual_device
+from .keeping import kept
 from .ordering import ordered, restored
 
 Settings = tuple[tuple[str, Any], ...]
@@ -61,7 +62,7 @@ class Program:
         calls = jax.tree.map(np.asarray, ordered(list(calls)))
         return _runner.get().compiled(self, tuple(sorted(settings.items())), calls)
 
-    def jitted(self, settings: Settings, platform: str, *, stacked: bool) -> Any:
+    def jitted(self, settings: Settings, platform: str, *, stacked: bool, name: str = "program") -> Any:
         hint, options = compiler(platform)
 
         def function(*arrays: Any) -> Any:
@@ -71,19 +72,29 @@ class Program:
             with hinting(hint):
                 return (jax.vmap(function) if stacked else function)(*arrays)
 
+        traced.__name__ = name
         return jax.jit(traced, compiler_options=options)
 
     def compiled(self, settings: Settings, call: tuple, device: Any, lanes: int | None = None) -> Any:
         """For calls with the shapes of this one; with `lanes`, for a stack of so many."""
         place, axis = jax.sharding.make_single_device_sharding(device), () if lanes is None else (lanes,)
         key = settings, shapes_of(call), lanes, device
+
+        def build(name: str) -> Any:
+            shapes = jax.tree.map(
+                lambda x: jax.ShapeDtypeStruct(axis + x.shape, x.dtype, sharding=place), call
+            )
+            return (
+                self.jitted(settings, device.platform, stacked=lanes is not None, name=name)
+                .lower(*shapes)
+                .compile()
+            )
+
         with self._compiling.setdefault(key, threading.Lock()), jax.enable_x64(True):
             if key not in self._compiled:
-                shapes = jax.tree.map(
-                    lambda x: jax.ShapeDtypeStruct(axis + x.shape, x.dtype, sharding=place), call
+                self._compiled[key] = kept(
+                    self.function, (*key[:-1], compiler(device.platform)), device, build
                 )
-                jitted = self.jitted(settings, device.platform, stacked=lanes is not None)
-                self._compiled[key] = jitted.lower(*shapes).compile()
         return self._compiled[key]
 
 

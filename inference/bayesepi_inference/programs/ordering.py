@@ -1,4 +1,4 @@
-"""NumPyro lists a distribution's arrays in an order that differs between processes, which would defeat the cache."""
+"""NumPyro lists a distribution's fields in an order that differs between processes, which would defeat the cache."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,7 +21,9 @@ def ordered(tree: Any) -> Any:
             return node
         arrays, static = node.tree_flatten()
         return _ByName(
-            dict(zip(node.gather_pytree_data_fields(), ordered(arrays), strict=True)), type(node), static
+            dict(zip(node.gather_pytree_data_fields(), ordered(arrays), strict=True)),
+            type(node),
+            tuple(sorted(zip(node.gather_pytree_aux_fields(), static, strict=True))),
         )
 
     return jax.tree.map(by_name, tree, is_leaf=lambda node: isinstance(node, Distribution))
@@ -32,6 +34,7 @@ def restored(tree: Any) -> Any:
         if not isinstance(node, _ByName):
             return node
         arrays = tuple(node.arrays[name] for name in node.kind.gather_pytree_data_fields())
-        return node.kind.tree_unflatten(node.static, restored(arrays))
+        static = tuple(dict(node.static)[name] for name in node.kind.gather_pytree_aux_fields())
+        return node.kind.tree_unflatten(static, restored(arrays))
 
     return jax.tree.map(as_it_was, tree, is_leaf=lambda node: isinstance(node, _ByName))
