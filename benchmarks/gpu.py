@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
+from bayesepi_inference.programs import CORES
 from bayesepi_models.renewal_simulation import misreported, simulate_infections
 
-from .common import peak_memory, timed
+from .common import Timing, peak_memory, timed
 
 SECONDS = 450  # start-up and exit must fit in the rest of eight minutes
 COVID, PEOPLE = be.GenerationInterval.gamma(4.8, 2.3), 1e7

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesepi as be
 
-from .common import SHORT, data, main, timed, with_peak_memory
+from .common import data, main, timed, with_peak_memory
 
 COVID = be.GenerationInterval.gamma(4.8, 2.3)
 DELAYS = {"cases": (6, 3), "admissions": (11, 5), "wastewater": (8, 5)}
@@ -67,7 +67,7 @@ def simulated(seeds=range(4)):
         for seed in seeds:
             table = simulate(seed, TESTING[testing])
             truth = table["rt"][14:109]
-            frame = model_of(table, mix).sample(**SHORT).to_frame().loc[truth.index]
+            frame = model_of(table, mix).approximate().to_frame().loc[truth.index]
             miss = np.maximum(frame["lower"] - truth, 0) + np.maximum(truth - frame["upper"], 0)
             score = np.mean(frame["upper"] - frame["lower"] + 40 * miss)
             rows.append((score, np.mean(miss == 0), np.abs(frame["estimate"] - truth).max()))
@@ -91,8 +91,8 @@ def published(name):
     return be.Delay.from_pmf(table["p"])
 
 
-def drawn(name, model, **options):
-    posterior = model.sample(**options)
+def drawn(name, model):
+    posterior = model.approximate()
     print(f"-- {name}, converged {posterior.converged}\n{posterior.summary()}", flush=True)
     posterior.plot().figure.savefig(f"signals-{name}.png", dpi=80)
     return posterior
@@ -108,9 +108,7 @@ def england():
         return be.Renewal(table["cases"][start:end], COVID, delay=be.Delay.gamma(7, 3.5), signals=signals)
 
     for name, names in ("england-cases", []), ("england-all", list(delays)):
-        infections = drawn(name, model("2020-04-15", "2021-01-31", names), **SHORT).to_frame("infections")[
-            "estimate"
-        ]
+        infections = drawn(name, model("2020-04-15", "2021-01-31", names)).to_frame("infections")["estimate"]
         apart = np.log(infections / survey).diff(7)["2020-05-08":"2021-01-10"]
         print(f"weekly growth differs from the survey's by {apart.abs().mean():.3f} on average")
     share = drawn("england-2022", model("2022-02-01", "2022-05-05", ["deaths_28d"])).to_frame(
@@ -158,7 +156,6 @@ def new_zealand():
     posterior = drawn(
         "new-zealand",
         be.Renewal(table["nLocalCases"], interval, delay=delay, signals={"wastewater": water}),
-        **SHORT,
     )
     theirs = theirs.query("fit == 'cases_and_wastewater'").pivot(columns="variable", values="mean")[
         "2022-01-15":

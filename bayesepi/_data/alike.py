@@ -58,7 +58,7 @@ def equal_rows(keys: NDArray) -> list[NDArray]:
 def alike_among(regions: Mapping[Any, Any]) -> Iterator[Alike]:
     """It leaves out those that hold more than new cases, or whose dates need work."""
     groups: dict[Any, list[tuple[str, NDArray, float]]] = {}
-    examples = {}
+    examples: dict[Any, pd.Series] = {}
     for name in regions:
         try:
             counts = regions[name]

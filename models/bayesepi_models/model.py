@@ -156,12 +156,14 @@ def event_names(model: Model) -> list[list[str]]:
     """Of each site's kinds of event, from kind 1 on."""
     names: list[list[str]] = []
 
-    def collect(params: Params, day: Array) -> None:
-        now = model.now(params, day)
+    def collect(model: Model, params: Params) -> None:
+        now = model.now(params)
         lists = (state.events(now.of(part)) if state.events else [] for _, part, state in model.sites)
         names.extend([event.name for event in own] for own in lists)
 
-    jax.eval_shape(collect, dict.fromkeys(model.priors, 1.0), 0)  # so that nothing is worked out
+    jax.eval_shape(
+        collect, model._replace(priors={}), dict.fromkeys(model.priors, 1.0)
+    )  # so that nothing is worked out
     return names
 
 

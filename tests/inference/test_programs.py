@@ -145,24 +145,27 @@ def test_a_users_own_jit_and_grad_run_over_the_model(x64):
 
 @pytest.mark.slow
 def test_another_process_does_not_even_trace_one_of_ours(uncached, tmp_path):
-    """A nowcast calls LAPACK, which such a process has to link for itself."""
+    """The quick posterior calls LAPACK, which such a process has to link for itself."""
     script = """
-import bayesepi as be
+import sys, bayesepi as be
 from bayesepi_inference.programs import Program
 be.use_cache()
 traced, jitted = [], Program.jitted
 Program.jitted = lambda *given, **how: traced.append(1) or jitted(*given, **how)
-triangle = be.read_triangle(be.datasets.late_reports(), sum_over=["age_group"]).as_known("2021-02-01")
-total = be.nowcast(triangle).to_frame().sum().sum()
+model = be.Renewal(be.datasets.baltimore()[:40], be.GenerationInterval.gamma(2.6, 1.5))
+total = (model.fit(penalty=100) if sys.argv[1:] else model.approximate()).to_frame().sum().sum()
 print(bool(traced), total)
 """
     environment = {name: x for name, x in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    run = partial(subprocess.check_output, [sys.executable, "-c", script], env=environment, text=True)
-    first = run()
+
+    def run(*arguments):
+        return subprocess.check_output([sys.executable, "-c", script, *arguments], env=environment, text=True)
+
+    first, fit = run(), run("fit")
     assert first.startswith("True") and run() == first.replace("True", "False")
     for entry in (tmp_path / "cache/programs/bayesepi").iterdir():
         entry.write_bytes(entry.read_bytes()[:-99])
-    assert [run(), run()] == [first, first.replace("True", "False")]
+    assert [run("fit"), run("fit")] == [fit, fit.replace("True", "False")]
 
 
 def test_a_users_own_code_is_never_kept(uncached, tmp_path):

@@ -9,6 +9,7 @@ from typer import Option
 import bayesepi as be
 from bayesepi._base.destination import Destination
 from bayesepi._base.messages import InputError, listing, quietly
+from bayesepi._base.words import verdict
 
 from ..model_choice import Model, call
 from ..options import Fast, Method, Out, People, Populations, ReportDateColumn
@@ -60,10 +61,11 @@ def batch(
     for name, reason in status.loc[status["status"] == "failed", "reason"].head(3).items():
         print(f"{name!r} failed: {as_flags(reason)}")
     if result:
-        print(
-            "Highest:",
-            listing(f"{name} {value:.3g}" for name, value in result.latest()["estimate"][:5].items()),
-        )
+        latest = result.latest()
+        if len(chances := latest["probability_of_growth"].dropna()):
+            verdicts = chances.sort_values(ascending=False).map(verdict).value_counts(sort=False)
+            print("; ".join(f"{count:,} {name}" for name, count in verdicts.items()) + ".")
+        print("Highest:", listing(f"{name} {value:.3g}" for name, value in latest["estimate"][:5].items()))
     print(
         f"Wrote status.csv, summary.csv, estimates.csv, estimates.parquet, ranking.png and results/ to {out}."
     )

@@ -17,7 +17,7 @@ from bayesepi._data.alike import Alike, equal_rows
 from bayesepi._data.counts import MAX_COUNT, NEGATIVE_RULES
 from bayesepi._data.lags import GenerationInterval
 from bayesepi._results.latest import Latest
-from bayesepi_inference.assembly.digest import Digest, digest
+from bayesepi_inference.assembly.digest import digest
 from bayesepi_inference.assembly.signals import Counted
 from bayesepi_inference.days import extended, latest
 from bayesepi_inference.engine.posterior import MOST_UNSETTLED
@@ -25,7 +25,7 @@ from bayesepi_inference.programs import random_keys
 from bayesepi_inference.renewal.transmission import Intervals, growth_rate
 
 from . import flags, text
-from .cases import LEAST_ROWS, earlier_rows_needed
+from .cases import LEAST_ROWS, Cases, earlier_rows_needed
 from .fields import QUANTITIES
 from .inputs import by_day, interval_draws
 from .posterior import Prepared, problem_of
@@ -97,7 +97,7 @@ class RtStack:
     def of(cls, one: Prepared, alike: Alike, rule: str, depleted: bool) -> "RtStack":
         signal, count = one.observed.signals["cases"], len(alike.names)
         assert isinstance(signal, Counted)
-        repaired = np.where(alike.cases < 0, _REPAIRS.get(rule), alike.cases).astype(float)
+        repaired = np.where(alike.cases < 0, _REPAIRS.get(rule, np.nan), alike.cases)
         values = by_day(repaired, alike.period, np.nan)[:, -len(signal.values) :] + 0 * signal.values
         carried, empty = (np.tile(x, (count, 1)) for x in (signal.carried, signal.empty))
         signal = replace(signal, values=values, carried=carried, empty=empty)
@@ -125,9 +125,10 @@ class RtStack:
     def settings(self) -> dict[str, Any]:
         return {"draws": self.prepared.run["draws"]}
 
-    def answers(self, found: Digest) -> tuple[list[Latest], pd.DataFrame]:
+    def answers(self, found: Any) -> tuple[list[Latest], pd.DataFrame]:
         evidence, observed, *_ = self.prepared
         index, signal, each = evidence.index, observed.signals["cases"], np.arange(len(self.names))
+        assert isinstance(evidence, Cases) and isinstance(signal, Counted)
         end = signal.values.shape[-1]
         shown, before = slice(observed.earlier, end), len(index) - end + observed.earlier
         reports, _, support = self.prepared.support(
@@ -153,7 +154,7 @@ class RtStack:
             growth_rate(rt[each, 0, day], intervals),
             np.fmin(found.ahead, np.floor(self.left).clip(0)[:, None]),
             np.where(settled, "", text.UNSETTLED).tolist(),
-            [text.readings(*chances, "reports", remedy) for chances in found.misleading.tolist()],
+            [text.readings(short, excess, "reports", remedy) for short, excess in found.misleading.tolist()],
             [
                 own + [f"{plural(count, 'report')}: taken as the total since the one before."] * bool(count)
                 for own, count in zip(self.notes, totals, strict=True)

@@ -155,7 +155,7 @@ class Placement:
             results = cluster.as_completed(self.client, task, tasks, lambda *x: (list(failed(*x)), [], set()))
             for to_keep, kept, cuts in stack.enter_context(closing(results)):
                 self.cuts.update(cuts)
-                yield from (*store.keep(to_keep), *kept)
+                yield from store.keep(to_keep) if to_keep else kept
 
 
 def _lanes_of_a_worker(placement: Placement, device: str | None) -> tuple[int, int]:

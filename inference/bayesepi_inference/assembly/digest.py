@@ -49,7 +49,7 @@ def digest(key: Array, problem: Problem, susceptible: Array | None, *, draws: in
 
 def _ahead(keys: Array, ending: Ending) -> Float[Array, " draws"]:
     model, today, params, states = ending
-    days, (counts,) = today + 1 + np.arange(HORIZON), (x for x in model.parts if isinstance(x, Counts))
+    days, (counts,) = today + 1 + jnp.arange(HORIZON), (x for x in model.parts if isinstance(x, Counts))
     reports = jnp.pad(model.reports["report"], (0, HORIZON))
     model = model._replace(
         reports={"report": reports.at[days].set(jnp.where(counts.carried[days], jnp.nan, 1))}
@@ -58,4 +58,4 @@ def _ahead(keys: Array, ending: Ending) -> Float[Array, " draws"]:
     def total(key: Array, own: dict[str, Array], states: dict[str, Array]) -> Array:
         return jnp.nansum(simulate(key, model, model.priors | own, states, days).reports["report"])
 
-    return jax.vmap(total)(keys, params, states)
+    return jax.vmap(total)(keys, params, states)  # type: ignore[arg-type]

@@ -107,7 +107,7 @@ def new_scales(turn: Turn) -> tuple[Position, Array]:
         return log_prior(model, at.scales) + at.table.log_prior(at.kinds) + of_step
 
     mean, root = proposal(now.scales)
-    recent = np.arange(model.days)[:, None] + 0 * now.kinds > turn.problem.today - _RECENT
+    recent = jnp.arange(model.days)[:, None] + 0 * now.kinds > turn.problem.today - _RECENT
     angle = after_start(model, recent).at[: 2 * size].set(0) * np.pi / 2 * turn.strides.noise**6
     noise = _rotated(now.noise, turn.normal, angle)[0]
     new = placed(model, mean + solve_triangular(root, chosen * normal), shape.paths, now.kinds, noise)

@@ -1,7 +1,7 @@
 """Draws of a model's posterior, exact or quick."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +66,8 @@ def sample(
         draws=draws,
         max_draws=max_draws,
     )
-    states = {name: x.T for name, x in model.split(np.concatenate(sites["last_states"]).T).items()}
+    last: Any = np.concatenate(sites["last_states"])
+    states: Any = {name: x.T for name, x in model.split(last.T).items()}
     params = {name: sites[name].ravel() for name in model.free}
     kinds = 1 + max(map(len, event_names(model)))
     probability = np.stack([np.mean(sites["event"] == kind, axis=(0, 1)) for kind in range(kinds)], -1)

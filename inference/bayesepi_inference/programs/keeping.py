@@ -36,10 +36,10 @@ def kept(function: Callable, about: Any, device: Any, build: Callable[[str], Any
     if not name.startswith(_OURS) or "<" in name or (file := _file((name, about), device)) is None:
         return build("program")
     with suppress(Exception):  # one that is absent or damaged is compiled again
-        parts = pickle.loads(gzip.decompress(file.read_bytes()))
+        code, given, returned = pickle.loads(gzip.decompress(file.read_bytes()))
         os.utime(file)
         _link_lapack(device)
-        return deserialize_and_load(*parts, backend=device.client, execution_devices=[device])
+        return deserialize_and_load(code, given, returned, device.client, [device])
     # Under a new name, since one that comes from JAX's cache would be written without its kernels.
     compiled = build(f"program_{uuid.uuid4().hex}")
     with suppress(OSError):  # a full disk must not cost the answer

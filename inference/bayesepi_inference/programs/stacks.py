@@ -25,7 +25,7 @@ def running_stacks(machine: Machine) -> Iterator[RunStack]:
 
     def run(program: Program, *arrays: Any, **keywords: Any) -> Any:
         (leaves, structure), settings = jax.tree.flatten(ordered(arrays)), tuple(sorted(keywords.items()))
-        count, one = len(leaves[0]), structure.unflatten([x[0, ...] for x in leaves])
+        count, one = len(leaves[0]), jax.tree.unflatten(structure, [x[0, ...] for x in leaves])
         built = {device: machine.compiled(program, settings, one, device) for device in machine.slots}
         lanes = built[machine.slots[0]][1]
 
@@ -34,7 +34,9 @@ def running_stacks(machine: Machine) -> Iterator[RunStack]:
             rows = first if lanes == 1 else np.arange(first, first + lanes).clip(max=count - 1)
             device = free.get()
             try:
-                return execute(built[device][0], structure.unflatten([x[rows, ...] for x in leaves]))
+                return execute(
+                    built[device][0], jax.tree.unflatten(structure, [x[rows, ...] for x in leaves])
+                )
             finally:
                 free.put(device)
 
