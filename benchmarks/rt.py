@@ -38,8 +38,10 @@ def real():
     names = "Sweden", "Spain", "Canada", "United Kingdom"
     figure, axes = plt.subplots(len(names), figsize=(16, 12), layout="constrained")
     for ax, name in zip(axes, names, strict=True):
-        posterior = be.Renewal(jhu[name], COVID).sample()
-        print(f"{name}: converged {posterior.converged}, {posterior.diagnostics}", flush=True)
+        posterior, seconds, _ = timed(be.Renewal(jhu[name], COVID).sample)
+        print(
+            f"{name}: {seconds:.0f} s, converged {posterior.converged}, {posterior.diagnostics}", flush=True
+        )
         posterior.plot(ax=ax).set_title(name, loc="left")
     figure.savefig("rt-real.png", dpi=90)
 
@@ -69,12 +71,8 @@ def speed():
     solve(100.0)
     rival = 55 * timed(lambda: [solve(penalty) for penalty in np.geomspace(1e5, 10, 10)], repeats=2).wall
     print(f"CVXPY, scaled to 550 solves: {rival:.1f} s")
-    for name, work in ("cross-validated fit", model.fit), ("default posterior", model.sample):
-        run = compiled(work, 2)
-        print(
-            f"{name}: {run.wall:.2f} s ({run.cpu:.2f} s of CPU), "
-            f"{rival / run.wall:.1f} times faster, converged {run.result.converged}"
-        )
+    run = compiled(model.fit, 2)
+    print(f"the cross-validated fit: {run.wall:.2f} s, {rival / run.wall:.0f} times faster")
 
 
 def posteriors():

@@ -61,7 +61,7 @@ def run(held_out: bool) -> None:
         for name, model in models(window):
             rows += [
                 {"model": name, "call": call} | score(getattr(model, call)(), window)
-                for call in ("fit", "sample")
+                for call in ("fit", "approximate" if name == "Renewal" else "sample")
             ]
     print(pd.DataFrame(rows).groupby(["model", "call"]).sum().astype(int).to_string())
 

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError, day_listing, day_name, listing, plural, warn
+from bayesepi_inference.days import latest, on
 
 from .calendar import on_regular_grid
 from .earlier import earlier_rows, with_earlier
 
 MAX_COUNT = 1e12
 MAX_DAILY_ROWS = 5000  # for the methods whose cost grows with the square of the days
+NEVER_FALL = "The counts never fall. If they are running totals, pass new counts instead."
 NEGATIVE_RULES = {
     "missing": "treated as missing",
     "redistribute": "taken from the earlier counts in proportion, which keeps the total",
@@ -159,7 +161,7 @@ def check_counts(
     least = min_length if isinstance(min_length, int) else min_length[period]
     _refuse_short(int(cases.iloc[positive.argmax() :].count()), least, " from the first case on")
     if "differenced" not in attrs and looks_cumulative(cases):
-        notes.append(warn("The counts never fall. If they are running totals, pass new counts instead."))
+        notes.append(warn(NEVER_FALL))
     return Counts(
         frame,
         period,
@@ -194,10 +196,12 @@ def population_of(data: Any, given: Any = None) -> Any:
     return getattr(data, "attrs", {}).get("population") if given is None else given
 
 
-def looks_cumulative(values: pd.Series) -> bool:
-    """Whether a long run of counts rises and hardly ever falls, as running totals do."""
-    steps = np.diff(values.dropna())
-    return bool((steps > 0).sum() >= 20 and (steps < 0).sum() <= 0.02 * (steps > 0).sum())
+def looks_cumulative(values: ArrayLike) -> Any:
+    """Whether a long run of counts rises and hardly ever falls, as running totals do. The rows are on the last axis."""
+    values = np.asarray(values, float)
+    steps = np.diff(on(values, latest(np.isfinite(values), 0)))
+    rises, falls = (steps > 0).sum(-1), (steps < 0).sum(-1)
+    return (rises >= 20) & (falls <= 0.02 * rises)
 
 
 def starts_mid_outbreak(cases: pd.Series) -> bool:

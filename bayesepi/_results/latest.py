@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesepi._base.messages import day_name
+from bayesepi._data.counts import NEVER_FALL
 from bayesepi_inference.days import HORIZON
 
 from .forecast import total_of
@@ -49,6 +50,7 @@ def latest_of(result: Result) -> Latest:
     found, told = estimate_of(result), presentation_of(result)
     position, frame, flags = found.last_informed(), result.to_frame().to_numpy(), result.flags
     failure, cautions = "" if found.converged else told.failure(found), told.cautions(found)
+    cautions += [NEVER_FALL] * (NEVER_FALL in result.notes)
     return Latest(
         found.index[position],
         frame[position, :3],

@@ -9,7 +9,6 @@ import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,6 +27,8 @@ class Saved(NamedTuple):
 
 
 def write(saved: Saved, path: str | os.PathLike) -> None:
+    import netCDF4  # a batch in memory does without it
+
     variables: dict[str, NDArray] = {}
 
     def lifted(value: Any, name: str) -> Any:
@@ -61,7 +62,7 @@ def write(saved: Saved, path: str | os.PathLike) -> None:
         (scratch / Path(path).name).write_bytes(content)
 
 
-def _add(file: netCDF4.Dataset, name: str, values: NDArray) -> None:
+def _add(file: Any, name: str, values: NDArray) -> None:
     """Dates and truth values are marked as xarray expects."""
     about = {}
     if values.dtype.kind == "M":
@@ -76,6 +77,7 @@ def _add(file: netCDF4.Dataset, name: str, values: NDArray) -> None:
 
 def read(path: str | os.PathLike) -> Saved:
     """In today's schema, whatever the file's format."""
+    import netCDF4  # a batch in memory does without it
     import xarray as xr
 
     from . import format_1

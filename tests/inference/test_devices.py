@@ -24,7 +24,7 @@ CALLS = {
 def used(monkeypatch):
     """JAX now prefers a card, as it does with CUDA. The platforms that programs are compiled for are noted."""
     (cpu, *_), compiled, platforms = jax.local_devices(backend="cpu"), Program.compiled, set()
-    card = SimpleNamespace(platform="gpu")
+    card = SimpleNamespace(platform="gpu", memory_stats=lambda: None)
 
     def noting(program, settings, call, device, *lanes):
         platforms.add(device.platform)

@@ -407,3 +407,8 @@ def test_a_folder_of_release_0_1_opens_and_resumes(tmp_path):
     for name, counts in data.items():
         anew = be.Renewal(counts, interval).fit(method="cori")
         pd.testing.assert_frame_equal(batch[name].to_frame(), anew.to_frame())
+
+
+def test_counts_that_look_like_running_totals_get_a_warning():
+    status = be.fit_many(be.Renewal, {"a": epidemics(1)["r0"].cumsum()}, **QUICK).status.loc["a"]
+    assert status["status"] == "warning" and "never fall" in status["reason"]

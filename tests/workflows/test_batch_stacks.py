@@ -99,6 +99,7 @@ def test_the_regions_that_need_more_are_left_to_be_fitted_alone():
         "undated": cases.to_numpy(),
         "none": 0 * cases,
         "short": cases * (cases.index > cases.index[-4]),
+        "totals": cases.cumsum(),
         "rates": cases + 0.5,
         "imports": pd.DataFrame({"cases": cases, "imported": 1}),
         "unsorted": cases[::-1],

@@ -53,10 +53,6 @@ class Dataset(Mapping[str, pd.DataFrame]):
     def __repr__(self) -> str:
         return f"<Counts of {plural(len(self), 'region')}: {listing(self)}>"
 
-    def alike(self) -> Iterator[Alike]:
-        """Those regions that can be read as whole tables."""
-        return alike_in(self._files[0], self.__getitem__) if len(self._files) == 1 else iter(())
-
     def __getitem__(self, region: str | None) -> pd.DataFrame:
         """None is the only region of a file that has just one."""
         main, region = self._files[0], None if region is None else str(region)
@@ -144,6 +140,11 @@ class Dataset(Mapping[str, pd.DataFrame]):
             frame = frame.reindex(frame.index.union(days), fill_value=0)
             options = replace(options, absent=options.absent or "zero", spacing=spacing)
         return on_grid(frame, options, main.dates, weekly=main.records.dates.weekly, differenced=differenced)
+
+
+def alike_of(dataset: Dataset) -> Iterator[Alike]:
+    """Those regions that can be read as whole tables."""
+    return alike_in(dataset._files[0], dataset.__getitem__) if len(dataset._files) == 1 else iter(())
 
 
 def _until(days: pd.Index, options: Options, period: int) -> pd.Index:

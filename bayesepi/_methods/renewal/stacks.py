@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, plural, quietly
 from bayesepi._data.alike import Alike, equal_rows
-from bayesepi._data.counts import MAX_COUNT, NEGATIVE_RULES
+from bayesepi._data.counts import MAX_COUNT, NEGATIVE_RULES, looks_cumulative
 from bayesepi._data.lags import GenerationInterval
 from bayesepi._results.latest import Latest
 from bayesepi_inference.assembly.digest import digest
@@ -79,7 +79,8 @@ def _sound(alike: Alike, rule: str) -> NDArray:
     last = cases[:, np.isfinite(alike.cases[0])][:, -1:]
     # A correction in the last report changes what a gap before it means.
     repairable = (rule in _REPAIRS) & ~((last < 0).any(1) & np.isnan(shown).any(1)) | (cases >= 0).all(1)
-    return enough & repairable & ((cases == cases.round()) & (abs(cases) <= MAX_COUNT)).all(1)
+    totals = looks_cumulative(np.where(shown < 0, np.nan, shown)) & ("differenced" not in alike.attrs)
+    return enough & repairable & ~totals & ((cases == cases.round()) & (abs(cases) <= MAX_COUNT)).all(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +107,11 @@ class RtStack:
             lambda own, usual: np.broadcast_to(own, (count, *np.shape(usual))), problem_of(observed), one.data
         )
         shown = alike.cases[:, alike.earlier or 0 :]
-        gaps = [f"{plural(int(np.isnan(shown[0]).sum()), 'row')} had no value."] * bool(
-            np.isnan(shown[0]).any()
-        )
+        assert isinstance(one.evidence, Cases)
+        gaps = int(np.isnan(shown[0]).sum())
+        shared = [*one.evidence.data.notes, *[f"{plural(gaps, 'row')} had no value."] * bool(gaps)]
         notes = [
-            gaps + [f"{plural(negative, 'negative count')}: {NEGATIVE_RULES[rule]}."] * bool(negative)
+            shared + [f"{plural(negative, 'negative count')}: {NEGATIVE_RULES[rule]}."] * bool(negative)
             for negative in (shown < 0).sum(1).tolist()
         ]
         left = alike.people - np.nansum(repaired, 1)

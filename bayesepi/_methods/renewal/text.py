@@ -177,7 +177,9 @@ def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = c
 def growth(found: Rt) -> tuple[float, float]:
     position = found.last_informed()
     probability = probability_of_growth(found).iloc[position] if found.sampling else np.nan
-    return probability, found.frame("growth_rate")["estimate"].iloc[position]
+    return probability, np.nan if _sustained(found, position) else found.frame("growth_rate").iloc[
+        position, 0
+    ]
 
 
 def doubling_time(found: Rt, position: int, level: float = 0.95) -> str:

@@ -119,7 +119,8 @@ class Placement:
         """On a CPU, half of the memory is for the programs and half for the draws."""
         slots, memory = slots_of(self._devices()), self._host_memory() / 2
         if self.memory is None and slots[0].platform != "cpu":
-            memory = _SHARE_OF_A_CARD * len(slots) * min(card.memory_stats()["bytes_limit"] for card in slots)
+            sizes = ((card.memory_stats() or {}).get("bytes_limit", _USUAL_MEMORY) for card in slots)
+            memory = _SHARE_OF_A_CARD * len(slots) * min(sizes)
         # A Dask worker is one of many processes already, and a daemon may start none.
         processes = 0 if self.on_a_worker or current_process().daemon else CORES
         return Machine(slots, lanes, memory, processes, self.cuts.add)

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesepi._base.messages import InputError, listing, quietly, warn
 from bayesepi._data.alike import Alike, alike_among
 from bayesepi._data.reading import read_regions
-from bayesepi._data.reading.dataset import Dataset
+from bayesepi._data.reading.dataset import Dataset, alike_of
 from bayesepi._data.signals import Signal
 from bayesepi._methods.registry import takes
 from bayesepi._results.result import Result
@@ -43,7 +43,7 @@ class Regions:
     def alike(self, only: str | None = None) -> Iterator[tuple[Alike, Recipe]]:
         """Those without signals that are alike, and their recipe, which says whether they were given a population."""
         if isinstance(self._counts, Dataset):
-            groups = self._counts.alike()
+            groups = alike_of(self._counts)
         else:
             groups = alike_among(self._counts if only is None else {only: self._counts[self._keys[only]]})
         recipe, with_signals = self._recipe, [str(name) for name in self._signals]

@@ -11,7 +11,7 @@ import bayesepi as be
 from bayesepi._methods.renewal.text import cautions
 from bayesepi._results.result import estimate_of
 from bayesepi._workflows.batch.fingerprint import fingerprint
-from bayesepi._workflows.batch.jobs import Job, Recipe, attempt
+from bayesepi._workflows.batch.jobs import Job, Recipe, tabulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesepi.DataWarning")
 INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
@@ -233,7 +233,7 @@ def test_a_batch_has_one_shape_and_no_warning_and_sees_a_changed_history(counts)
 
     assert shape(counts) == shape(be.read_counts(table((1.0,), releases=2, level=5), cumulative=False))
     job = Job("North", Recipe.of(be.Renewal, False, 0, None, fast=True, interval=INTERVAL), counts)
-    assert attempt(job).record()["status"] == "ok"
+    assert tabulated(job).record()["status"] == "ok"
     fewer = be.read_counts(table(releases=10))
     assert fewer.equals(counts)
     assert fingerprint(replace(job, counts=fewer)) != fingerprint(job)
