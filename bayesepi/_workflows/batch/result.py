@@ -28,6 +28,7 @@ class Batch(Mapping[str, Any]):
 
     def __init__(self, records: Sequence[Record], store: Store, result: Callable[[str], Any]) -> None:
         columns = ["region", "notes", "file", "label", "reference", *_LATEST]
+        records = [{"notes": ""} | record for record in records]
         self._records, self._store = pd.DataFrame(records, columns=columns).set_index("region"), store
         self._result = result
         self._done = self._records[self._records["status"] != "failed"]
@@ -49,7 +50,7 @@ class Batch(Mapping[str, Any]):
     @property
     def status(self) -> pd.DataFrame:
         """A row for every region: `status` ("ok", "warning" or "failed"), `reason`, `converged`, `file` and `notes`."""
-        return self._records[["status", "reason", "converged", "file", "notes"]].fillna({"notes": ""})
+        return self._records[["status", "reason", "converged", "file", "notes"]]
 
     def latest(self) -> pd.DataFrame:
         """Each region's last estimate that the data inform, with its pace and forecast, from the highest down."""
