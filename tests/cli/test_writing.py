@@ -1,11 +1,11 @@
 """What the commands replace, what they leave, and what a spreadsheet makes of their tables."""
 
+import abc
 import csv
 import os
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 
 import netCDF4
 import pandas as pd
@@ -194,12 +194,16 @@ def test_a_full_disk_is_one_line_and_the_earlier_results_stay(into, tmp_path, li
 def test_netcdf_is_never_given_a_path(tmp_path, monkeypatch):
     """On Windows it cannot open one that is not ASCII."""
 
-    def on_windows(name, *others, real=netCDF4.Dataset, **options):
-        assert str(name).isascii()
-        return real(name, *others, **options)
+    real = netCDF4.Dataset
 
+    class OnWindows(abc.ABC):  # noqa: B024 (xarray must take a real one for this; a subclass crashes when freed)
+        def __new__(cls, name, *others, **options):
+            assert str(name).isascii()
+            return real(name, *others, **options)
+
+    OnWindows.register(real)
     fit = be.Renewal(be.datasets.baltimore(), be.GenerationInterval.gamma(2.6, 1.5)).fit(method="cori")
-    monkeypatch.setattr("bayesepi._results.saving.netCDF4", SimpleNamespace(Dataset=on_windows))
+    monkeypatch.setattr(netCDF4, "Dataset", OnWindows)
     fit.save(path := tmp_path / "Müller" / "Łódź.nc")
     pd.testing.assert_frame_equal(be.load(path).to_frame(), fit.to_frame())
 
