@@ -36,6 +36,11 @@ class Alike(NamedTuple):
         earlier = None if before is None else len(before)
         return cls(np.zeros(0), whole.to_numpy()[None], np.zeros(0), whole.index, period, earlier, meanings)
 
+    @property
+    def shown(self) -> NDArray:
+        """The `cases` without the earlier rows."""
+        return self.cases[:, self.earlier or 0 :]
+
     def only(self, chosen: Any) -> "Alike":
         return self._replace(names=self.names[chosen], cases=self.cases[chosen], people=self.people[chosen])
 

@@ -95,7 +95,9 @@ def test_a_fault_in_reading_a_result_fails_that_region_alone(monkeypatch):
     regions = epidemics(3)
     regions["r1"] = regions["r1"][:40]
     monkeypatch.setattr(Rt, "last_informed", lambda fit: 99 * (len(fit.index) == 40))
-    assert list(be.fit_many(be.Renewal, regions, **QUICK)) == ["r0", "r2"]
+    status = be.fit_many(be.Renewal, regions, **QUICK).status
+    # The first day, which the patch makes the latest, has a weak estimate.
+    assert list(status["status"]) == ["warning", "failed", "warning"]
 
 
 def test_another_run_redoes_only_what_changed(tmp_path):

@@ -92,6 +92,7 @@ def test_each_kind_of_region_has_the_row_of_its_whole_result():
     weekends = cases.groupby(days // 7 * 7 + (days % 7).clip(max=4)).transform("sum")
     regions = {
         "daily": cases,
+        "short": cases[:50],
         "late start": cases * (days > 20),
         "corrected": cases.mask(days == 50, -4),
         "weekends carried": weekends * ~np.isin(days % 7, (4, 5)),
@@ -105,8 +106,11 @@ def test_each_kind_of_region_has_the_row_of_its_whole_result():
     signals = {"admissions alone": {"admissions": be.Signal.counts(cases, delay=be.Delay.gamma(4, 2))}}
     with pytest.warns(be.DataWarning, match="failed: empty"):
         batch = be.fit_many(be.Renewal, regions, signals=signals, **FAST)
+    assert set(regions) - set(batch) == {"empty"} and "no cases" in batch.status["reason"]["empty"]
     for name, rows in batch.to_frame().groupby("region"):
-        whole, ours = batch[name], batch.latest().loc[name]
+        whole = be.Renewal(regions[name], INTERVAL, signals=signals.get(name)).approximate()
+        ours = batch.latest().loc[name]
+        assert batch[name].notes == whole.notes
         np.testing.assert_allclose(rows[["estimate", "lower", "upper"]], whole.to_frame(), rtol=1e-6)
         assert list(rows["date"]) == list(whole.index) and list(rows["flag"]) == list(whole.flags)
         theirs = latest_of(whole).row()

@@ -52,11 +52,8 @@ def stacks(
     alike = alike.only(
         _sound(alike, rule) & ~(depleted & ~(alike.people > np.nansum(alike.cases.clip(0), 1)))
     )
-    first = alike.earlier or 0
-    before, shown = (
-        alike.cases[:, :first][:, -earlier_rows_needed(interval, alike.period) :],
-        alike.cases[:, first:],
-    )
+    earlier, shown = alike.cases[:, : alike.earlier or 0], alike.shown
+    before = earlier[:, -earlier_rows_needed(interval, alike.period) :]
     # Where the model's days begin: with the first case, which may be an opening total or among the earlier rows.
     openings = np.column_stack([np.sum(np.cumsum(x > 0, 1) == 0, 1) for x in (before, shown, shown[:, 1:])])
     openings[:, 0] *= openings[:, 1] == 0
@@ -74,7 +71,7 @@ def stacks(
 
 def _sound(alike: Alike, rule: str) -> NDArray:
     """The regions of which `check_counts` would say nothing but that it repaired negative counts one by one."""
-    cases, shown = np.nan_to_num(alike.cases), alike.cases[:, alike.earlier or 0 :]
+    cases, shown = np.nan_to_num(alike.cases), alike.shown
     enough = np.sum((np.cumsum(shown > 0, 1) > 0) & (shown >= 0), 1) >= LEAST_ROWS[alike.period]
     last = cases[:, np.isfinite(alike.cases[0])][:, -1:]
     # A correction in the last report changes what a gap before it means.
@@ -106,7 +103,7 @@ class RtStack:
         data = jax.tree.map(
             lambda own, usual: np.broadcast_to(own, (count, *np.shape(usual))), problem_of(observed), one.data
         )
-        shown = alike.cases[:, alike.earlier or 0 :]
+        shown = alike.shown
         assert isinstance(one.evidence, Cases)
         gaps = int(np.isnan(shown[0]).sum())
         shared = [*one.evidence.data.notes, *[f"{plural(gaps, 'row')} had no value."] * bool(gaps)]

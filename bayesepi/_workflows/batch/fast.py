@@ -13,7 +13,7 @@ from bayesepi._methods.stacking import Stack
 from bayesepi_inference.programs import shapes_of
 from bayesepi_inference.programs.stacks import RunStack
 
-from .jobs import Part, failure, record_of
+from .jobs import Part, failed_record, failure, record_of
 
 
 class Round(NamedTuple):
@@ -57,4 +57,4 @@ def attempt_round(run: RunStack, work: Round) -> Part:
 
 
 def failed_round(work: Round, reason: str) -> Part:
-    return Part([record_of(name, reason) for name in work.fingerprints], None)
+    return Part([failed_record(name, reason) for name in work.fingerprints], None)

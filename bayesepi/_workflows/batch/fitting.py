@@ -15,7 +15,7 @@ from bayesepi_inference import progress
 
 from .fast import Round, in_rounds
 from .fingerprint import fingerprints
-from .jobs import Recipe, Record, record_of
+from .jobs import Recipe, Record, failed_record
 from .placement import Placement
 from .regions import Regions
 from .result import TABLES, Batch
@@ -140,5 +140,5 @@ def _unfinished(regions: Regions, store: Store, records: dict[str, Record]) -> l
                 else:
                     left.append((job.days, name))
             except (InputError, TypeError) as error:
-                records[name] = record_of(name, str(error))
+                records[name] = failed_record(name, str(error))
     return left

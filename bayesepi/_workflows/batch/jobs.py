@@ -108,7 +108,7 @@ class Outcome:
         return notes if sound else notes[::-1]
 
     def record(self) -> Record:
-        return self.latest or record_of(self.job.name, self.failure)
+        return self.latest or failed_record(self.job.name, self.failure)
 
 
 class Part(NamedTuple):
@@ -160,12 +160,13 @@ def failure(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def record_of(name: str, latest: Latest | str, about: Quantity | None = None) -> Record:
-    """A region's row in the batch's tables. `latest` may be the reason for which it failed."""
-    if isinstance(latest, str):
-        return {"region": name, "status": "failed", "reason": latest, "converged": False, "file": ""}
-    assert about is not None
+def record_of(name: str, latest: Latest, about: Quantity) -> Record:
+    """A region's row in the batch's tables."""
     return {"region": name, "file": "", "label": about.label, "reference": about.reference} | latest.row()
+
+
+def failed_record(name: str, reason: str) -> Record:
+    return {"region": name, "status": "failed", "reason": reason, "converged": False, "file": ""}
 
 
 def _own_notes(job: Job, notes: Iterable[str]) -> list[str]:
