@@ -42,6 +42,9 @@ HELD = (
     "late_days",
     "short_odds",
     "short_depth",
+    "upset_odds",
+    "upset_depth",
+    "upset_sd",
 )
 # The tasks of each kind in a step, and the weight of each score.
 MIX = [

@@ -96,7 +96,7 @@ def test_each_kind_of_region_has_the_row_of_its_whole_result():
         "late start": cases * (days > 20),
         "corrected": cases.mask(days == 50, -4),
         "weekends carried": weekends * ~np.isin(days % 7, (4, 5)),
-        "short last day": (cases * np.where(days > 118, 0.3, 1)).round(),
+        "short last days": (cases * np.where(days > 117, 0.3, 1)).round(),
         "over": (cases * np.exp(-(days - 40).clip(0) / 4)).round(),
         "empty": 0 * cases,
         "weekly": cases.rolling(7).sum()[6::7],
@@ -121,7 +121,7 @@ def test_each_kind_of_region_has_the_row_of_its_whole_result():
     status, reason, notes = (batch.status[column] for column in ("status", "reason", "notes"))
     assert list(status[["daily", "corrected", "weekends carried", "weekly"]]) == 4 * ["ok"]
     assert "1 negative count" in notes["corrected"] and "the total since" in notes["weekends carried"]
-    assert "incomplete or held up" in reason["short last day"] and "no estimate" in reason["over"]
+    assert "incomplete or held up" in reason["short last days"] and "no estimate" in reason["over"]
 
 
 @pytest.mark.slow

@@ -28,7 +28,7 @@ from ..reporting.totals import closed_weekdays
 _FACTORS = 3  # of an uncertain truncation
 _PRIOR_RELEASES = 12  # that the usual odds of a shortfall are worth
 # The priors that each option sets to zero.
-_ROBUST = "noisy outlier dump lull rebound holdup late short rhythm"
+_ROBUST = "noisy outlier dump lull upset holdup late short rhythm"
 _BATCHES = "blank_odds", "first_blank_odds", "opening_odds", "empty_share"
 _NOISE = "dispersion", "ascertainment", "spell"
 

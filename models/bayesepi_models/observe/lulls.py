@@ -13,7 +13,9 @@ class Lulls(Part):
         "spell": Prior("sd of its daily steps", 0.0084),
         "lull_odds": Prior("daily odds that a lull begins", 0.0027),
         "lull_depth": Prior("mean fall in the log of the reports as it does", 0.44),
-        "rebound_odds": Prior("daily odds that the reports rise as suddenly", 0.0017),
+        "upset_odds": Prior("daily odds of an upset, such as an outage or a new case definition", 0.004),
+        "upset_depth": Prior("mean fall in the log of the reports, in an upset", 0.9),
+        "upset_sd": Prior("sd of that change, which may be a rise", 1.2),
     }
 
     def states(self) -> list[State]:
@@ -34,5 +36,5 @@ def _lulls(now: Now) -> list[Event]:
     depth = now.param("lull_depth")
     return [
         Event("lull", now.param("lull_odds"), -depth, depth / 2),
-        Event("rebound", now.param("rebound_odds"), depth, depth / 2),
+        Event("upset", now.param("upset_odds"), -now.param("upset_depth"), now.param("upset_sd")),
     ]

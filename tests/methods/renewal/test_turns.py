@@ -63,6 +63,16 @@ def test_a_halved_week_is_given_both_readings_with_their_chances():
     assert real + late == pytest.approx(100, abs=1)
 
 
+@pytest.mark.parametrize("infer", BOTH)
+@pytest.mark.parametrize(("days", "share"), [(2, 0.3), (3, 0.1), (5, 0.3)])
+def test_last_days_without_most_of_their_reports_are_no_sure_fall(infer, days, share):
+    rt, weekday = 1 + 0.2 * np.cos(np.arange(112) / 15), [0.7, 1.2, 1.2, 1.1, 1.1, 0.9, 0.8]
+    counts = be.datasets.simulate(rt, COVID, initial=300, weekday=weekday, dispersion=0.1)["cases"]
+    posterior = infer(be.Renewal((counts * np.where(np.arange(112) < 112 - days, 1, share)).round(), COVID))
+    _, lower, upper = posterior.to_frame().iloc[-1]
+    assert lower < rt[-1] < upper and "incomplete or held up" in posterior.summary()
+
+
 def test_the_forecast_has_no_cliff():
     counts = counts_of("peak_then_fall_weekly")[:-1]
     moved = (
