@@ -3,6 +3,7 @@
 import os
 import tempfile
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from unittest.mock import patch
 
@@ -56,7 +57,7 @@ def throughput(count=3000, looped=10):
 
 
 def scaling():
-    for count in 3000, 30_000:
+    for count in 1000, 10_000:
         run, memory = with_peak_memory(written, count)
         print(f"{run.result:,} regions: {run.wall:.1f} s, {memory:.2f} GB", flush=True)
 
@@ -90,6 +91,20 @@ def cluster(count=1000):
                 client.run(os.sched_setaffinity, 0, {core}, workers=[address])
                 client.submit(written, 1, workers=[address], pure=False).result()
             print(f"{workers}: {count / written(count, client=client).wall:.1f} regions a second", flush=True)
+
+
+def agreement(count=200):
+    """A fast batch beside `sample()`, on 120 days of JHU's first countries and provinces that had 100 cases."""
+    jhu = be.read_regions(data(JHU), start="2021-07-04", end="2021-10-31", sum_provinces=False)
+    regions = dict(islice(((name, x) for name, x in jhu.items() if x["cases"].sum() >= 100), count))
+    fit = partial(be.fit_many, be.Renewal, regions, interval=COVID)
+    fast, exact = fit(fast=True), fit(options={"max_draws": 1000})
+    both = exact.to_frame().merge(fast.to_frame(), on=["region", "date"], suffixes=("", "_fast")).dropna()
+    near = both.eval("abs(estimate_fast - estimate) <= (upper - lower) / 4")
+    share, marked = near.groupby(both["region"]).mean(), fast.status["status"] != "ok"
+    print(f"{len(share)} regions, {near.mean():.1%} of days within a quarter of the band; {marked.sum()} marked")
+    print(f"Under 95% of days: {(share < 0.95).sum()}. Those that are not marked:")
+    print(share[(share < 0.95) & ~marked].round(2).to_string())
 
 
 def whole_file(path):
@@ -134,4 +149,4 @@ def posteriors():
 
 
 if __name__ == "__main__":
-    main(throughput, scaling, pace, cluster, countries, posteriors)
+    main(throughput, scaling, pace, cluster, agreement, countries, posteriors)
