@@ -21,12 +21,15 @@ from ._methods.phases.model import GrowthPhases as GrowthPhases
 from ._methods.renewal.model import Renewal as Renewal
 from ._methods.sir.model import HybridSIR as HybridSIR
 from ._results.forecast import Forecast as Forecast
+from ._results.prior_predictive import PriorPredictive as PriorPredictive
 from ._results.result import Fit as Fit
 from ._results.result import Posterior as Posterior
 from ._workflows.backtest import Backtest as Backtest
 from ._workflows.backtest import backtest as backtest
 from ._workflows.batch.fitting import fit_many as fit_many
 from ._workflows.batch.result import Batch as Batch
+from ._workflows.comparison import Comparison as Comparison
+from ._workflows.comparison import compare as compare
 from ._workflows.loading import load as load
 from ._workflows.nowcast_backtest import NowcastBacktest as NowcastBacktest
 from ._workflows.nowcast_backtest import backtest_nowcasts as backtest_nowcasts

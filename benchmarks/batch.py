@@ -94,15 +94,18 @@ def cluster(count=1000):
 
 
 def agreement(count=200):
-    """A fast batch beside `sample()`, on 120 days of JHU's first countries and provinces that had 100 cases."""
-    jhu = be.read_regions(data(JHU), start="2021-07-04", end="2021-10-31", sum_provinces=False)
-    regions = dict(islice(((name, x) for name, x in jhu.items() if x["cases"].sum() >= 100), count))
+    """A fast batch beside `sample()`, on JHU's countries that had 100 cases in the 120 days to a date."""
+    jhu, ends = be.read_regions(data(JHU)), ("2021-10-31", "2022-02-28")
+    windows = ((f"{name} {end}", jhu[name]["cases"][:end][-120:]) for end in ends for name in jhu)
+    regions = dict(islice(((name, x) for name, x in windows if x.sum() >= 100), count))
     fit = partial(be.fit_many, be.Renewal, regions, interval=COVID)
     fast, exact = fit(fast=True), fit(options={"max_draws": 1000})
     both = exact.to_frame().merge(fast.to_frame(), on=["region", "date"], suffixes=("", "_fast")).dropna()
     near = both.eval("abs(estimate_fast - estimate) <= (upper - lower) / 4")
     share, marked = near.groupby(both["region"]).mean(), fast.status["status"] != "ok"
-    print(f"{len(share)} regions, {near.mean():.1%} of days within a quarter of the band; {marked.sum()} marked")
+    print(
+        f"{len(share)} regions, {near.mean():.1%} of days within a quarter of the band; {marked.sum()} marked"
+    )
     print(f"Under 95% of days: {(share < 0.95).sum()}. Those that are not marked:")
     print(share[(share < 0.95) & ~marked].round(2).to_string())
 

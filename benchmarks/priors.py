@@ -14,7 +14,7 @@ import optax
 
 import bayesepi as be
 from bayesepi._methods.renewal.model import prepared
-from bayesepi_models.parts import Prior
+from bayesepi_models.priors import Prior
 
 from . import tasks
 from .accuracy import side_by_side

@@ -40,6 +40,11 @@ class Window(NamedTuple):
         files = [data(name) for name in FILES]
         return be.read_counts(files, region=self.country, start=self.start, end=self.end)
 
+    def next_weeks(self) -> np.ndarray:
+        """The totals of its last week, and of the two after it."""
+        cases = _regions()[self.country]["cases"]
+        return cases[self.end - pd.Timedelta(days=6) :][:21].to_numpy().reshape(3, 7).sum(1)
+
     def clear_changes(self) -> pd.Series:
         """On each day, 1 if the centred 7-day mean has doubled in 21 days, -1 if it has halved, or else NaN.
 

@@ -3,6 +3,9 @@
 Matplotlib is slow to import, so that waits for the first plot.
 """
 
+import base64
+import html
+import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -56,6 +59,38 @@ def draw_band(ax: Axes, frame: pd.DataFrame, *, label: str | None = None, colour
 def draw_points(ax: Axes, series: pd.Series, *, label: str | None = None, colour: str = GREY) -> None:
     size = 4 if len(series) < 200 else 2
     ax.plot(series.index, series, ".", color=colour, markersize=size, alpha=0.8, label=label)
+
+
+def draw_doubted(ax: Axes, series: pd.Series) -> None:
+    if len(series):
+        style: dict[str, Any] = {"color": VERMILION, "fillstyle": "none", "markersize": 7}
+        ax.plot(series.index, series, "o", label="doubted", **style)
+
+
+def draw_forecast(ax: Axes, *bands: pd.DataFrame) -> None:
+    """Beside the data that are drawn already. A wide band runs off the top, or it would flatten them."""
+    (low, high), (bottom, _) = ax.dataLim.intervaly, ax.get_ylim()
+    for place, band in enumerate(bands):
+        draw_band(ax, band, label=None if place else "forecast", colour=ORANGE)
+    if ax.get_yscale() == "linear":
+        middle, (lowest, highest) = bands[0]["estimate"], ax.dataLim.intervaly
+        reach = (max(high, middle.max()) - min(low, middle.min())) or highest - lowest
+        top = min(highest, max(middle.max(), high + reach / 2))
+        bottom = min(bottom, max(lowest, min(middle.min(), low - reach / 2)))
+        if top > bottom:
+            ax.set_ylim(bottom, top + 0.05 * (top - bottom))
+    finish(ax, ax.get_ylabel())
+
+
+def as_html(ax: Axes, description: str) -> str:
+    """Its figure as an image in a page. The figure is closed, or a notebook would show it twice."""
+    import matplotlib.pyplot as plt
+
+    figure: Any = ax.figure
+    figure.savefig(image := io.BytesIO(), format="png", dpi=80)
+    plt.close(figure)
+    content = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{content}">'
 
 
 def draw_changes(ax: Axes, days: Iterable[Any]) -> None:

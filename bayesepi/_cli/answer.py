@@ -33,6 +33,7 @@ def answer(
     fit: dict[str, Any],
     sample: dict[str, Any],
     fast: bool = False,
+    paper_rule: bool = False,
     more: dict[str, Callable[[Path], object]] | None = None,
 ) -> None:
     """`fit` and `sample` are the options that the user gave for each; only one of the two is run.
@@ -46,7 +47,8 @@ def answer(
         with ThreadPoolExecutor(1) as meanwhile:  # compiled programs leave Python idle
             meanwhile.submit(import_module, "matplotlib.pyplot")
             result = model.fit(**options) if method.point else posterior(seed=method.seed, **options)
-        forecast = result.forecast(output.horizon, seed=method.seed) if output.horizon else None
+        rule = {"paper_rule": True} if paper_rule else {}
+        forecast = result.forecast(output.horizon, seed=method.seed, **rule) if output.horizon else None
         figure = result.plot(events=events, forecast=forecast).figure
         with destination.writing() as folder:
             write_table(_estimates(result), folder / "estimates.csv")
@@ -76,6 +78,7 @@ def _estimates(result: "Result") -> "pd.DataFrame":
 
 
 def _summary(result: "Result", forecast: "Forecast | None") -> dict[str, Any]:
+    from bayesepi._results.priors import as_text
     from bayesepi._results.result import estimate_of
 
     def rows(frame: "pd.DataFrame") -> list[dict[str, Any]]:
@@ -93,6 +96,7 @@ def _summary(result: "Result", forecast: "Forecast | None") -> dict[str, Any]:
         "diagnostics": getattr(result, "diagnostics", None),
         "params": result.params,
         "settings": result.settings,
+        "priors": {name: as_text(x.law) for name, x in estimate_of(result).priors.items()},
         "notes": result.notes,
         "forecast": rows(forecast.to_frame()) if forecast else None,
     }

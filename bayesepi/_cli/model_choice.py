@@ -20,7 +20,13 @@ Model = Annotated[str, Option(help="rt, contact, fractional, phases or sir.")]
 def arguments_for(model: type, source: Source, transmission: Transmission, people: People) -> dict[str, Any]:
     """Those of the options that the model takes."""
     options = (
-        source.repairs() | people.arguments() | (transmission.arguments() if takes(model, "interval") else {})
+        source.repairs()
+        | people.arguments()
+        | (
+            transmission.arguments()
+            if takes(model, "interval")
+            else given(week_label=transmission.week_label)
+        )
     )
     return {name: value for name, value in options.items() if takes(model, name)}
 
@@ -30,9 +36,9 @@ def call(
 ) -> dict[str, Any]:
     """The arguments that `fit_many` and `backtest` share. An option that the model cannot use is refused."""
     model = METHODS[one_of("--model", name, METHODS)].model
-    if transmission != Transmission() and not takes(model, "interval"):
+    if replace(transmission, week_label=None) != Transmission() and not takes(model, "interval"):
         raise InputError(
-            f"--si-*, --delay, --truncation, --batches, --week-label and --holidays belong to {_taking('interval')}."
+            f"--si-*, --delay, --truncation, --batches and --holidays belong to {_taking('interval')}."
         )
     if people.arguments().keys() - {"population"} and not takes(model, "removal"):
         raise InputError(f"--removal and --infectious-days belong to {_taking('removal')}.")

@@ -26,6 +26,17 @@ Holidays = Annotated[
     str | None,
     Option(help="Days of less reporting: a code such as US or DE-BY, or dates with commas between them."),
 ]
+WeekLabel = Annotated[str | None, Option(help="Whether a weekly row's date is its end or start.")]
+Priors = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=FAMILY:ARGS",
+        help="Change a prior, as walk=LogNormal:-3,0.3, or hold it, as walk=0. Repeatable.",
+    ),
+]
+PaperRule = Annotated[
+    bool, Option("--paper-rule", help="Forecast by extending the trend, as the paper does.")
+]
 Fast = Annotated[bool, Option("--fast", help="For rt: a quick approximation in place of sampling.")]
 Events = Annotated[
     list[str] | None, Option("--event", metavar="NAME=DATE", help="A date to mark on the plot. Repeatable.")
@@ -60,6 +71,15 @@ class Method:
         ):
             raise InputError(f"--{unused[0].replace('_', '-')} cannot be used with --fast.")
         return chosen
+
+    def priors(self, texts: list[str] | None) -> dict[str, Any]:
+        """The model's argument, if any were given."""
+        pairs = [text.partition("=") for text in texts or ()]
+        if not all(name and law for name, _, law in pairs):
+            raise InputError("Give each prior as NAME=FAMILY:ARGS, such as --priors walk=LogNormal:-3,0.3.")
+        if pairs and self.point:
+            raise InputError("--priors can only be used without --point.")
+        return {"priors": {name.strip(): law for name, _, law in pairs}} if pairs else {}
 
 
 @dataclass(frozen=True)

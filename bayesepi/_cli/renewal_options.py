@@ -9,7 +9,7 @@ import bayesepi as be
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError
 
-from .options import Holidays, given, holidays_of
+from .options import Holidays, WeekLabel, given, holidays_of
 
 _DELAY_FORMS = "gamma:MEAN,SD, lognormal:MEAN,SD or pmf:P0,P1,..."
 
@@ -34,7 +34,7 @@ class Transmission:
         str | None, Option(help="The delay with which cases enter the data, in the same forms as --delay.")
     ] = None
     batches: Annotated[bool | None, Option(help="Allow that a zero is a day without a report.")] = None
-    week_label: Annotated[str | None, Option(help="Whether a weekly row's date is its end or start.")] = None
+    week_label: WeekLabel = None
     holidays: Holidays = None
 
     def arguments(self) -> dict[str, Any]:

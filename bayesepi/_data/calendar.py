@@ -1,5 +1,7 @@
 """Dates as an index: order, spacing and gaps."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -65,6 +67,11 @@ def following(index: pd.Index, count: int, period: int = 1) -> pd.Index:
     return pd.date_range(index[-1], periods=count + 1, freq=f"{period}D", name=index.name, unit=index.unit)[
         1:
     ]
+
+
+def by_week(daily: Any) -> Any:
+    """The totals of whole weeks, back from the last day."""
+    return daily.rolling(7).sum().round(6).iloc[6:].iloc[::-7].iloc[::-1]
 
 
 def as_index(index: pd.Index) -> pd.Index:

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesepi._base.arguments import number, one_of, whole_number
 from bayesepi._base.messages import InputError, day_name, warn
 
 from .counts import Counts, starts_mid_outbreak
+from .projection import project
+from .silence import SILENT_CASES
 
 REMOVALS = ("auto", "reported", "period")
 TOO_EARLY = "too early to measure"  # the flag of the days before `opening`
@@ -29,10 +32,25 @@ class Compartments:
     removal_days: int | None  # how long after its report a case is removed; None if removals are reported
     notes: tuple[str, ...] = ()
     unknown_days: int = 0  # the first days, on which the number infected cannot be known
+    spread: int = 1  # as in `Counts`
 
     @property
     def exposure(self) -> pd.Series:
         return exposure(self.frame)
+
+    def weekly_ratio(self, first: int) -> tuple[pd.Series, pd.Series]:
+        """Of rows that were spread: each whole week's cases over its exposure on its days, and its middle days."""
+        back = np.arange(len(self.frame))[::-1]
+        both = pd.DataFrame({"cases": self.frame["cases"], "exposure": self.exposure}).iloc[first:].dropna()
+        weeks = both.reindex(self.frame.index).groupby(back // 7).transform("sum", min_count=7)
+        cases = weeks["cases"].mask(weeks["cases"] == 0, SILENT_CASES)  # zero has no logarithm
+        return cases.where(cases > 0) / weeks["exposure"], pd.Series(back % 7 == 3, self.frame.index)
+
+    def simulated(self, first: int, log_rates: NDArray, seed: int) -> NDArray:
+        """(draw, day): the cases from the position `first` on, had the contact rates been these."""
+        rates, rng = np.exp(log_rates.clip(max=50)), np.random.default_rng(seed)
+        period = self.removal_days or round(np.clip(reported_period(self.frame), 1, 365))
+        return project(self.frame.iloc[:first], self.population, period, rates, rng)["cases"]
 
     def opening(self, min_cases: float) -> int:
         """The position of the day after the number infected is known and the cases have reached `min_cases`."""
@@ -104,7 +122,9 @@ def compartments(
     frame = pd.DataFrame(columns).iloc[before:].set_axis(counts.frame.index)
     if not by_period and not fault and len(frame) >= _SILENT_DAYS:
         notes += filter(None, [implausible_period(reported_period(frame), days)])
-    return Compartments(frame, population, days if by_period else None, tuple(map(warn, notes)), unknown_days)
+    return Compartments(
+        frame, population, days if by_period else None, tuple(map(warn, notes)), unknown_days, counts.spread
+    )
 
 
 def exposure(frame: pd.DataFrame) -> pd.Series:

@@ -1,7 +1,7 @@
 """The checks and repairs that every model's input goes through."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,12 @@ from bayesepi_inference.days import latest, on
 
 from .calendar import on_regular_grid
 from .earlier import earlier_rows, with_earlier
+from .foreign import by_date
 
 MAX_COUNT = 1e12
 MAX_DAILY_ROWS = 5000  # for the methods whose cost grows with the square of the days
 NEVER_FALL = "The counts never fall. If they are running totals, pass new counts instead."
+WEEKLY = "The rows are weekly totals, and each is fitted as one measurement. The rates are by day."
 NEGATIVE_RULES = {
     "missing": "treated as missing",
     "redistribute": "taken from the earlier counts in proportion, which keeps the total",
@@ -43,6 +45,7 @@ class Counts:
     opening_total: bool = False  # whether the first count is the total until then
     earlier: pd.DataFrame | None = None  # the rows that `start=` left out; None if nothing is on record
     absent: str | None = None  # what the reader was told, or found, that a day without a count means
+    spread: int = 1  # the days over which each of the user's rows was spread
 
     @property
     def whole(self) -> pd.DataFrame:
@@ -106,11 +109,32 @@ class Counts:
         return carried
 
     def daily(self, model: str) -> "Counts":
-        if self.period != 1:
-            raise InputError(
-                "Daily rows are needed, and these are weekly. The renewal model of Rt takes weekly totals."
-            )
-        return self.not_too_long(model)
+        """With each weekly total spread evenly over its days."""
+        if self.period == 1:
+            return self.not_too_long(model)
+        weeks = self.whole.set_axis(self.whole.index + pd.Timedelta(days=6 * (self.week_label == "start")))
+        if self.covers_gaps:
+            totals = weeks.cumsum().interpolate(limit_area="inside")
+            weeks = totals.diff().fillna(totals)
+        dates = pd.date_range(
+            end=weeks.index[-1], periods=7 * len(weeks), name=weeks.index.name, unit=weeks.index.unit
+        )
+        days = pd.DataFrame(np.repeat(weeks.to_numpy() / 7, 7, 0), dates, weeks.columns)
+        if opens_midway(weeks["cases"]):  # that total is of an unknown stretch
+            days = pd.concat([weeks.iloc[:1], days.iloc[7:]])
+        rows = min(7 * len(self.frame), len(days))
+        earlier = None if self.earlier is None else days.iloc[:-rows]
+        notes = (*self.notes, warn(WEEKLY))
+        daily = replace(
+            self, frame=days.iloc[-rows:], earlier=earlier, period=1, spread=7, corrected=(), notes=notes
+        )
+        return daily.not_too_long(model)
+
+    def on_days(self, model: str) -> "Counts":
+        """Of a plain series: with no value on the days between weekly rows."""
+        return (
+            self if self.period == 1 else replace(self, frame=self.frame.asfreq("D"), period=1)
+        ).not_too_long(model)
 
     def not_too_long(self, model: str) -> "Counts":
         if len(self.frame) > MAX_DAILY_ROWS:
@@ -138,7 +162,7 @@ def check_counts(
     Counts that are not whole numbers are refused with `whole`, and otherwise noted.
     """
     one_of("negatives", negatives, NEGATIVE_RULES)
-    attrs = getattr(data, "attrs", {})
+    attrs = getattr(data := by_date(data), "attrs", {})
     frame, period = on_regular_grid(_as_frame(data, "cases", optional))
     notes = [*attrs.get("notes", ()), *missing_note(frame["cases"], attrs)]
     earlier = earlier_rows(frame, attrs, period)
@@ -176,14 +200,14 @@ def check_counts(
     )
 
 
-def days_only(least: int) -> dict[int, int]:
-    """The `min_length` of a model of days, so that weekly rows are refused as weekly and not as too few."""
-    return {1: least, 7: 0}
+def days_or_weeks(days: int) -> dict[int, int]:
+    """The `min_length` of a model that needs so many days."""
+    return {1: days, 7: -(-days // 7)}
 
 
 def check_series(data: Any, *, min_length: int) -> Counts:
     """Check any real-valued series; its one column is called `value`."""
-    frame, period = on_regular_grid(_as_frame(data, "value", ()))
+    frame, period = on_regular_grid(_as_frame(by_date(data), "value", ()))
     values = frame["value"]
     if np.isinf(values).any():
         raise InputError(f"The series is infinite on {day_listing(frame.index[np.isinf(values)])}.")

@@ -20,11 +20,8 @@ def project(
     `cumulative` and `infected` in the same shape. With `rng`, cases are rounded at random to whole
     numbers, which keeps their mean.
     """
-    cumulative, infected, removed = (frame[x].to_numpy() for x in ("cumulative", "infected", "removed"))
-    total, active, paths = cumulative[-1], infected[-1], []
-    reports = due_to_leave(frame, period) if period else []
-    recent = slice(-min(_RECENT_DAYS, len(infected) - 1), None)
-    removal_rate = np.clip(np.diff(removed)[recent].sum() / max(infected[:-1][recent].sum(), 1), 0, 1)
+    (total, active), paths = frame[["cumulative", "infected"]].iloc[-1], []
+    reports, removal_rate = due_to_leave(frame, period) if period else [], _removal_rate(frame)
     for rate in np.moveaxis(rates, -1, 0):
         left = np.maximum(population - total, 0)
         new = np.clip(rate * active / population, 0, 1) * left
@@ -35,6 +32,34 @@ def project(
         active = sum(reports[-period:]) if period else active * (1 - removal_rate) + new
         paths.append((new, total, active))
     return dict(zip(("cases", "cumulative", "infected"), np.moveaxis(np.array(paths), 0, -1), strict=True))
+
+
+def following_from(
+    frame: pd.DataFrame, population: float, period: int | None, cases: NDArray
+) -> dict[str, NDArray]:
+    """The compartments to which future `cases` lead, and the `contact_rate` that they take. See `project`."""
+    (infected, removed), actives = frame[["infected", "removed"]].iloc[-1], []
+    active, reports = max(infected, 0) + 0 * cases[..., 0], due_to_leave(frame, period) if period else []
+    removal_rate = _removal_rate(frame)
+    for new in np.moveaxis(cases, -1, 0):
+        actives.append(active)
+        reports.append(new)
+        active = sum(reports[-period:]) if period else active * (1 - removal_rate) + new
+    before, after = np.stack(actives, -1), np.stack([*actives[1:], active], -1)
+    total = frame.get("cumulative", frame["infected"] + removed).iloc[-1] + cases.cumsum(-1)
+    exposure = before * (1 - (total - cases) / population)
+    return {
+        "cases": cases,
+        "cumulative": total,
+        "infected": after,
+        "removed": (total - after).clip(0),
+        "contact_rate": cases / np.maximum(exposure, 1),
+    }
+
+
+def _removal_rate(frame: pd.DataFrame) -> float:
+    recent = frame.iloc[-_RECENT_DAYS - 1 :]
+    return np.clip(recent["removed"].diff().sum() / max(recent["infected"].iloc[:-1].sum(), 1), 0, 1)
 
 
 def due_to_leave(frame: pd.DataFrame, period: int) -> list[float]:

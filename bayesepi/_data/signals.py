@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesepi._base.arguments import number
 
+from .foreign import as_series, by_date
 from .lags import Delay, chained
 from .samples import pooled_samples
 
@@ -60,7 +61,9 @@ class Signal:
             "week_label": week_label,
             "negatives": negatives,
         }
-        return cls(Given(series, chained("delay", delay, required=True), _size(per_infection), options))
+        return cls(
+            Given(by_date(series), chained("delay", delay, required=True), _size(per_infection), options)
+        )
 
     @classmethod
     def concentrations(
@@ -86,7 +89,11 @@ class Signal:
                 it, infections are absolute numbers.
         """
         profile = chained("shedding", shedding, required=True)
-        return cls(Given(pooled_samples(series, limit, flow, people), profile, _size(per_infection)))
+        return cls(
+            Given(
+                pooled_samples(*map(as_series, (series, limit, flow, people))), profile, _size(per_infection)
+            )
+        )
 
     def __repr__(self) -> str:
         kind = "concentrations" if self._given.options is None else "counts"

@@ -87,6 +87,12 @@ def incomplete_rows(counts: NDArray, period: int) -> int:
     return most if low.all() else int(np.argmin(low[::-1]))
 
 
+def log_variance(reported: NDArray) -> NDArray:
+    """Of each day's report about its trend and weekday."""
+    level = pd.Series(reported).clip(lower=0).rolling(7, center=True, min_periods=1).mean().to_numpy()
+    return np.nan_to_num(_scatter(reported) ** 2 + 1 / (level + 0.5), nan=np.inf)
+
+
 def _robust_line(x: NDArray, y: NDArray) -> tuple[float, float]:
     """By Siegel's repeated medians. SciPy's would add `scipy.stats` to the imports of every command."""
     others = ~np.eye(len(x), dtype=bool)

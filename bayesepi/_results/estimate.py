@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from bayesepi._base.arguments import one_of
 from bayesepi._data.calendar import span_of
 from bayesepi_inference.reporting.totals import find_totals, spread
+from bayesepi_models.priors import Table, usual
 
 from . import checking
 from .bands import band_frame, summarise, tail
 from .checking import CONTRADICTED, INCOMPLETE, Course
+from .priors import Stated
 from .schema import saved
 
 
@@ -44,7 +46,8 @@ class Sampling(NamedTuple):
 
 @saved(
     "estimate",
-    "method index observed params settings converged notes changes caveats population objective sampling",
+    "method index observed params settings converged notes changes caveats population objective sampling "
+    "priors spread",
 )
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate:
@@ -62,6 +65,8 @@ class Estimate:
     population: float | None = None
     objective: float | None = None  # of a fit
     sampling: Sampling | None = None  # of a posterior
+    priors: dict[str, Stated] = field(default_factory=dict)  # of a posterior, since release 0.3
+    spread: int = 1  # the days over which each of the user's rows was spread, in `observed`
 
     # A method supplies these.
 
@@ -105,7 +110,7 @@ class Estimate:
         """Of a posterior, for ArviZ: each (chain, draw, ...), or None if it was not sampled."""
         return {}
 
-    def priors(self) -> Callable[[], Any] | None:
+    def prior_model(self) -> Callable[[], Any] | None:
         """Of a posterior, for ArviZ: a NumPyro model with a site for each parameter that has a proper prior."""
         return None
 
@@ -126,8 +131,9 @@ class Estimate:
     def incomplete(self) -> NDArray:
         """The last days, if their reports seem not to be all in."""
         waiting = np.isnan(self.reported()[-1])
-        rows = 0 if waiting else checking.incomplete_rows(self.observed["cases"].to_numpy(), 1)
-        return np.arange(len(self.index)) >= len(self.index) - rows
+        counts = self.spread * self.observed["cases"].to_numpy()[:: -self.spread][::-1]
+        rows = 0 if waiting else checking.incomplete_rows(counts, self.spread)
+        return np.arange(len(self.index)) >= len(self.index) - self.spread * rows
 
     def cases_so_far(self) -> float:
         return float(self.observed.get("cumulative", self.observed["cases"].cumsum()).max())
@@ -154,6 +160,10 @@ class Estimate:
         for reason, days in [*reversed(self.caveats.items()), *self.doubts.items()]:
             flags[days] = reason
         return pd.Series(flags, self.index, name="flag", dtype=str)
+
+    def laws(self, table: Table) -> dict[str, Any]:
+        """Its priors by name. A result of an earlier release had the `table`'s."""
+        return {name: x.law for name, x in self.priors.items()} or usual(table)
 
     def noting(self, notes: list[str]) -> Self:
         """With further notes. Unlike `replace`, this keeps the checks that have been worked out."""
@@ -184,7 +194,9 @@ class Estimate:
     def reported(self) -> NDArray:
         """New cases a day, with each total of several days spread over them."""
         cases = self.observed["cases"].where(self.observed["cases"] >= 0).to_numpy()
-        return spread(cases, find_totals(cases, np.zeros(len(cases), bool)).spans)
+        return (
+            cases if self.spread > 1 else spread(cases, find_totals(cases, np.zeros(len(cases), bool)).spans)
+        )
 
     @cached_property
     def checked(self) -> Course | None:

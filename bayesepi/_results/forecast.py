@@ -14,7 +14,7 @@ from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError, day_name, plural, warn
 from bayesepi._base.plotting import Axes
 from bayesepi._base.words import measured, with_band
-from bayesepi._data.calendar import following
+from bayesepi._data.calendar import by_week, following
 
 from .bands import summarise, tail
 from .hub.submission import Weeks, submission
@@ -126,8 +126,7 @@ class Forecast:
         plotting.draw_points(
             ax, self.history.tail(max(3 * len(self.index), 56 // self._period)), label="observed"
         )
-        plotting.draw_band(ax, self.to_frame(level=level), label="forecast", colour=plotting.ORANGE)
-        plotting.draw_band(ax, self.to_frame(level=0.5), colour=plotting.ORANGE)
+        plotting.draw_forecast(ax, self.to_frame(level=level), self.to_frame(level=0.5))
         counts = f"New {self._signal or 'cases'} a {'week' if self._period == 7 else 'day'}"
         plotting.finish(ax, counts if self.quantities[0] == "cases" else self._signal or "Value")
         ax.yaxis.label.set_parse_math(False)
@@ -152,6 +151,15 @@ def ahead(
     """The forecast whose `paths` follow on from `history`, in rows of `period` days."""
     index = following(history.index, next(iter(paths.values())).shape[-1], period)
     return Forecast(index=index, history=history, _paths=paths, _period=period, _late=late, _signal=signal)
+
+
+def in_weeks(forecast: Forecast) -> Forecast:
+    """Of whole weeks: the total of the cases, and the other quantities on each week's last day."""
+    weeks = {name: x.reshape(*x.shape[:-1], -1, 7) for name, x in forecast._paths.items()}
+    paths = {name: x.sum(-1) if name == "cases" else x[..., -1] for name, x in weeks.items()}
+    return replace(
+        forecast, index=forecast.index[6::7], history=by_week(forecast.history), _paths=paths, _period=7
+    )
 
 
 def at_most(forecast: Forecast, left: float) -> Forecast:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayesepi._base.messages import listing, warn
 from bayesepi_inference.sampling import prior_draws
 
 from .estimate import Estimate
@@ -17,15 +18,17 @@ with warnings.catch_warnings():
     import arviz
 
 _MOST_PANELS = 400
+_LIKELIHOODS: dict[tuple, tuple[str, dict[str, pd.Series]]] = {}  # the first that was made of each series
 
 
-def inference_data(found: Estimate) -> Any:
+def inference_data(found: Estimate, model_name: str) -> Any:
     assert found.sampling is not None
     main = found.path(found.main)
     known = ~np.isnan(main).all((0, 1))
     drawn = {name: draws for name, draws in found.parameters().items() if draws is not None}
     posterior = {found.main: _by_day(main[..., known], found.index[known])} | _by_draw(drawn)
     data = found.pointwise(np.random.default_rng(found.sampling.seed)).items()
+    _warn_if_unlike(found, model_name, {name: pd.Series(x.observed, x.index) for name, x in data})
     numbered = {"chain": np.arange(main.shape[0]), "draw": np.arange(main.shape[1])}
     apart = len(data) > 1 and not found.observed_together
 
@@ -47,7 +50,7 @@ def inference_data(found: Estimate) -> Any:
         groups["log_likelihood"] = xr.Dataset(
             {"day": parts.to_dataarray().sum("variable")}, dict(parts.data_vars)
         )
-    if model := found.priors():
+    if model := found.prior_model():
         prior = prior_draws(model, main.shape[1] * len(main), found.sampling.seed)
         shared = {name: prior[name][None] for name in drawn if name in prior}
         groups["prior"] = xr.Dataset(_by_draw(shared), {"chain": [0], "draw": np.arange(main[..., 0].size)})
@@ -56,6 +59,20 @@ def inference_data(found: Estimate) -> Any:
             {"diverging": (("chain", "draw"), found.sampling.diverging)}, numbered
         )
     return for_arviz(groups)
+
+
+def _warn_if_unlike(found: Estimate, model_name: str, observed: dict[str, pd.Series]) -> None:
+    """`az.compare` checks only how many observations there are, so this is the last chance to say it."""
+    series = (
+        found.index[-1],
+        found.observed.iloc[:, 0].loc[found.index[-min(7, len(found.index))] :].sum().round(6),
+    )
+    other, theirs = _LIKELIHOODS.setdefault(series, (model_name, observed))
+    if theirs.keys() != observed.keys() or not all(x.equals(theirs[name]) for name, x in observed.items()):
+        warn(
+            f"This log likelihood is of {model_name}'s {listing(observed)}, and an earlier one of the same series was "
+            f"of {other}'s {listing(theirs)}, with other values or days. az.compare cannot rank them: use bayesepi.compare."
+        )
 
 
 def for_arviz(groups: dict[str, Any]) -> Any:

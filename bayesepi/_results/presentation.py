@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from bayesepi._base import plotting
 from bayesepi._base.plotting import Axes
+from bayesepi._data.calendar import by_week
 from bayesepi_inference.diagnostics import HEADLINE_ESS, HEADLINE_RHAT, MAX_RHAT, MIN_ESS, Diagnostics
 
 from . import present
@@ -52,8 +52,11 @@ def not_converged(found: Estimate) -> str:
 
 def plot_observed(found: Estimate, ax: Axes) -> None:
     if "cases" in found.observed:
-        plotting.draw_points(ax, found.observed["cases"].clip(lower=0), label="reported")
-        plotting.finish(ax, "New cases a day")
+        cases, late = found.observed["cases"].clip(lower=0), found.incomplete()
+        rows = by_week(cases) if found.spread > 1 else cases
+        plotting.draw_points(ax, rows, label="reported")
+        plotting.draw_doubted(ax, rows[rows.index.isin(cases.index[late])])
+        plotting.finish(ax, f"New cases a {'week' if found.spread > 1 else 'day'}")
     else:
         plotting.draw_points(ax, found.observed["value"], label="observed")
         plotting.finish(ax, "Value")
@@ -64,7 +67,7 @@ class Presentation:
     """Functions whose first argument is the method's own `Estimate`."""
 
     answer: Callable[[Any], list[str]]  # the lines of the summary
-    forecast: Callable[[Any, int, np.random.Generator], Forecast]  # for some days
+    forecast: Callable[..., Forecast]  # for some days, from a generator and with the result's own options
     cautions: Callable[[Any], list[str]] = present.cautions  # they warn, and end the summary
     failure: Callable[[Any], str] = not_converged
     growth: Callable[[Any], tuple[float, float]] = (

@@ -17,9 +17,10 @@ from bayesepi._base.messages import ConvergenceWarning, InputError, day_name, wa
 from bayesepi._base.plotting import Axes
 
 from .estimate import Estimate
-from .forecast import Forecast, at_most, doubted, first_weeks
+from .forecast import Forecast, at_most, doubted, first_weeks, in_weeks
 from .present import misfit_of_forecast
 from .presentation import Presentation
+from .priors import as_table
 from .schema import encode
 
 MAX_HORIZON = 365
@@ -139,11 +140,9 @@ class Result(Generic[Found]):
             ax = self._presentation.panels(found, forecast, level)
         elif ax is None:
             above, ax = plotting.panels(2)
-            if forecast is not None:
-                plotting.draw_band(
-                    above, forecast.to_frame(level=level), label="forecast", colour=plotting.ORANGE
-                )
             self._presentation.plot_data(found, above)
+            if forecast is not None:
+                plotting.draw_forecast(above, forecast.to_frame(level=level))
         band = f" and {100 * level:g}% band" if frame["lower"].notna().any() else ""
         plotting.draw_band(ax, frame, label=f"estimate{band}")
         if about.reference is not None:
@@ -168,9 +167,9 @@ class Result(Generic[Found]):
 
     def _repr_html_(self) -> str:
         lines = "".join(f"<p>{html.escape(line)}</p>" for line in self.summary().splitlines())
-        table = self.to_frame().tail(7).to_html(float_format="{:.3g}".format, border=0)
+        plot = plotting.as_html(self.plot(), f"The data, and {self.quantities[0]} by day")
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return f"<div><b>{html.escape(self._title())}</b>{lines}{table}<ul>{notes}</ul></div>"
+        return f"<div><b>{html.escape(self._title())}</b>{lines}{plot}<ul>{notes}</ul></div>"
 
     def _title(self) -> str:
         span = f"{day_name(self.index[0])} to {day_name(self.index[-1])}"
@@ -204,11 +203,16 @@ class Posterior(Result[Found]):
             raise InputError(f"The {self.method} posterior of {self.model} has no change points.")
         return probability
 
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Those that it was drawn under, as in the model's `priors`; none if an earlier release saved it."""
+        return as_table(self._found.priors)
+
     def to_arviz(self) -> Any:
         """The draws, data, predictive draws and pointwise log likelihood, for the installed ArviZ."""
         from .inference_data import inference_data  # ArviZ is slow to import
 
-        return inference_data(self._found)
+        return inference_data(self._found, self.model)
 
 
 # What the methods and the workflows may do with a result, beyond what its user can.
@@ -232,12 +236,11 @@ def announce(kind: type[Kind], found: Estimate) -> Kind:
 
 def forecast_of(result: Result, days: int, seed: int, **options: Any) -> Forecast:
     found, days = result._found, whole_number("days", days, least=1, most=MAX_HORIZON)
-    forecast = result._presentation.forecast(
-        found, days, np.random.default_rng(whole_number("seed", seed)), **options
-    )
-    what_if = not all(isinstance(option, str) for option in options.values())
+    whole, rng = days + -days % found.spread, np.random.default_rng(whole_number("seed", seed))
+    forecast = result._presentation.forecast(found, whole, rng, **options)
+    what_if = not all(isinstance(option, str | bool) for option in options.values())
     if not (what_if or found.forecasts_itself):
         forecast = doubted(forecast, misfit_of_forecast(found, first_weeks(forecast)))
-    return (
-        forecast if found.population is None else at_most(forecast, found.population - found.cases_so_far())
-    )
+    if found.population is not None:
+        forecast = at_most(forecast, found.population - found.cases_so_far())
+    return in_weeks(forecast) if found.spread > 1 else forecast

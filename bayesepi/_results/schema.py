@@ -3,16 +3,15 @@
 A value is saved as a tree of plain JSON and arrays. In it, {"kind": ...} is a record that was declared here.
 """
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 
 Class = TypeVar("Class", bound=type)
-_FAMILIES = {"LogNormal": dist.LogNormal, "Beta": dist.Beta}
 
 
 class _Record(NamedTuple):
@@ -49,6 +48,12 @@ def migrating(kind: str, function: Callable[..., Any]) -> None:
     _MIGRATIONS[kind] = function
 
 
+def arguments_of(law: dist.Distribution) -> dict[str, Any]:
+    """Those that make it again."""
+    names = inspect.signature(type(law).__init__).parameters
+    return {name: getattr(law, name) for name in names if name not in ("self", "validate_args")}
+
+
 def encode(value: Any) -> Any:
     if record := _RECORDS.get(type(value)):
         return {"kind": record.kind} | {to: encode(getattr(value, name)) for name, to in record.names.items()}
@@ -59,7 +64,10 @@ def encode(value: Any) -> Any:
         about = {"name": value.name, "dtype": str(value.dtype), "freq": getattr(value, "freqstr", None)}
         return {"kind": "index", "values": value.to_numpy(), **about}
     if isinstance(value, dist.Distribution):
-        arguments = {name: np.asarray(getattr(value, name)) for name in value.arg_constraints}
+        arguments = {
+            name: x if isinstance(x, dist.Distribution) else float(x)
+            for name, x in arguments_of(value).items()
+        }
         return {"kind": "distribution", "family": type(value).__name__, "arguments": encode(arguments)}
     if isinstance(value, Mapping):
         return {"kind": "mapping", "items": {name: encode(item) for name, item in value.items()}}
@@ -82,7 +90,7 @@ def decode(tree: Any) -> Any:
         case "tuple":
             return tuple(map(decode, tree["items"]))
         case "distribution":
-            return _FAMILIES[tree["family"]](**decode(tree["arguments"]))
+            return getattr(dist, tree["family"])(**decode(tree["arguments"]))
         case kind if kind in _MIGRATIONS:
             return _MIGRATIONS[kind](**{name: decode(item) for name, item in tree.items() if name != "kind"})
     cls = _CLASSES[tree["kind"]]

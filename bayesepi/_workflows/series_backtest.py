@@ -12,6 +12,7 @@ from bayesepi._base.messages import ConvergenceWarning, InputError, day_listing,
 from bayesepi._base.progress import showing_progress
 from bayesepi._data.calendar import on_regular_grid
 from bayesepi._data.counts import Counts, check_counts
+from bayesepi._data.foreign import by_date
 from bayesepi._data.reading.history import History
 from bayesepi._results.bands import HUB_LEVELS
 from bayesepi._results.forecast import Forecast
@@ -34,7 +35,7 @@ class Scored(NamedTuple):
 def score_series(
     recipe: Recipe, counts: Any, origins: int | Iterable[Any], weeks: int, history: int | None, seed: int
 ) -> Scored:
-    days, past = 7 * whole_number("weeks", weeks, least=1, most=52), _Past(counts, recipe, history)
+    days, past = 7 * whole_number("weeks", weeks, least=1, most=52), _Past(by_date(counts), recipe, history)
     cases, period, totals = past.final.frame["cases"], past.final.period, past.final.weekly_totals()
     ends = _origins(origins, cases, period, days)
     forecasts, seen, failures, unconverged = {}, {}, {}, []

@@ -20,10 +20,32 @@ import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from .loops import scan
+from .priors import Other, Priors, Table, drawn
 
 MAX_D = 2.5
 LOG_Q_RANGE = (-16.0, 10.0)  # from a path too calm to see, to noise too small to see
 _WIDE = 1000.0
+# The two sds are given by their size and their shares, since the data fix the first far better than the second.
+PRIORS: Table = {
+    "d": Other(
+        "memory of the trend: 1 is a random walk, and 2 a smooth curve",
+        dist.Uniform,
+        (0, MAX_D),
+        dist.constraints.interval(0, MAX_D),
+    ),
+    "size": Other(
+        "sd of a day's shock and noise together, as a multiple of the series' own daily change",
+        dist.HalfNormal,
+        (1,),
+        dist.constraints.positive,
+    ),
+    "shock_share": Other(
+        "share of their variance that is a shock to the trend, and not noise",
+        dist.Beta,
+        (0.5, 0.5),
+        dist.constraints.unit_interval,
+    ),
+}
 
 
 class Series(NamedTuple):
@@ -162,17 +184,12 @@ def draw_path(key: Array, d: ArrayLike, shock_sd: Array, noise_sd: Array, series
     return rest._replace(path=path + rest.path)
 
 
-def parameter_priors(scale: ArrayLike) -> tuple[Array, Array, Array]:
-    """d, and the standard deviations of the shocks and the noise. `scale` is the data's daily change.
-
-    The last two are sampled in polar form, since the data fix their length far better than their ratio. A
-    uniform angle is what independent half-normal priors of one scale would give.
-    """
-    d = numpyro.sample("d", dist.Uniform(0, MAX_D))
-    angle = numpyro.sample("angle", dist.Uniform(*jnp.arctan(jnp.exp(jnp.array(LOG_Q_RANGE) / 2))))
-    length = scale * numpyro.sample("length", dist.HalfNormal(1))
-    shock_sd = numpyro.deterministic("shock_sd", length * jnp.sin(angle))
-    return d, shock_sd, numpyro.deterministic("noise_sd", length * jnp.cos(angle))
+def parameter_priors(scale: ArrayLike, priors: Priors) -> tuple[Array, Array, Array]:
+    """d, and the standard deviations of the shocks and the noise. `scale` is the data's daily change."""
+    least, most = jax.nn.sigmoid(jnp.array(LOG_Q_RANGE))
+    share, size = least + (most - least) * drawn(priors, "shock_share"), scale * drawn(priors, "size")
+    shock_sd = numpyro.deterministic("shock_sd", size * jnp.sqrt(share))
+    return drawn(priors, "d"), shock_sd, numpyro.deterministic("noise_sd", size * jnp.sqrt(1 - share))
 
 
 def prior_scale(values: np.ndarray) -> float:
@@ -183,12 +200,12 @@ def prior_scale(values: np.ndarray) -> float:
     )
 
 
-def fractional_model(series: Series, scale: float) -> None:
+def fractional_model(series: Series, scale: float, priors: Priors) -> None:
     """The NumPyro model of an unpadded series, with the path integrated out by dense algebra.
 
     The flat priors of the mean and the weekday effects are wide normals here, so that they can be drawn from.
     """
-    d, shock_sd, noise_sd = parameter_priors(scale)
+    d, shock_sd, noise_sd = parameter_priors(scale, priors)
     days = np.arange(len(series.values))
     seen = np.setdiff1d(days, series.missing)
     mean = numpyro.sample("mean", dist.Normal(series.values[0], _WIDE * scale))
@@ -204,9 +221,9 @@ def fractional_model(series: Series, scale: float) -> None:
     numpyro.sample("y", law, obs=series.values[seen])
 
 
-def evidence_model(evidence_at: Callable[[Array, Array], Array], scale: ArrayLike) -> None:
+def evidence_model(evidence_at: Callable[[Array, Array], Array], scale: ArrayLike, priors: Priors) -> None:
     """The same posterior of d and the variances, where `evidence_at(d, q)` is `evidence` for the data."""
-    d, shock_sd, noise_sd = parameter_priors(scale)
+    d, shock_sd, noise_sd = parameter_priors(scale, priors)
     numpyro.factor("series", log_likelihood(evidence_at(d, (shock_sd / noise_sd) ** 2), noise_sd**2))
 
 

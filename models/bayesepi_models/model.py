@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int
 
 from .loops import scan
 from .parts import Now, Params, Part, State, States
+from .priors import Table, distributions, usual
 
 BySite = Float[Array, "days sites"]  # a site is a state that steps
 Kinds = Int[Array, "days sites"]  # of event; 0 is none
@@ -57,10 +58,10 @@ class Model(NamedTuple):
     @classmethod
     def of(cls, parts: Sequence[Part], reports: Mapping[str, Any], **priors: Any) -> "Model":
         """`priors` replace the parts' own."""
-        usual = {x.prefix + name: prior.distribution() for x in parts for name, prior in x.priors.items()}
-        if unknown := sorted(priors.keys() - usual.keys()):
-            raise ValueError(f"The model has no prior called {unknown[0]!r}. It has {', '.join(usual)}.")
-        return cls(tuple(parts), dict(reports), usual | priors)
+        own = usual(table_of(parts))
+        if unknown := sorted(priors.keys() - own.keys()):
+            raise ValueError(f"The model has no prior called {unknown[0]!r}. It has {', '.join(own)}.")
+        return cls(tuple(parts), dict(reports), own | priors)
 
     @property
     def days(self) -> int:
@@ -82,7 +83,7 @@ class Model(NamedTuple):
     @property
     def free(self) -> dict[str, dist.Distribution]:
         """The priors of what each series learns for itself."""
-        return {name: x for name, x in sorted(self.priors.items()) if isinstance(x, dist.Distribution)}
+        return distributions(self.priors)
 
     def now(self, params: Params, day: Any = 0, states: States | None = None) -> Now:
         return Now(self.parts, params, jax.tree.map(jnp.asarray, self.reports), day, states or {})
@@ -110,6 +111,10 @@ class Model(NamedTuple):
             name: series[name][day * bool(state.step) + np.arange(state.memory)[::-1]]
             for name, _, state in self.states
         }
+
+
+def table_of(parts: Sequence[Part]) -> Table:
+    return {part.prefix + name: prior for part in parts for name, prior in part.priors.items()}
 
 
 def started(model: Model, params: Params, start: Float[Array, " state"]) -> tuple[Array, Array]:

@@ -15,37 +15,16 @@ from typing import Any, ClassVar, NamedTuple, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float, Int
+
+from .priors import Table
 
 Params = Mapping[str, Any]  # a number for each prior's name
 States = dict[str, Float[Array, " memory"]]  # each one's latest values, newest first
 Normal = tuple[ArrayLike, ArrayLike]  # the mean and the sd
 _Class = TypeVar("_Class", bound=type)
 PARTS: list[type] = []  # every kind, so that a model can be saved
-
-
-class Prior(NamedTuple):
-    """Log-normal. With no `spread`, it is a constant that all series share."""
-
-    meaning: str
-    median: float
-    spread: float = 0.0  # the sd of its log
-
-    def distribution(self) -> dist.Distribution | float:
-        return dist.LogNormal(np.log(self.median), self.spread) if self.spread else self.median
-
-
-class Fraction(NamedTuple):
-    """A beta prior."""
-
-    meaning: str
-    a: float
-    b: float
-
-    def distribution(self) -> dist.Distribution:
-        return dist.Beta(self.a, self.b)
 
 
 class Event(NamedTuple):
@@ -80,7 +59,7 @@ def part(cls: _Class) -> _Class:
 class Part:
     """Its arrays by day may run past the last report, for a forecast."""
 
-    priors: ClassVar[Mapping[str, Prior | Fraction]] = {}
+    priors: ClassVar[Table] = {}
     target: ClassVar[str | None] = None
     prefix: str = field(default="", metadata={"static": True})  # of its names, to tell signals apart
 

@@ -15,8 +15,9 @@ import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from numpy.typing import NDArray
 
-SPREAD = 1.5  # prior sd of the logarithms of `noise` and `size`, whose medians are 1
-LEAST_LOG_NOISE = -7.0  # keeps the posterior proper for a series without noise
+from .priors import Free, Other, Positive, Priors, Table, constrained, log_density
+
+LEAST_NOISE = np.exp(-7.0)  # keeps the posterior proper for a series without noise
 DAYS_A_CHANGE = 30  # on average, under the default prior
 LARGEST_SHOCK = 5.0  # in a forecast, in units of its scale: the exponential of Student's t has no mean
 
@@ -27,7 +28,7 @@ class Scales(NamedTuple):
     scale: NDArray
     change_scale: NDArray
     regressors: NDArray
-    concentration: NDArray
+    concentration: NDArray  # of the autocorrelation's usual prior, about zero
 
 
 class Series(NamedTuple):
@@ -41,7 +42,7 @@ class Series(NamedTuple):
     kinds: Float[Array, "kinds 2"]  # relative variances of the jump and the kink; the first kind is no change
     log_prior: Float[Array, " kinds"]  # of each kind, on a day whose `change_scale` is positive
     start_variance: Float[Array, " 2"]  # of the first level and slope, whose means are zero
-    concentration: Float[Array, ""]  # (1 + autocorrelation) / 2 is Beta with this for both shapes
+    priors: Priors
 
 
 class Parameters(NamedTuple):
@@ -59,6 +60,26 @@ class Whitened(NamedTuple):
     def filtered(self, values: Array) -> Array:
         """Apply the autoregressive filter along the last axis."""
         return values - self.carry * jnp.roll(values, 1, axis=-1)
+
+
+def prior_table(scales: Scales, change: str = "") -> Table:
+    """The noise and the changes are measured against the `scales`, so that one prior suits any series.
+
+    `change` is what a size of 1 stands for.
+    """
+    change = change or f"{scales.change_scale[-1]:.2g} a day"
+    return {
+        "noise": Positive(
+            "sd of a day's error, as a multiple of the series' own roughness about then", 1.0, 1.5
+        ),
+        "autocorrelation_share": Other(
+            "(1 + the correlation of one day's error with the next) / 2, so that 0.5 is none",
+            dist.Beta,
+            (float(scales.concentration),) * 2,
+            dist.constraints.open_interval(0, 1),
+        ),
+        "size": Positive(f"sd of a change in the slope, as a multiple of {change}", 1.0, 1.5),
+    }
 
 
 def plain_scales(y: NDArray) -> Scales:
@@ -87,9 +108,9 @@ def kinds_of_change(kinds: NDArray, prior: str, rate: float) -> tuple[NDArray, N
     return kinds, np.log([1 - rate, *[rate / (len(kinds) - 1)] * (len(kinds) - 1)])
 
 
-def series_of(y: NDArray, scales: Scales, kinds: NDArray, log_prior: NDArray) -> Series:
+def series_of(y: NDArray, scales: Scales, kinds: NDArray, log_prior: NDArray, priors: Priors) -> Series:
     """`y` is NaN on missing days, and its last value is near zero."""
-    (scale, change, regressors, concentration), seen = scales, ~np.isnan(y)
+    (scale, change, regressors, _), seen = scales, ~np.isnan(y)
     widest = [10 * (np.ptp(y[seen]) + scale.max()), 10 * change.max() + np.abs(np.diff(y[seen])).mean()]
     change = np.r_[0, change[1:-1], 0]  # the data cannot show a kink on the first or last day
     fields = (
@@ -101,20 +122,22 @@ def series_of(y: NDArray, scales: Scales, kinds: NDArray, log_prior: NDArray) ->
         kinds,
         log_prior,
         np.square(widest),
-        concentration,
+        priors,
     )
     return Series._make(fields)
 
 
-def constrain(free: Float[Array, " 3"]) -> Parameters:
-    return Parameters(jnp.exp(free[0]), jnp.tanh(free[1]), jnp.exp(free[2]))
+def parameters_of(values: Priors) -> Parameters:
+    return Parameters(values["noise"], 2 * values["autocorrelation_share"] - 1, values["size"])
 
 
-def log_prior(series: Series, free: Float[Array, " 3"]) -> Array:
+def constrain(series: Series, free: Free) -> Parameters:
+    return parameters_of(constrained(series.priors, free))
+
+
+def log_prior(series: Series, free: Free) -> Array:
     """The prior of the parameters, as a density of their unconstrained values."""
-    density = -(free[0] ** 2 + free[2] ** 2) / (2 * SPREAD**2)
-    density -= 2 * series.concentration * jnp.logaddexp(free[1], -free[1])
-    return jnp.where(free[0] > LEAST_LOG_NOISE, density, -jnp.inf)
+    return jnp.where(constrain(series, free).noise > LEAST_NOISE, log_density(series.priors, free), -jnp.inf)
 
 
 def whiten(series: Series, parameters: Parameters, precision: ArrayLike = 1.0) -> Whitened:

@@ -9,9 +9,9 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike
 from numpy.typing import NDArray
-from numpyro import handlers
 
-from .piecewise import SPREAD, Parameters, Series, Whitened, innovations, whiten
+from .piecewise import Parameters, Series, Whitened, innovations, parameters_of, whiten
+from .priors import drawn
 
 _FLAT = 1e16  # a variance
 
@@ -41,12 +41,8 @@ class Autoregressive(dist.Distribution):
 
 def parameter_priors(series: Series) -> tuple[Parameters, Array]:
     """The parameters, and the weekday effects. The floor on the noise, which only an exact series meets, is left out."""
-    share = numpyro.sample("autocorrelation_share", dist.Beta(series.concentration, series.concentration))
-    parameters = Parameters(
-        numpyro.sample("noise", dist.LogNormal(0, SPREAD)),
-        numpyro.deterministic("autocorrelation", 2 * share - 1),
-        numpyro.sample("size", dist.LogNormal(0, SPREAD)),
-    )
+    parameters = parameters_of({name: drawn(series.priors, name) for name in sorted(series.priors)})
+    numpyro.deterministic("autocorrelation", parameters.autocorrelation)
     effects = series.regressors.shape[1]
     return parameters, numpyro.sample("weekday", dist.Normal().expand([effects])) if effects else jnp.zeros(0)
 
@@ -82,7 +78,5 @@ def filter_model(
     days, penalty = np.shape(y)[0], jnp.asarray(penalty)
     size = jnp.sqrt(2) / penalty if prior == "laplace" else jnp.sqrt(0.5 / penalty)
     fields = y, seen, np.zeros((days, 0)), np.ones(days), np.ones(days), np.array([[0.0, 1.0]]), np.zeros(1)
-    series = Series._make([*fields, np.full(2, _FLAT), 1.0])
-    fixed = {"noise": jnp.sqrt(0.5), "autocorrelation_share": jnp.array(0.5), "size": size}
-    with handlers.block(hide=list(fixed)), handlers.substitute(data=fixed):
-        piecewise_model(series, prior=prior, tails=None)
+    held = {"noise": jnp.sqrt(0.5), "autocorrelation_share": 0.5, "size": size}
+    piecewise_model(Series._make([*fields, np.full(2, _FLAT), held]), prior=prior, tails=None)

@@ -18,12 +18,48 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float, Int
 
+from .priors import Other, Priors, Table, drawn
+
 COPIED_NOISE = 0.1  # added to the guess of a flow's relative noise, which totals of several days hide
 MAX_SHIFT = 10  # days that a change may move either way
 # The paper's values of a, for each form of under-reporting.
 REPORTING_GRIDS = {
     "quadratic": (0.1, 0.15, 0.2, 0.25, 0.3),
     "exponential": (0.005, 0.01, 0.05, 0.1, 0.5, 1.0),
+}
+RATES = "transmission_rates", "recovery_rates"
+_POSITIVE, _REAL, _SHARE = (
+    dist.constraints.positive,
+    dist.constraints.real,
+    dist.constraints.open_interval(0, 1),
+)
+PRIORS: Table = {
+    RATES[0]: Other(
+        "new cases a day for each infected person, in each segment",
+        dist.Exponential,
+        (1,),
+        _POSITIVE,
+        holdable=False,
+    ),
+    RATES[1]: Other(
+        "share of the infected who are removed each day, in each segment",
+        dist.Exponential,
+        (1,),
+        _POSITIVE,
+        holdable=False,
+    ),
+    "neighbour_effect": Other(
+        "cases here for each one among the neighbours the day before", dist.Normal, (0, 1), _REAL
+    ),
+    "log_noise": Other(
+        "log of a segment's noise, against a rough estimate of it", dist.Normal, (0, 1), _REAL
+    ),
+    "power_share": Other(
+        "the noise grows with the number infected, to 1.5 times this power", dist.Beta, (2, 2), _SHARE
+    ),
+    "correlation_share": Other(
+        "(1 + the correlation of the errors in infections and removals) / 2", dist.Beta, (2, 2), _SHARE
+    ),
 }
 
 
@@ -145,6 +181,29 @@ class Design(NamedTuple):
     in_use: Bool[Array | np.ndarray, " lags"]  # of the VAR
     # If they are not reported, removals only echo earlier infections, and are not in the VAR.
     reported: Bool[Array | np.ndarray, ""]
+    priors: Priors
+
+
+class BothRates(dist.Distribution):
+    """Each segment's two rates, under a prior each."""
+
+    arg_constraints: ClassVar[dict[str, Any]] = {}
+    support = dist.constraints.positive
+    pytree_data_fields = ("each",)
+
+    def __init__(self, priors: Priors, segments: int) -> None:
+        self.each = tuple(priors[name] for name in RATES)
+        super().__init__((segments, 2), validate_args=False)
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        pairs = zip(self.each, jnp.unstack(value, axis=-1), strict=True)
+        return jnp.stack([jnp.where(prior.support(x), prior.log_prob(x), -jnp.inf) for prior, x in pairs], -1)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        pairs = zip(self.each, jax.random.split(key), strict=True)
+        return jnp.stack(
+            [prior.sample(own, (*sample_shape, self.batch_shape[0])) for prior, own in pairs], -1
+        )
 
 
 class DailyFlows(dist.Distribution):
@@ -188,21 +247,21 @@ class DailyFlows(dist.Distribution):
         return now.rates[segment] * flows.exposure + now.effect * flows.spatial + sd * errors
 
 
-def parameter_priors(noise_guess: Any) -> tuple[Array, Array, Array, Array]:
+def parameter_priors(noise_guess: Any, priors: Priors) -> tuple[Array, Array, Array, Array]:
     """Each segment's rates, the neighbours' effect, each segment's noise and the power of the infected in it."""
-    rates = numpyro.sample("rates", dist.Exponential(1).expand(noise_guess.shape))
+    rates = numpyro.sample("rates", BothRates(priors, len(noise_guess)))
     numpyro.deterministic("transmission_rates", rates[:, 0])
     numpyro.deterministic("recovery_rates", rates[:, 1])
-    effect = numpyro.sample("neighbour_effect", dist.Normal(0, 1))
-    noise = noise_guess * jnp.exp(numpyro.sample("log_noise", dist.Normal(0, 1).expand(noise_guess.shape)))
-    power = 1.5 * numpyro.sample("power_share", dist.Beta(2, 2).expand([2]))
+    effect = drawn(priors, "neighbour_effect")
+    noise = noise_guess * jnp.exp(drawn(priors, "log_noise", noise_guess.shape))
+    power = 1.5 * drawn(priors, "power_share", (2,))
     return rates, effect, numpyro.deterministic("noise", noise), numpyro.deterministic("noise_power", power)
 
 
 def sir_model(design: Design) -> None:
     """The NumPyro model."""
-    priors, lags = parameter_priors(design.guess.noise), len(design.in_use)
-    correlation = 2 * numpyro.sample("correlation_share", dist.Beta(2, 2)) - 1
+    priors, lags = parameter_priors(design.guess.noise, design.priors), len(design.in_use)
+    correlation = 2 * drawn(design.priors, "correlation_share") - 1
     spread = jnp.where(jnp.arange(lags) == 0, 1, 0.3)[:, None, None]
     partial = numpyro.sample("partial", dist.Normal(0, spread).expand([lags, 2, 2]))
     used = design.in_use[:, None, None] * (design.reported | np.array([[True, False], [False, False]]))

@@ -8,7 +8,7 @@ from bayesepi._base.destination import Destination
 from bayesepi._base.tables import write_table
 
 from ..model_choice import call, read_together, regions_call
-from ..options import Fast, Method, Out, People
+from ..options import Fast, Method, Out, People, Priors
 from ..renewal_options import Transmission
 from ..source import Source
 from ..terminal import print_notes, working
@@ -29,6 +29,7 @@ def backtest(
     history: Annotated[
         int | None, Option(help="The days of past that each fit sees; by default, all.")
     ] = None,
+    priors: Priors = None,
 ) -> None:
     """Forecast from past dates, and score the forecasts against what followed.
 
@@ -47,7 +48,9 @@ def backtest(
     files = ["scores.csv", "summary.csv", *(f"by_{by}.csv" for by in groups), "plot.png"]
     destination = Destination(out, files, source.files)
     with working(method.device):
-        result = be.backtest(counts=counts, origins=origins, weeks=weeks, history=history, **arguments)
+        result = be.backtest(
+            counts=counts, origins=origins, weeks=weeks, history=history, **arguments, **method.priors(priors)
+        )
     with destination.writing() as folder:
         write_table(result.scores, folder / "scores.csv", index=False)
         write_table(result.to_frame(), folder / "summary.csv")

@@ -12,7 +12,7 @@ from bayesepi._base.messages import InputError, listing, quietly
 from bayesepi._base.words import verdict
 
 from ..model_choice import Model, call
-from ..options import Fast, Method, Out, People, Populations, ReportDateColumn
+from ..options import Fast, Method, Out, People, Populations, Priors, ReportDateColumn
 from ..renewal_options import Transmission
 from ..signal_options import SignalOptions
 from ..source import Source
@@ -35,6 +35,7 @@ def batch(
         float | None, Option(help="GB for programs and draws: 2, or on a GPU the card's.")
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    priors: Priors = None,
 ) -> None:
     """Fit every region of a file. Run it again to resume.
 
@@ -45,7 +46,7 @@ def batch(
     from bayesepi._data.reading.by_region import read_by_region
     from bayesepi._workflows.batch.result import TABLES, tally
 
-    arguments = call(model, source, transmission, people, method, fast=fast)
+    arguments = call(model, source, transmission, people, method, fast=fast) | method.priors(priors)
     if report_date_column is not None and model != "rt":
         raise InputError("--report-date-column belongs to --model rt.")
     Destination(out, TABLES, [*source.files, *signals.files(), populations])  # fit_many sees no files

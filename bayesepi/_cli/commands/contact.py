@@ -5,7 +5,7 @@ from typer import Option
 import bayesepi as be
 
 from ..answer import answer
-from ..options import ExpectedChanges, Method, Output, People, given
+from ..options import ExpectedChanges, Method, Output, PaperRule, People, Priors, WeekLabel, given
 from ..source import Source
 
 
@@ -31,6 +31,9 @@ def contact(
     kink: Annotated[str | None, Option(metavar="DATE", help="For --method one-kink: its date.")] = None,
     prior: Annotated[str | None, Option(help="sparse, laplace or gaussian.")] = None,
     expected_changes: ExpectedChanges = None,
+    week_label: WeekLabel = None,
+    priors: Priors = None,
+    paper_rule: PaperRule = False,
 ) -> None:
     """The contact rate, the dates of its kinks and a forecast.
 
@@ -39,8 +42,12 @@ def contact(
       bayesepi contact example:simulated --population 1000000 --out results
     """
     method.options(fit=given(window=window))
-    settings = given(min_cases=min_cases, window=window) | people.arguments() | source.repairs()
-    model = be.ContactTrend(counts := source.read(), **settings)
+    settings = (
+        given(min_cases=min_cases, window=window, week_label=week_label)
+        | people.arguments()
+        | source.repairs()
+    )
+    model = be.ContactTrend(counts := source.read(), **settings, **method.priors(priors))
     choices = given(method=estimator, max_kinks=max_kinks, penalty=penalty, select=select, kink=kink)
     fit = choices | given(solver=solver, time_limit=time_limit)
     answer(
@@ -48,6 +55,7 @@ def contact(
         counts.index,
         method,
         output,
+        paper_rule=paper_rule,
         inputs=source.files,
         fit=fit,
         sample=given(prior=prior, expected_changes=expected_changes),

@@ -8,7 +8,7 @@ from bayesepi._base.destination import Destination
 from bayesepi._base.tables import write_table
 
 from ..answer import FILES, answer
-from ..options import Method, Output, People, given
+from ..options import Method, Output, PaperRule, People, Priors, WeekLabel, given
 from ..source import Source
 from ..terminal import print_notes, working
 
@@ -28,6 +28,9 @@ def fractional(
     threshold: Annotated[
         float | None, Option(help="With --monitor: report when R first passed this; 1.2 by default.")
     ] = None,
+    week_label: WeekLabel = None,
+    priors: Priors = None,
+    paper_rule: PaperRule = False,
 ) -> None:
     """The contact rate and R as a process with long memory, with their turning points.
 
@@ -38,7 +41,11 @@ def fractional(
     if threshold is not None and not monitor:
         raise be.InputError("--threshold can only be used with --monitor.")
     model = be.FractionalUC(
-        counts := source.read(), **given(min_cases=min_cases), **people.arguments(), **source.repairs()
+        counts := source.read(),
+        **given(min_cases=min_cases, week_label=week_label),
+        **method.priors(priors),
+        **people.arguments(),
+        **source.repairs(),
     )
     fit = given(method=estimator) if method.point or not monitor else {}
     more: dict[str, Any] = {}
@@ -53,7 +60,17 @@ def fractional(
             "monitoring.csv": partial(write_table, real_time.to_frame("rt").rename_axis("date")),
             "monitoring.png": partial(figure.savefig, dpi=130),
         }
-    answer(model, counts.index, method, output, inputs=source.files, fit=fit, sample={}, more=more)
+    answer(
+        model,
+        counts.index,
+        method,
+        output,
+        paper_rule=paper_rule,
+        inputs=source.files,
+        fit=fit,
+        sample={},
+        more=more,
+    )
     if monitor:
         print_notes(real_time.notes)
         print(alert)

@@ -6,7 +6,7 @@ import bayesepi as be
 from bayesepi._base.arguments import one_of
 
 from ..answer import answer
-from ..options import ExpectedChanges, Method, Output, given
+from ..options import ExpectedChanges, Method, Output, PaperRule, Priors, WeekLabel, given
 from ..source import Source
 
 
@@ -29,6 +29,9 @@ def phases(
     trimming: Annotated[str | None, Option(help="For --point: light or printed.")] = None,
     expected_changes: ExpectedChanges = None,
     solver: Annotated[str | None, Option(help="For --point: direct or optax.")] = None,
+    week_label: WeekLabel = None,
+    priors: Priors = None,
+    paper_rule: PaperRule = False,
 ) -> None:
     """Phases in the growth of the running total, and a forecast.
 
@@ -39,7 +42,12 @@ def phases(
     counts = source.read()
     if one_of("outcome", outcome, ("cases", "deaths")) not in counts:
         raise be.InputError(f"The file has no {outcome}.")
-    model = be.GrowthPhases(counts[outcome], **given(min_cases=min_cases, **source.repairs()))
+    model = be.GrowthPhases(
+        counts[outcome],
+        **given(min_cases=min_cases, week_label=week_label),
+        **source.repairs(),
+        **method.priors(priors),
+    )
     fit = given(
         change_points=change_point or None,
         curve=curve,
@@ -53,6 +61,7 @@ def phases(
         counts.index,
         method,
         output,
+        paper_rule=paper_rule,
         inputs=source.files,
         fit=fit,
         sample=given(expected_changes=expected_changes),

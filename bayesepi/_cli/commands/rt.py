@@ -7,7 +7,7 @@ import bayesepi as be
 from bayesepi._base.messages import InputError
 
 from ..answer import answer
-from ..options import Fast, MaxDelay, Method, Output, ReportDateColumn, given
+from ..options import Fast, MaxDelay, Method, Output, Priors, ReportDateColumn, given
 from ..renewal_options import Transmission
 from ..signal_options import SignalOptions
 from ..source import Source
@@ -32,6 +32,7 @@ def rt(
     weekday: Annotated[bool | None, Option(help="Allow for weekday effects.")] = None,
     robust: Annotated[bool | None, Option(help="Allow for dumps, lulls and incomplete last reports.")] = None,
     population: Annotated[float | None, Option(help="Let the forecast use up this many people.")] = None,
+    priors: Priors = None,
 ) -> None:
     """The reproduction number Rt, its changes and a forecast.
 
@@ -46,7 +47,9 @@ def rt(
         raise InputError("--no-cases needs at least one --signal.")
     read = source.read if report_date_column is None else partial(source.read_triangle, report_date_column)
     counts = read() if cases else None
-    model = be.Renewal(counts, degree=degree, signals=signals.read(source), **arguments)
+    model = be.Renewal(
+        counts, degree=degree, signals=signals.read(source), **arguments, **method.priors(priors)
+    )
     fit = given(penalty=penalty, rule=rule, method=estimator, weekday=weekday)
     sample = given(prior=prior, noise=noise, weekday=weekday, robust=robust)
     answer(

@@ -7,7 +7,7 @@ import bayesepi as be
 from bayesepi._base.messages import InputError
 
 from ..answer import answer
-from ..options import Method, Output, People, Populations, given
+from ..options import Method, Output, PaperRule, People, Populations, Priors, WeekLabel, given
 from ..source import Source
 
 
@@ -48,6 +48,9 @@ def sir(
     var_order: Annotated[int | None, Option(help="The VAR's order, 0 to 7; by default, by BIC.")] = None,
     var_start: Annotated[str | None, Option(metavar="DATE", help="For --point: the VAR's first day.")] = None,
     solver: Annotated[str | None, Option(help="For --point: direct or optax.")] = None,
+    week_label: WeekLabel = None,
+    priors: Priors = None,
+    paper_rule: PaperRule = False,
 ) -> None:
     """Transmission and recovery rates that change on dates found from the data, with neighbours' effects.
 
@@ -76,7 +79,9 @@ def sir(
         reporting_a=reporting_a,
         reporting_b=reporting_b,
         reporting_complete=reporting_complete,
+        week_label=week_label,
         **source.repairs(),
+        **method.priors(priors),
     )
     if not neighbour and (unused := options.keys() & {"distances", "weights", "max_neighbours"}):
         raise InputError(f"{min(unused)}= needs neighbour=.")
@@ -96,6 +101,7 @@ def sir(
         counts.index,
         method,
         output,
+        paper_rule=paper_rule,
         inputs=[*source.files, populations, distances],
         fit=both | given(var_start=var_start, solver=solver),
         sample=both | given(max_shift=max_shift),

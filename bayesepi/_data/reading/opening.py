@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError, quietly, warn
+from bayesepi._data.foreign import as_pandas
 
 from .dataset import KINDS, Dataset
 from .file import Source
@@ -65,7 +66,7 @@ def an_example(dataset: Dataset) -> dict[str, Any]:
 
 def _loaded(source: Any, options: Options) -> list[Source]:
     kinds: list[tuple[str | None, Any]]
-    if isinstance(source, Mapping):
+    if isinstance(source := as_pandas(source), Mapping):
         kinds = [(one_of("A file's kind", kind, KINDS), each) for kind, each in source.items()]
     else:
         kinds = [(None, each) for each in (source if isinstance(source, list | tuple) else [source])]

@@ -13,6 +13,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from bayesepi._base.messages import InputError, listing
+from bayesepi._data.foreign import as_pandas
 
 from .columns import dating_columns
 from .dates import is_serial, looks_like_date
@@ -39,7 +40,7 @@ class Table(NamedTuple):
 
 
 def read_table(source: Any, options: Options) -> Table:
-    if isinstance(source, pd.DataFrame | pd.Series):
+    if isinstance(source := as_pandas(source), pd.DataFrame | pd.Series):
         return _from_frame(pd.DataFrame(source))
     content = read_bytes(source)
     if content.startswith(b"PAR1"):

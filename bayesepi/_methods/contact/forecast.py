@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayesepi._data.projection import project
+from bayesepi._data.projection import following_from, project
+from bayesepi._results.fading import fading_cases
 from bayesepi._results.forecast import Forecast, ahead
 
 from .fields import ContactDraws, Contacts
@@ -10,7 +11,12 @@ from .fields import ContactDraws, Contacts
 _RECENT_DAYS = 14  # a kink within them is often noise, so a point forecast then looks back twice as far
 
 
-def forecast(found: Contacts, days: int, rng: np.random.Generator) -> Forecast:
+def forecast(found: Contacts, days: int, rng: np.random.Generator, paper_rule: bool) -> Forecast:
+    if found.population is not None and not paper_rule:
+        paths = following_from(
+            found.observed, found.population, found.removal_days, fading_cases(found, days, rng)
+        )
+        return ahead(found.observed["cases"], {name: x for name, x in paths.items() if name != "removed"})
     if isinstance(found, ContactDraws):
         trend, y = found.continued(days, rng)
     else:

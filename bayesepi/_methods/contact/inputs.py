@@ -22,16 +22,20 @@ class Measurement(NamedTuple):
 
 def measure(state: Compartments, opening: int, window: int | None) -> Measurement:
     """With a trailing mean of `window` days, or with none."""
-    y, pooled = _unsmoothed(state, opening) if window is None else _smoothed(state, opening, window)
+    if weekly := state.spread > 1:
+        y, pooled = _by_week(state, opening, every_day=window is not None)
+    else:
+        y, pooled = _unsmoothed(state, opening) if window is None else _smoothed(state, opening, window)
     index, days = state.frame.index, np.arange(len(state.frame))
-    if (count := np.isfinite(y).sum()) < MIN_DAYS:
+    if (count := np.isfinite(y).sum() // (state.spread if window else 1)) < MIN_DAYS:
         raise InputError(
-            f"The contact rate can be measured on {count} days from {day_name(index[opening])}, and "
-            f"at least {MIN_DAYS} are needed. Use a longer series, or lower min_cases=."
+            f"The contact rate can be measured on {count} {'weeks' if weekly else 'days'} from "
+            f"{day_name(index[opening])}, and at least {MIN_DAYS} are needed. Use a longer series, or lower min_cases=."
         )
     lost = np.isnan(y) & ~pooled & state.frame["cases"].notna().to_numpy()[opening:]
     rules = {
-        "have no cases, or end such a run, and share one contact rate with their neighbours": pooled,
+        "have no cases, or end such a run, and share one contact rate with their neighbours": pooled
+        & (not weekly),
         "have nobody infected the day before or a correction, and are left out": lost,
     }
     notes = tuple(
@@ -42,9 +46,15 @@ def measure(state: Compartments, opening: int, window: int | None) -> Measuremen
     flags = {
         TOO_EARLY: days < opening,
         "nobody is infected": state.exposure.isna().to_numpy() & (days >= opening),
-        "after the last measurement": days > opening + np.flatnonzero(np.isfinite(y))[-1],
+        "after the last measurement": days > opening + np.flatnonzero(np.isfinite(y))[-1] + state.spread // 2,
     }
     return Measurement(y, pooled, notes, flags)
+
+
+def _by_week(state: Compartments, opening: int, *, every_day: bool) -> tuple[NDArray, NDArray]:
+    """A week's ratio is one observation, on its middle day; the filters take it on all seven."""
+    ratio, middle = state.weekly_ratio(opening)
+    return np.log(ratio.where(middle | every_day)).to_numpy()[opening:], np.ones(len(ratio) - opening, bool)
 
 
 def _smoothed(state: Compartments, opening: int, window: int) -> tuple[NDArray, NDArray]:

@@ -1,6 +1,6 @@
 """The ContactTrend model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 from bayesepi._base.arguments import number, one_of, position_of, sampler_settings, whole_number
 from bayesepi._base.messages import InputError
 from bayesepi._data.compartments import Compartments, compartments
-from bayesepi._data.counts import check_counts, check_series, days_only
+from bayesepi._data.counts import check_counts, check_series, days_or_weeks
+from bayesepi._methods.method import Method, from_a_day_on
 from bayesepi._methods.piecewise.sampling import Trend, sample_trend
+from bayesepi._results.prior_predictive import PriorPredictive
 from bayesepi._results.result import announce
 from bayesepi_inference.contact.convex import FILTERS, convex_filter
 from bayesepi_inference.contact.problem import Problem
-from bayesepi_models import contact
+from bayesepi_models import contact, piecewise
 from bayesepi_models.piecewise_model import filter_model
+from bayesepi_models.priors import Table
 
 from .fields import ContactDraws, Filter, filtered_fields, from_opening
 from .inputs import MIN_DAYS, measure
@@ -24,13 +27,13 @@ from .result import ContactFit, ContactPosterior
 from .sparse import SOLVERS, fit_sparse
 
 
-class ContactTrend:
+class ContactTrend(Method):
     """The contact rate of an SIR model, as a trend whose logarithm is linear between a few kinks.
 
     From Lee, Liao, Seo and Shin (2021), "Sparse HP filter: finding kinks in the COVID-19 contact rate".
 
     Args:
-        counts: New `cases` a day, with `deaths` and `recovered` if there are any; or just the cases.
+        counts: New `cases` a day or a week, with `deaths` and `recovered` if there are any; or just the cases.
         population: The number of people; by default, from the file's column.
         infectious_days: The infectious period, which turns the contact rate into R0.
         removal: Who has stopped being infectious: "reported" recoveries and deaths, cases older than the
@@ -38,6 +41,8 @@ class ContactTrend:
         min_cases: The estimates begin on the day after the cases first exceed this in all.
         window: The days of the trailing mean that `fit` filters. `sample` uses no mean.
         negatives: What to do with a negative count: "keep", "missing", "redistribute", "zero" or "error".
+        week_label: Whether a weekly row's date is its week's "end" or "start", as for `Renewal`.
+        priors: NumPyro distributions by name, in place of those in `priors`. They are the posterior's.
 
     Example:
         >>> model = be.ContactTrend(counts, population=1_000_000)
@@ -55,15 +60,18 @@ class ContactTrend:
         min_cases: int = 100,
         window: int = 3,
         negatives: str = "keep",
+        week_label: str | None = None,
+        priors: Mapping[str, Any] | None = None,
     ) -> None:
         checked = check_counts(
             counts,
             negatives=negatives,
-            min_length=days_only(MIN_DAYS),
+            min_length=days_or_weeks(MIN_DAYS),
             optional=("deaths", "recovered"),
             population=population,
-        )
-        state = compartments(checked.daily("ContactTrend"), removal=removal, infectious_days=infectious_days)
+            week_label=week_label,
+        ).daily("ContactTrend")
+        state = compartments(checked, removal=removal, infectious_days=infectious_days)
         self._state: Compartments | None = state
         self._observed, self._notes = state.frame, checked.notes + state.notes
         self._opening = state.opening(whole_number("min_cases", min_cases) + 1)
@@ -74,14 +82,17 @@ class ContactTrend:
             "removal_days": state.removal_days,
             "min_cases": int(min_cases),
             "window": self._window,
+            "period": state.spread,
         }
+        self._take_priors(priors)
 
     @classmethod
-    def from_series(cls, y: Any) -> Self:
+    def from_series(cls, y: Any, *, priors: Mapping[str, Any] | None = None) -> Self:
         """The same filters for any real-valued series. The quantities are then `trend` and `slope`."""
-        checked, model = check_series(y, min_length=MIN_DAYS).daily("ContactTrend"), cls.__new__(cls)
+        checked, model = check_series(y, min_length=MIN_DAYS).on_days("ContactTrend"), cls.__new__(cls)
         model._state, model._observed, model._notes = None, checked.frame, checked.notes
         model._opening, model._window, model._settings = 0, 1, {}
+        model._take_priors(priors)
         return model
 
     def fit(
@@ -212,7 +223,23 @@ class ContactTrend:
         y, pooled, fields = self._measured(smooth=False)
         scales = contact.scales(y, pooled, prior) if self._state else contact.plain_scales(y, prior)
         tails = contact.TAILS if self._state else None
-        return Trend(y, scales, contact.KINDS, prior, tails, expected_changes), pooled, fields
+        table = piecewise.prior_table(scales)
+        return (
+            Trend(y, scales, contact.KINDS, prior, tails, expected_changes, table, self._own_priors),
+            pooled,
+            fields,
+        )
+
+    def _prior_table(self) -> Table:
+        return self._trend("sparse", None)[0].table
+
+    def _from_the_prior(self, seed: int, draws: int) -> PriorPredictive:
+        trend, y = self._trend("sparse", None)[0].from_the_prior(seed, draws)
+        if (state := self._state) is None:
+            return from_a_day_on(self._observed["value"], 0, {"value": y, "trend": trend}, 1)
+        cases = state.simulated(self._opening, y, seed)
+        paths = {"cases": cases, "contact_rate": np.exp(trend.clip(-50, 50))}
+        return from_a_day_on(self._observed["cases"], self._opening, paths, state.spread)
 
     def _measured(self, *, smooth: bool) -> tuple[NDArray, NDArray, dict[str, Any]]:
         """The series to filter, its pooled days, and the result's fields that follow from the data."""
@@ -222,7 +249,17 @@ class ContactTrend:
         y, pooled, notes, caveats = measure(state, self._opening, self._window if smooth else None)
         fields |= {name: self._settings[name] for name in ("population", "infectious_days", "removal_days")}
         observed = state.frame.assign(log_ratio=from_opening(y, self._opening))
-        return y, pooled, fields | {"observed": observed, "notes": self._notes + notes, "caveats": caveats}
+        return (
+            y,
+            pooled,
+            fields
+            | {
+                "observed": observed,
+                "notes": self._notes + notes,
+                "caveats": caveats,
+                "spread": state.spread,
+            },
+        )
 
     def _one_kink(self, problem: Problem, kink: Any) -> dict[str, Any]:
         position = position_of("kink", kink, self._observed.index[self._opening :])

@@ -12,6 +12,7 @@ from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError
 from bayesepi._base.plotting import Axes
 from bayesepi._methods.piecewise.result import TrendPosterior
+from bayesepi._results.fading import FadingForecast
 from bayesepi._results.present import cautions
 from bayesepi._results.presentation import Presentation
 from bayesepi._results.result import Fit, announce
@@ -24,7 +25,13 @@ from .forecast import forecast
 _PRESENTATION = Presentation(text.answer, forecast, failure=text.failure, decorate=plots.measurements)
 
 
-class ContactFit(Fit[Filter], model="ContactTrend", saved_as="contact.fit", presentation=_PRESENTATION):
+class ContactFit(
+    FadingForecast[Filter],
+    Fit[Filter],
+    model="ContactTrend",
+    saved_as="contact.fit",
+    presentation=_PRESENTATION,
+):
     """A filtered contact rate. For sparse HP, `converged` says that the optimum was proved."""
 
     @property

@@ -15,7 +15,7 @@ from bayesepi._results.bands import band_columns, tail
 from bayesepi._results.checking import Course
 from bayesepi._results.estimate import Estimate, Pointwise, Quantity
 from bayesepi._results.schema import saved
-from bayesepi_models.fractional import parameter_priors, prior_scale
+from bayesepi_models.fractional import PRIORS, parameter_priors, prior_scale
 
 
 def weekday_of(index: pd.Index) -> NDArray:
@@ -72,8 +72,12 @@ class LongMemory(Estimate):
         sizes = {"shock_sd": self.shock_sd, "noise_sd": self.noise_sd}
         return {"d": self.d, **sizes, "mean": self.mean, "weekday_effects": self.weekday_effects}
 
-    def priors(self) -> Callable[[], Any]:
-        return partial(parameter_priors, prior_scale(self.measurement))
+    def prior_model(self) -> Callable[[], Any]:
+        return partial(
+            parameter_priors,
+            prior_scale(self.measurement[::-1][self.spread // 2 :: self.spread]),
+            self.laws(PRIORS),
+        )
 
     def pointwise(self, rng: np.random.Generator) -> dict[str, Pointwise]:
         known = ~np.isnan(self.measurement)

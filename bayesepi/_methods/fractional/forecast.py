@@ -5,15 +5,21 @@ from numpy.typing import NDArray
 
 from bayesepi._data.calendar import following
 from bayesepi._data.compartments import exposure
-from bayesepi._data.projection import project
+from bayesepi._data.projection import following_from, project
 from bayesepi._data.silence import rate_after_silence, silent_days
+from bayesepi._results.fading import fading_cases
 from bayesepi._results.forecast import Forecast, ahead
 from bayesepi_inference.fractional.differencing import continued
 
 from .fields import Contacts, LongMemory, weekday_of
 
 
-def forecast(found: LongMemory, days: int, rng: np.random.Generator) -> Forecast:
+def forecast(found: LongMemory, days: int, rng: np.random.Generator, paper_rule: bool) -> Forecast:
+    if isinstance(found, Contacts) and found.population is not None and not paper_rule:
+        paths = following_from(
+            found.observed, found.population, found.removal_days, fading_cases(found, days, rng)
+        )
+        return ahead(found.observed["cases"], {name: x for name, x in paths.items() if name != "removed"})
     trend, measured = _continued(found, days, rng)
     if not isinstance(found, Contacts) or found.population is None:
         return ahead(found.observed["value"], {"value": measured, "trend": trend}, period=found.period)
@@ -32,11 +38,14 @@ def forecast(found: LongMemory, days: int, rng: np.random.Generator) -> Forecast
 def _continued(found: LongMemory, days: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
     """The trend and its measurement on the days after the input; draws are on one axis."""
     mean, shock_sd, noise_sd = (x[..., None] for x in (found.mean, found.shock_sd, found.noise_sd))
-    past = found.trend[..., found.span] - mean
-    weekdays = weekday_of(following(found.index, days, found.period))
-    shape = (2, *past.shape[:-1], len(found.index) - found.span.stop + days)
+    step, weekdays = found.spread, weekday_of(following(found.index, days, found.period))
+    # Weekly rows are steps of a week, from the middle of one to the middle of the next.
+    last = found.span.stop - 1 - step // 2
+    past = found.trend[..., found.span.start : last + 1][..., ::-step][..., ::-1] - mean
+    steps = (len(found.index) - last + np.arange(days) + step // 2) // step
+    shape = (2, *past.shape[:-1], steps[-1])
     shocks, noise = rng.standard_normal(shape) if found.sampling else np.zeros(shape)
-    trend = mean + continued(past, found.d, shock_sd * shocks)[..., -days:]
-    measured = trend + found.weekday_effects[..., weekdays] + noise_sd * noise[..., -days:]
+    trend = mean + continued(past, found.d, shock_sd * shocks)[..., steps - 1]
+    measured = trend + found.weekday_effects[..., weekdays] + noise_sd * noise[..., steps - 1]
     flat = (-1, days) if found.sampling else (days,)
     return trend.reshape(flat), measured.reshape(flat)

@@ -11,7 +11,7 @@ from bayesepi._data.calendar import span_of
 from bayesepi._data.compartments import TOO_EARLY, Compartments
 from bayesepi_inference.fractional.design import MAX_GAPS
 
-MIN_DAYS = 28
+MIN_DAYS, MIN_WEEKS = 28, 12
 UNMEASURED = "not measured"
 LONGEST_PAUSE = 13  # days without a case that can still be late reporting: a weekly feed that skips a week
 
@@ -21,6 +21,20 @@ class Measurement:
     values: pd.Series  # on every day of the input; NaN on those that are not in the likelihood
     flags: dict[str, NDArray]
     notes: tuple[str, ...]
+    step: int = 1  # days between the rows that the filter sees
+
+    @property
+    def rows(self) -> NDArray:
+        return self.values.to_numpy()[self.span][:: self.step]
+
+    def by_day(self, rows: NDArray) -> NDArray:
+        """From the rows that the filter saw to the days of the input. The first and last hold for their whole steps."""
+        reach, found = self.step // 2, np.full((*rows.shape[:-1], len(self.values)), np.nan)
+        days = np.arange(self.span.start - reach, self.span.stop + reach)
+        before, share = np.divmod(((days - self.span.start) / self.step).clip(0, rows.shape[-1] - 1), 1)
+        ends = (rows[..., x.astype(int)] for x in (before, before + (share > 0)))
+        found[..., days] = sum(weight * end for weight, end in zip((1 - share, share), ends, strict=True))
+        return found
 
     @property
     def span(self) -> slice:
@@ -32,6 +46,12 @@ def measure_contacts(state: Compartments, min_cases: int) -> Measurement:
     index, notes = state.frame.index, []
     first = state.opening(min_cases)
     flags = {TOO_EARLY: np.arange(len(index)) < first}
+    if state.spread > 1:
+        ratio, middle = state.weekly_ratio(first)
+        weekly = Measurement(
+            np.log(ratio.where(middle)), flags | {UNMEASURED: ratio.isna().to_numpy()}, (), 7
+        )
+        return _usable(weekly, "weeks, counted from min_cases= on,", MIN_WEEKS)
     cases, copies = share_late_reports(state.frame["cases"].to_numpy(), first)
     ratio = (cases / state.exposure).where(np.arange(len(index)) >= first)
     values = np.log(ratio.where(ratio > 0))
@@ -76,20 +96,20 @@ def share_late_reports(cases: NDArray, first: int) -> tuple[NDArray, NDArray]:
     return cases, copies
 
 
-def _usable(measured: Measurement, what: str) -> Measurement:
+def _usable(measured: Measurement, what: str, least: int = MIN_DAYS) -> Measurement:
     """Keep to the most gaps that the filter takes, and refuse what is too short or does not vary."""
     values, flags, notes = measured.values.copy(), dict(measured.flags), measured.notes
-    if values.count() >= MIN_DAYS:
+    if values.count() >= least:
         span = measured.span
-        gaps = span.start + np.flatnonzero(values.iloc[span].isna())
+        gaps = span.start + measured.step * np.flatnonzero(np.isnan(measured.rows))
         if len(gaps) > MAX_GAPS:
             flags["too many gaps since"] = np.arange(len(values)) < gaps[-MAX_GAPS - 1]
             values.iloc[: gaps[-MAX_GAPS - 1]] = np.nan
             what = f"{what} with at most {MAX_GAPS} gaps among the latest of them"
             found = f"The model takes at most {MAX_GAPS} days without a value, and there are {len(gaps):,}"
             notes += (warn(f"{found}. Estimates begin on {day_name(values.first_valid_index())}."),)
-    if values.count() < MIN_DAYS:
-        raise InputError(f"At least {MIN_DAYS} {what} are needed, got {values.count()}.")
+    if values.count() < least:
+        raise InputError(f"At least {least} {what} are needed, got {values.count()}.")
     if np.ptp(values.dropna()) <= 1e-12 * values.abs().max():
         raise InputError("The series is constant, so it has neither shocks nor noise to estimate.")
-    return Measurement(values, flags, notes)
+    return Measurement(values, flags, notes, measured.step)

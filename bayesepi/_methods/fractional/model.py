@@ -1,25 +1,32 @@
 """The contact rate as a process with long memory (Hartl)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.arguments import one_of, position_of, sampler_settings, whole_number
 from bayesepi._base.messages import InputError, day_name, quietly, warn
-from bayesepi._data.compartments import compartments
-from bayesepi._data.counts import check_counts, check_series, days_only
+from bayesepi._data.compartments import Compartments, compartments
+from bayesepi._data.counts import check_counts, check_series, days_or_weeks
+from bayesepi._methods.method import Method, from_a_day_on
 from bayesepi._results.estimate import Sampling
+from bayesepi._results.prior_predictive import PriorPredictive
+from bayesepi._results.priors import stated
 from bayesepi._results.result import announce
 from bayesepi_inference import progress
 from bayesepi_inference.fractional import posterior
 from bayesepi_inference.fractional.design import as_series
+from bayesepi_inference.fractional.differencing import difference
 from bayesepi_inference.fractional.estimate import METHODS, STARTS, estimate
 from bayesepi_inference.fractional.turning import turning_points
 from bayesepi_inference.programs import padded_length
-from bayesepi_models.fractional import Series, fractional_model, prior_scale
+from bayesepi_inference.sampling import prior_draws
+from bayesepi_models.fractional import PRIORS, Series, fractional_model, parameter_priors, prior_scale
+from bayesepi_models.priors import Table
 
 from . import text
 from .fields import Contacts, ContactsPoint, LongMemory, Point, weekday_of
@@ -38,13 +45,13 @@ _MOST_REFITTED = 10_000_000_000  # refits times days squared
 _FIRST_WINDOW = 80  # the paper's shortest sample in real time
 
 
-class FractionalUC:
+class FractionalUC(Method):
     """The log contact rate as a fractionally integrated process, seen through weekday effects and noise.
 
     Its order of integration d is estimated: 1 is a random walk, and 2 a smooth trend.
 
     Args:
-        counts: New `cases` a day, and optionally `deaths` and `recovered`; or the cases alone.
+        counts: New `cases` a day or a week, and optionally `deaths` and `recovered`; or the cases alone.
         population: The number of people; by default, from the file's column.
         removal: "reported" removes the recovered and the dead from the infected, and "period" removes each
             case after `infectious_days`. "auto" uses the reports unless they are absent or unreliable.
@@ -52,6 +59,8 @@ class FractionalUC:
         min_cases: The estimates begin on the day after the cumulative count reaches this.
         negatives: The repair of negative counts. Those that are kept correct the running total, and their
             days are then treated like days of zero.
+        week_label: Whether a weekly row's date is its week's "end" or "start", as for `Renewal`.
+        priors: NumPyro distributions by name, in place of those in `priors`. They are the posterior's.
 
     Example:
         >>> model = FractionalUC(counts, population=83_783_945)
@@ -68,12 +77,14 @@ class FractionalUC:
         infectious_days: int = 21,
         min_cases: int = 100,
         negatives: str = "keep",
+        week_label: str | None = None,
+        priors: Mapping[str, Any] | None = None,
     ) -> None:
         min_cases = whole_number("min_cases", min_cases, least=1)
-        rules: dict[str, Any] = {"min_length": days_only(MIN_DAYS), "optional": ("deaths", "recovered")}
-        checked = check_counts(counts, negatives=negatives, population=population, **rules).daily(
-            "FractionalUC"
-        )
+        rules: dict[str, Any] = {"min_length": days_or_weeks(MIN_DAYS), "optional": ("deaths", "recovered")}
+        checked = check_counts(
+            counts, negatives=negatives, population=population, week_label=week_label, **rules
+        ).daily("FractionalUC")
         state = compartments(checked, removal=removal, infectious_days=infectious_days, check_lag=True)
         with quietly():  # monitoring must repair each day's data afresh, without hindsight
             self._given = check_counts(counts, negatives="keep", **rules)
@@ -86,11 +97,16 @@ class FractionalUC:
             "infectious_days": int(infectious_days),
             "min_cases": min_cases,
             "negatives": negatives,
-            "weekday": True,
+            "weekday": state.spread == 1,
+            "period": state.spread,
         }
+        self._state: Compartments | None = state
+        self._take_priors(priors)
 
     @classmethod
-    def from_series(cls, y: Any, *, weekday: bool | None = None) -> Self:
+    def from_series(
+        cls, y: Any, *, weekday: bool | None = None, priors: Mapping[str, Any] | None = None
+    ) -> Self:
         """Split any real-valued series into a `trend` with long memory and noise.
 
         By default, a series with daily dates also has weekday effects.
@@ -104,6 +120,8 @@ class FractionalUC:
         self._notes = (*checked.notes, *self._measured.notes)
         weekday = checked.dated and checked.period == 1 if weekday is None else bool(weekday)
         self._settings = {"weekday": weekday, "period": checked.period}
+        self._state = None
+        self._take_priors(priors)
         return self
 
     def fit(self, *, method: str = "css", solver: str = "optax") -> FractionalSeriesFit:
@@ -124,15 +142,18 @@ class FractionalUC:
     ) -> FractionalSeriesPosterior:
         """Draw d, both variances, the mean, the weekday effects and the path from their posterior."""
         settings = sampler_settings(seed, chains, draws, max_draws, days=len(self._observed))
-        drawn = posterior.sample(self._series(), prior_scale(self._measured.values.to_numpy()), **settings)
+        drawn = posterior.sample(
+            self._series(), prior_scale(self._measured.rows), self._all_priors(), **settings
+        )
         weekdays = {"weekday_effects": self._by_weekday(drawn.parameters["weekday_effects"])}
         fields = self._shared(drawn.path, drawn.parameters | weekdays)
         fields["params"]["q"] = float(np.median(fields["shock_sd"] / fields["noise_sd"]) ** 2)
         diagnostics = drawn.diagnostics._asdict() | {"likelihood_error": drawn.table_error}
-        turns = self._by_day(turning_points(drawn.path).mean((0, 1)))
+        turns = self._turns(self._measured.by_day(drawn.path)).mean((0, 1)) + 0 * fields["trend"][0, 0]
         found = (Contacts if self._of_counts else LongMemory)(
             **fields,
             method="nuts",
+            priors=stated(PRIORS, self._own_priors),
             settings=self._settings | settings,
             converged=drawn.diagnostics.converged and drawn.table_error <= posterior.MAX_TABLE_ERROR,
             sampling=Sampling(diagnostics, settings["seed"], turns, drawn.diverging),
@@ -147,11 +168,9 @@ class FractionalUC:
 
             MCMC(NUTS(model.numpyro_model()), num_warmup=500, num_samples=1000).run(jax.random.key(0))
         """
-        values = self._measured.values.to_numpy()
-        series = as_series(
-            known := values[self._measured.span], weekdays=self._settings["weekday"], length=len(known)
-        )
-        return partial(fractional_model, series, prior_scale(values))
+        rows = self._measured.rows
+        series = as_series(rows, weekdays=self._settings["weekday"], length=len(rows))
+        return partial(fractional_model, series, prior_scale(rows), self._all_priors())
 
     def monitor(
         self, *, start: Any = None, lag: int = 3, method: str = "css", paper_r: bool = False
@@ -166,6 +185,8 @@ class FractionalUC:
                 not known at the time.
         """
         index, span = self._observed.index, self._measured.span
+        if self._measured.step > 1:
+            raise InputError("Monitoring refits day by day, so it needs daily rows.")
         lag = whole_number("lag", lag, most=MIN_DAYS - 1)
         earliest = int(np.flatnonzero(self._measured.values.notna())[MIN_DAYS - 1])
         first = max(earliest, span.start + min(_FIRST_WINDOW, (span.stop - span.start) // 2) - 1)
@@ -226,21 +247,42 @@ class FractionalUC:
             settings=self._settings,
             converged=found.converged,
             objective=found.objective,
-            errors=np.where(self._measured.values.notna(), self._by_day(found.errors), np.nan),
-            trend_sd=self._by_day(found.path_sd),
+            errors=np.where(self._measured.values.notna(), self._measured.by_day(found.errors), np.nan),
+            trend_sd=self._measured.by_day(found.path_sd),
             se_d=se_d,
         )
 
     def _series(self, length: int = 0) -> Series:
-        values = self._measured.values.to_numpy()[self._measured.span]
+        values = self._measured.rows
         length = max(length, padded_length(len(values)))
         return as_series(values, weekdays=self._settings["weekday"], length=length)
 
-    def _by_day(self, values: NDArray) -> NDArray:
-        """From the days that the filter saw to those of the input."""
-        by_day = np.full((*values.shape[:-1], len(self._observed)), np.nan)
-        by_day[..., self._measured.span] = values
-        return by_day
+    def _turns(self, trend: NDArray) -> NDArray:
+        """By day of the input."""
+        turns, span = np.zeros(trend.shape, bool), self._measured.span
+        turns[..., span] = turning_points(trend[..., span])
+        return turns
+
+    def _prior_table(self) -> Table:
+        return PRIORS
+
+    def _from_the_prior(self, seed: int, draws: int) -> PriorPredictive:
+        """The mean has a flat prior, so each series is given the data's; and there are no weekday effects."""
+        measured, rows = self._measured, self._measured.rows
+        drawn = prior_draws(partial(parameter_priors, prior_scale(rows), self._all_priors()), draws, seed)
+        shocks, noise = np.random.default_rng(seed).standard_normal((2, draws, len(rows)))
+        trend = difference(drawn["shock_sd"][:, None] * shocks, -drawn["d"])
+        trend += np.nanmean(rows) - trend.mean(1, keepdims=True)
+        first = measured.span.start - measured.step // 2
+        trend, y = (
+            pd.DataFrame(measured.by_day(x)[:, first:]).ffill(axis=1).to_numpy()
+            for x in (trend, trend + drawn["noise_sd"][:, None] * noise)
+        )
+        if (state := self._state) is None:
+            return from_a_day_on(self._observed["value"], first, {"value": y, "trend": trend}, 1)
+        cases = state.simulated(first, y, seed)
+        paths = {"cases": cases, "contact_rate": np.exp(trend.clip(-50, 50))}
+        return from_a_day_on(self._observed["cases"], first, paths, state.spread)
 
     def _by_weekday(self, effects: NDArray) -> NDArray:
         """From the filter's first day to Monday."""
@@ -250,11 +292,11 @@ class FractionalUC:
         self, path: NDArray, parameters: dict[str, Any], notes: tuple[str, ...] = ()
     ) -> dict[str, Any]:
         """The fields of a fit or a posterior, from its estimates or its draws."""
-        span, trend, draws = self._measured.span, self._by_day(path), tuple(range(path.ndim - 1))
-        own: dict[str, Any] = {
+        span, trend, draws = self._measured.span, self._measured.by_day(path), tuple(range(path.ndim - 1))
+        own: dict[str, Any] = {"spread": self._measured.step}
+        own |= {
             name: self._settings[name]
-            for name in ("period", "population", "removal_days")
-            if name in self._settings
+            for name in (("population", "removal_days") if self._of_counts else ("period",))
         }
         if self._of_counts:
             days = span.start + np.flatnonzero(~self._measured.flags[UNMEASURED][span])[1:]
@@ -271,9 +313,7 @@ class FractionalUC:
                 "observed": self._observed,
                 "params": params,
                 "notes": self._notes + notes,
-                "changes": tuple(
-                    (span.start + np.flatnonzero(turning_points(np.median(path, axis=draws)))).tolist()
-                ),
+                "changes": tuple(np.flatnonzero(self._turns(np.median(trend, axis=draws))).tolist()),
                 "caveats": self._measured.flags,
                 "trend": trend,
                 "measurement": self._measured.values.to_numpy(),

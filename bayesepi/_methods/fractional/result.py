@@ -9,9 +9,10 @@ from bayesepi._base import plotting
 from bayesepi._base.arguments import one_of, whole_number
 from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
+from bayesepi._results.fading import FadingForecast
 from bayesepi._results.presentation import Presentation
 from bayesepi._results.residuals import autocorrelations
-from bayesepi._results.result import Fit, Posterior, Result
+from bayesepi._results.result import Fit, Posterior
 from bayesepi_inference.fractional.differencing import weights
 
 from . import plots, text
@@ -22,7 +23,7 @@ Found = TypeVar("Found", bound=LongMemory)
 _PRESENTATION = Presentation(text.answer, forecast, failure=text.failure, decorate=plots.measurements)
 
 
-class _Memory(Result[Found], model="FractionalUC", presentation=_PRESENTATION):
+class _Memory(FadingForecast[Found], model="FractionalUC", presentation=_PRESENTATION):
     def impulse_response(self, days: int = 28, *, of: str = "level", level: float = 0.95) -> pd.DataFrame:
         """What is left of a unit shock, by lag, in the trend's `"level"` or in its daily `"change"`."""
         lags = pd.RangeIndex(whole_number("days", days, least=1, most=10_000) + 1, name="lag")

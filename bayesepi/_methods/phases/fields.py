@@ -18,6 +18,7 @@ from bayesepi_inference.phases.curves import Curve, bent_slope
 from bayesepi_inference.phases.segmentation import Trimming, find_changes, random_intervals
 
 UNKNOWN_TOTAL = "the total before the series is unknown"
+NO_LOGISTIC = "The logistic curve has not converged, so its forecast is unreliable. Use curve='linear'."
 _OF_COUNTS = {
     "growth_rate": Quantity("Daily growth rate of the total"),
     "cumulative": Quantity("Running total"),
@@ -105,11 +106,12 @@ class Phases(Estimate):
         return np.roll(self.slope.reshape(-1, len(self.index)), 1, axis=1).clip(0)
 
 
-@saved("phases.lines", "curve search")
+@saved("phases.lines", "curve search extends_curve")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Lines(Phases):
     curve: Curve  # of the last phase
     search: Search | None = None  # None if the changes were given
+    extends_curve: bool = False  # in its forecasts, since the user chose one
 
     def _daily_slope(self) -> NDArray:
         """A phase's line gives only its mean, so this follows the bend of each, as the forecast does the last's."""

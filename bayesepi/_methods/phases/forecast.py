@@ -4,14 +4,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesepi._data.counts import MAX_COUNT
-from bayesepi._results.forecast import Forecast, ahead
+from bayesepi._results.fading import fading_cases
+from bayesepi._results.forecast import Forecast, ahead, doubted
 
-from .fields import Lines, PhaseDraws, Phases, bridged
+from .fields import NO_LOGISTIC, Lines, PhaseDraws, Phases, bridged
 
 
-def forecast(found: Lines | PhaseDraws, days: int, rng: np.random.Generator) -> Forecast:
-    paths = _curve(found, days) if isinstance(found, Lines) else _drawn(found, days, rng)
-    return ahead(found.observed.iloc[:, 0], paths)
+def forecast(found: Lines | PhaseDraws, days: int, rng: np.random.Generator, paper_rule: bool) -> Forecast:
+    history, lines = found.observed.iloc[:, 0], found if isinstance(found, Lines) else None
+    if found.of_counts and not (paper_rule or (lines and lines.extends_curve)):
+        cases = fading_cases(found, days, rng)
+        return ahead(
+            history, {"cases": cases, "cumulative": found.observed["cumulative"].iloc[-1] + cases.cumsum(-1)}
+        )
+    if isinstance(found, Lines):
+        return doubted(ahead(history, _curve(found, days)), "" if found.curve.converged else NO_LOGISTIC)
+    return ahead(history, _drawn(found, days, rng))
 
 
 def _curve(found: Lines, days: int) -> dict[str, NDArray]:

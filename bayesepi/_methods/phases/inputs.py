@@ -32,7 +32,8 @@ def running_total(counts: Counts, min_cases: int) -> tuple[pd.DataFrame, tuple[s
         "cannot be estimated. Add that total to the first count, or if the file has earlier rows, read it whole "
         "and cut it with start=."
     )
-    columns = {"cases": new, "cumulative": total, "log_cumulative": np.log(total.where(begun & new.notna()))}
+    measured = begun & new.notna() & (np.arange(len(new))[::-1] % counts.spread == 0)
+    columns = {"cases": new, "cumulative": total, "log_cumulative": np.log(total.where(measured))}
     return pd.DataFrame(columns), counts.notes + ((warn(unknown),) if counts.lacks_totals else ())
 
 

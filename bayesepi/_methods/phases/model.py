@@ -11,13 +11,16 @@ from bayesepi._base.arguments import number, one_of, sampler_settings, whole_num
 from bayesepi._base.messages import InputError, warn
 from bayesepi._base.plotting import Axes
 from bayesepi._data.compartments import TOO_EARLY
-from bayesepi._data.counts import check_counts, check_series, days_only
+from bayesepi._data.counts import check_counts, check_series, days_or_weeks
+from bayesepi._methods.method import Method, from_a_day_on
 from bayesepi._methods.piecewise.sampling import Trend, sample_trend
+from bayesepi._results.prior_predictive import PriorPredictive
 from bayesepi._results.result import announce, estimate_of
 from bayesepi_inference.phases import segmentation
 from bayesepi_inference.phases.curves import CURVES, fit_curve
 from bayesepi_inference.phases.lines import SOLVERS, fit_lines
 from bayesepi_models import phases, piecewise
+from bayesepi_models.priors import Table
 
 from . import plots, text
 from .fields import UNKNOWN_TOTAL, Lines, PhaseDraws, Phases, Search, bridged
@@ -35,17 +38,19 @@ class ChangeTest(NamedTuple):
     change_point: Any
 
 
-class GrowthPhases:
+class GrowthPhases(Method):
     """Phases in which a running total grows at a constant rate: a piecewise linear trend in its logarithm.
 
     From Jiang, Zhao and Shao (2023), "Time series analysis of COVID-19 infection curve: a change-point
     perspective".
 
     Args:
-        cases: New counts a day, which are accumulated: a Series of cases or deaths, an array, or a DataFrame
+        cases: New counts a day or a week, which are accumulated: a Series of cases or deaths, an array, or a DataFrame
             with the column `cases`.
         min_cases: The estimates begin on the first day with a total above this.
         negatives: What to do with a negative count: "keep", "missing", "redistribute", "zero" or "error".
+        week_label: Whether a weekly row's date is its week's "end" or "start", as for `Renewal`.
+        priors: NumPyro distributions by name, in place of those in `priors`. They are the posterior's.
 
     Example:
         >>> model = be.GrowthPhases(counts["deaths"])
@@ -53,10 +58,18 @@ class GrowthPhases:
         >>> model.sample(seed=0).forecast(14).to_frame("cumulative")
     """
 
-    def __init__(self, cases: Any, *, min_cases: int = 20, negatives: str = "keep") -> None:
-        checked = check_counts(cases, negatives=negatives, min_length=days_only(MIN_DAYS)).daily(
-            "GrowthPhases"
-        )
+    def __init__(
+        self,
+        cases: Any,
+        *,
+        min_cases: int = 20,
+        negatives: str = "keep",
+        week_label: str | None = None,
+        priors: Mapping[str, Any] | None = None,
+    ) -> None:
+        checked = check_counts(
+            cases, negatives=negatives, min_length=days_or_weeks(MIN_DAYS), week_label=week_label
+        ).daily("GrowthPhases")
         self._observed, self._notes = running_total(checked, min_cases)
         counted = "deaths" if getattr(cases, "name", None) == "deaths" else "cases"
         self._settings: dict[str, Any] = {
@@ -64,13 +77,16 @@ class GrowthPhases:
             "counted": counted,
             "total_known": not checked.lacks_totals,
             "population": checked.population,
+            "period": checked.spread,
         }
+        self._take_priors(priors)
 
     @classmethod
-    def from_series(cls, y: Any) -> Self:
+    def from_series(cls, y: Any, *, priors: Mapping[str, Any] | None = None) -> Self:
         """The same for any real-valued series, taken as it is. The quantities are then `trend` and `slope`."""
-        checked, model = check_series(y, min_length=MIN_DAYS).daily("GrowthPhases"), cls.__new__(cls)
+        checked, model = check_series(y, min_length=MIN_DAYS).on_days("GrowthPhases"), cls.__new__(cls)
         model._observed, model._notes, model._settings = checked.frame, checked.notes, {}
+        model._take_priors(priors)
         return model
 
     def test(
@@ -109,7 +125,8 @@ class GrowthPhases:
 
         Args:
             change_points: Your own dates, each the first day of a phase, in place of SN-NOT's.
-            curve: What forecasts extend: "logistic" (the default for counts), "linear" or "quadratic".
+            curve: For forecasts to extend, by the paper's rule: "logistic", "linear" or "quadratic". Without one,
+                that rule takes the first for counts, and a line for a plain series.
             threshold: For the statistic; by default its simulated 95% quantile when nothing changes.
             intervals: How many random intervals are searched.
             epsilon: The shortest phase, as a share of the series.
@@ -118,6 +135,7 @@ class GrowthPhases:
             seed: Of the intervals and the simulation. `stability` shows how much it matters.
             solver: For the lines: "direct", or "optax" for the mode of the NumPyro model, which is the same.
         """
+        chosen = curve is not None
         curve = one_of("curve", curve or ("logistic" if self._of_counts else "linear"), CURVES)
         (opening, y), index = bridged(self._observed), self._observed.index
         settings, search = self._settings | {"curve": curve}, None
@@ -138,16 +156,17 @@ class GrowthPhases:
             "curve": last._asdict(),
         }
         found = Lines(
-            **self._shared(() if last.name == curve else (warn(text.no_curve(curve)),)),
+            **self._shared(() if last.name == curve or not chosen else (warn(text.no_curve(curve)),)),
             settings=settings,
             method="sn-not" if search else "given",
             params=({"threshold": search.threshold} if search else {}) | params,
             objective=squares,
-            converged=last.converged and solved,
+            converged=(last.converged or not chosen) and solved,
             changes=tuple(opening + row for row in rows),
             trend=trend,
             slope=slope,
             curve=last,
+            extends_curve=chosen,
             search=search,
         )
         return announce(PhasesFit, _summarised(found))
@@ -211,20 +230,42 @@ class GrowthPhases:
     def _of_counts(self) -> bool:
         return "cumulative" in self._observed
 
+    @property
+    def _spread(self) -> int:
+        return self._settings.get("period", 1)
+
     def _trend(self, expected_changes: float | None) -> Trend:
         rows = self._observed.iloc[bridged(self._observed)[0] :]
         y = rows.iloc[:, -1].to_numpy()
-        scales = (
-            phases.scales(rows["cumulative"].to_numpy()) if self._of_counts else piecewise.plain_scales(y)
-        )
-        return Trend(y, scales, phases.KINDS, "sparse", None, expected_changes)
+        if self._of_counts:
+            table = piecewise.prior_table(
+                scales := phases.scales(rows["cumulative"].to_numpy(), self._spread), phases.CHANGE
+            )
+        else:
+            table = piecewise.prior_table(scales := piecewise.plain_scales(y))
+        return Trend(y, scales, phases.KINDS, "sparse", None, expected_changes, table, self._own_priors)
+
+    def _prior_table(self) -> Table:
+        return self._trend(None).table
+
+    def _from_the_prior(self, seed: int, draws: int) -> PriorPredictive:
+        trend, y = self._trend(None).from_the_prior(seed, draws)
+        first = bridged(self._observed)[0]
+        if not self._of_counts:
+            return from_a_day_on(self._observed["value"], first, {"value": y, "trend": trend}, 1)
+        totals = np.maximum.accumulate(np.exp(y.clip(max=700)).round(), 1)  # a running total never falls
+        paths = {"cases": np.diff(totals), "cumulative": totals[:, 1:]}
+        return from_a_day_on(self._observed["cases"], first + 1, paths, self._spread)
 
     def _shared(self, notes: tuple[str, ...] = ()) -> dict[str, Any]:
         (opening, y), days = bridged(self._observed), np.arange(len(self._observed))
         caveats = {TOO_EARLY: days < opening, "after the last measurement": days >= opening + len(y)}
         if not self._settings.get("total_known", True):
             caveats[UNKNOWN_TOTAL] = days >= opening
-        return {name: value for name, value in self._settings.items() if name != "min_cases"} | {
+        return {
+            name: value for name, value in self._settings.items() if name not in ("min_cases", "period")
+        } | {
+            "spread": self._spread,
             "index": self._observed.index,
             "observed": self._observed,
             "notes": self._notes + notes,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesepi._base import plotting
 from bayesepi._base.plotting import Axes
+from bayesepi._data.calendar import by_week
 from bayesepi._results.presentation import plot_observed
 
 from .fields import UNKNOWN_TOTAL, Phases
@@ -20,7 +21,9 @@ _PANELS = (
 def totals(found: Phases, ax: Axes) -> None:
     if not found.of_counts:
         return plot_observed(found, ax)
-    plotting.draw_points(ax, found.observed["cases"].where(found.observed["cases"] > 0), label="new")
+    new = by_week(found.observed["cases"]) if found.spread > 1 else found.observed["cases"]
+    plotting.draw_points(ax, new.where(new > 0), label="new")
+    plotting.draw_doubted(ax, new[(new > 0) & new.index.isin(found.index[found.incomplete()])])
     observations(found, ax, "cumulative", found.frame("cumulative"))
     plotting.draw_band(ax, found.frame("cumulative"), label="phases")
     plotting.finish(ax, found.counted.capitalize())

@@ -6,6 +6,7 @@ import pandas as pd
 from bayesepi._base.arguments import whole_number
 from bayesepi._base.messages import InputError
 from bayesepi._methods.piecewise.result import TrendPosterior
+from bayesepi._results.fading import FadingForecast
 from bayesepi._results.presentation import Presentation
 from bayesepi._results.result import Fit
 from bayesepi_inference import progress
@@ -20,7 +21,9 @@ _PRESENTATION = Presentation(
 )
 
 
-class PhasesFit(Fit[Lines], model="GrowthPhases", saved_as="phases.fit", presentation=_PRESENTATION):
+class PhasesFit(
+    FadingForecast[Lines], Fit[Lines], model="GrowthPhases", saved_as="phases.fit", presentation=_PRESENTATION
+):
     """Phases of growth. `objective` is the residual sum of squares of their lines."""
 
     def stability(self, draws: int = 100) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from bayesepi._base.words import with_band
 from bayesepi._results.present import headline, present
 from bayesepi._results.presentation import not_converged
 
-from .fields import Lines, Phases
+from .fields import NO_LOGISTIC, Lines, Phases
 
 
 def answer(found: Phases) -> list[str]:
@@ -43,7 +43,7 @@ def answer(found: Phases) -> list[str]:
 def failure(found: Phases) -> str:
     if not isinstance(found, Lines) or found.curve.converged:
         return not_converged(found)
-    return "The logistic curve has not converged, so its forecast is unreliable. Use curve='linear'."
+    return NO_LOGISTIC
 
 
 def no_curve(curve: str) -> str:

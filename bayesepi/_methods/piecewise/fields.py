@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayesepi._results.estimate import Estimate, Pointwise
 from bayesepi._results.schema import saved
 from bayesepi_inference.piecewise.predictive import as_series, one_step, standard_shocks
-from bayesepi_models.piecewise import LARGEST_SHOCK, Parameters, Scales, series_of
+from bayesepi_models.piecewise import LARGEST_SHOCK, Parameters, Scales, prior_table, series_of
 from bayesepi_models.piecewise_model import parameter_priors
 
 saved("piecewise.scales", "scale change_scale regressors concentration")(Scales)
@@ -46,14 +46,17 @@ class TrendDraws(Estimate):
         errors = {"noise": self.noise, "autocorrelation": self.autocorrelation}
         return errors | {"size": self.size, "changes": self.counts, "weekday": self.weekday}
 
-    def priors(self) -> Callable[[], Any]:
-        return partial(parameter_priors, series_of(self.y, self.scales, self.kinds, self.log_prior))
+    def prior_model(self) -> Callable[[], Any]:
+        return partial(
+            parameter_priors,
+            series_of(self.y, self.scales, self.kinds, self.log_prior, self.laws(prior_table(self.scales))),
+        )
 
     def pointwise(self, rng: np.random.Generator) -> dict[str, Pointwise]:
         """Each day given the trend and the day before."""
         y, seen = self.y, ~np.isnan(self.y)
         errors = np.nan_to_num(y - self.modelled(self.trend) - self._calendar(np.arange(len(y))))
-        series = as_series(y, self.scales, self.kinds, self.log_prior)[0]
+        series = as_series(y, self.scales, self.kinds, self.log_prior, {})[0]
         parameters = Parameters._make(x.ravel() for x in (self.noise, self.autocorrelation, self.size))
         shock, scale, log_likelihood = (
             values[:, seen].reshape(*self.noise.shape, -1)

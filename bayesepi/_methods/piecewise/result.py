@@ -7,12 +7,13 @@ import pandas as pd
 
 from bayesepi._base import plotting
 from bayesepi._base.plotting import Axes
+from bayesepi._results.fading import FadingForecast
 from bayesepi._results.result import Posterior
 
 from .fields import TrendDraws
 
 
-class TrendPosterior(Posterior[TrendDraws]):
+class TrendPosterior(FadingForecast[TrendDraws], Posterior[TrendDraws]):
     @property
     def change_count(self) -> pd.Series:
         """The probability of each number of changes."""

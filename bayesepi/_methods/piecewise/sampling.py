@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from numpyro import handlers
 
 from bayesepi._base.arguments import number
 from bayesepi._results.estimate import Sampling
+from bayesepi._results.priors import stated
 from bayesepi_inference.dating import standing_out
 from bayesepi_inference.piecewise.predictive import as_series
 from bayesepi_inference.piecewise.sampler import PiecewiseGibbs
-from bayesepi_inference.sampling import run_chains
+from bayesepi_inference.sampling import prior_draws, run_chains
 from bayesepi_models.piecewise import DAYS_A_CHANGE, Scales, kinds_of_change, series_of
 from bayesepi_models.piecewise_model import piecewise_model
+from bayesepi_models.priors import Priors, Table, usual
 
 _SWEEPS = 4  # for each draw that is kept
 
@@ -28,6 +31,12 @@ class Trend(NamedTuple):
     prior: str
     tails: int | None
     expected_changes: float | None
+    table: Table
+    own_priors: Priors
+
+    @property
+    def priors(self) -> Priors:
+        return usual(self.table) | dict(self.own_priors)
 
     @property
     def changes(self) -> float:
@@ -40,8 +49,19 @@ class Trend(NamedTuple):
 
     def numpyro_model(self) -> Callable[[], None]:
         centre = float(self.y[~np.isnan(self.y)][-1])
-        series = series_of(self.y - centre, self.scales, *self.kinds_and_prior())
+        series = series_of(self.y - centre, self.scales, *self.kinds_and_prior(), self.priors)
         return partial(piecewise_model, series, prior=self.prior, tails=self.tails, centre=centre)
+
+    def from_the_prior(self, seed: int, draws: int) -> tuple[NDArray, NDArray]:
+        """The trend and the series, each (draw, day). A line has a flat prior, so each is given the data's own."""
+        model = handlers.condition(handlers.uncondition(self.numpyro_model()), {"start": np.zeros(2)})
+        drawn, seen, line = (
+            prior_draws(model, draws, seed),
+            ~np.isnan(self.y),
+            np.vander(np.arange(len(self.y)), 2),
+        )
+        shift = (line @ np.linalg.lstsq(line[seen], (self.y - drawn["trend"]).T[seen])[0]).T
+        return drawn["trend"] + shift, np.where(seen, drawn["y"], drawn["trend"]) + shift
 
 
 def sample_trend(
@@ -53,7 +73,7 @@ def sample_trend(
     days of NaN.
     """
     (kinds, log_prior), days, sparse = trend.kinds_and_prior(), len(trend.y), trend.prior == "sparse"
-    series, centre = as_series(trend.y, trend.scales, kinds, log_prior)
+    series, centre = as_series(trend.y, trend.scales, kinds, log_prior, trend.priors)
     chains = run_chains(
         PiecewiseGibbs,
         series,
@@ -81,6 +101,7 @@ def sample_trend(
         "sampling": Sampling(chains.diagnostics._asdict(), sampler["seed"], probability),
         "changes": () if probability is None else standing_out(probability, skipped),
         "trend": by_day(centre + draws["trend"]),
+        "priors": stated(trend.table, trend.own_priors),
         "y": trend.y,
         "scales": trend.scales,
         "kinds": kinds,

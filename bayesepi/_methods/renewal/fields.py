@@ -148,6 +148,10 @@ class Rt(Estimate):
         known = ~self.unknown & ~np.isnan(self.latent[0])
         return self.first + int(flags.last_informed(known, waiting[self.first :]))
 
+    def doubted(self) -> NDArray:
+        """The design's days whose reports it does not take at their word."""
+        return self.incomplete()[self.first :]
+
     def cases_so_far(self) -> float:
         return super().cases_so_far() + self.earlier_cases
 

@@ -7,9 +7,14 @@ from typing import Any
 
 from bayesepi._base.arguments import check_kept, number, one_of, sampler_settings, whole_number
 from bayesepi._base.messages import InputError
+from bayesepi._data.foreign import as_series, by_date
 from bayesepi._data.lags import Delay, GenerationInterval
 from bayesepi._data.signals import Signal
+from bayesepi._methods.method import Method
 from bayesepi._methods.stacking import STACKERS
+from bayesepi._results.prior_predictive import PriorPredictive
+from bayesepi_models.model import table_of
+from bayesepi_models.priors import Table
 from bayesepi_models.renewal import renewal_model
 
 from . import format_2, papers  # noqa: F401 (the first declares its migrations)
@@ -22,7 +27,7 @@ from .stacks import stacks
 _MOST_QUICK_DRAWS = 20_000
 
 
-class Renewal:
+class Renewal(Method):
     """The reproduction number Rt, from new cases and a generation interval.
 
     Each day's infections have mean Rt times the infectiousness of earlier ones. `fit` is the Poisson trend filter
@@ -49,6 +54,7 @@ class Renewal:
         signals: Further views of the same infections, by name: see `Signal`. The share of infections that is
             reported as cases may then change.
         max_delay: For a triangle, as in `nowcast`.
+        priors: NumPyro distributions by name, in place of those in `priors`. They are the default posterior's.
 
     Example:
         >>> model = be.Renewal(be.datasets.baltimore(), be.GenerationInterval.gamma(mean=2.6, sd=1.5))
@@ -71,11 +77,13 @@ class Renewal:
         population: float | None = None,
         signals: Mapping[str, Signal] | None = None,
         max_delay: int | None = None,
+        priors: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(interval, GenerationInterval):
             raise InputError(
                 "interval must be a GenerationInterval, such as GenerationInterval.gamma(4.8, 2.3)."
             )
+        cases, imported = by_date(cases), as_series(imported)
         self._degree = whole_number("degree", degree, most=3)
         about = {
             "delay": delay,
@@ -95,6 +103,7 @@ class Renewal:
         rows = {"batches": batches, "week_label": week_label, "negatives": negatives, "holidays": holidays}
         alone: Any = None if cases is None and signals else Cases(cases, interval, **about, **rows)
         self._evidence: Cases | Signals = Signals(alone, signals, interval, holidays) if signals else alone
+        self._take_priors(priors)
 
     def fit(
         self,
@@ -162,9 +171,9 @@ class Renewal:
         run = sampler_settings(seed, chains, draws, max_draws, days=self._evidence.days)
         options = _options(noise, weekday, robust, scale)
         if one_of("prior", prior, ("jumps", "laplace")) == "laplace":
-            cases = self._cases_alone("prior='laplace'")
+            cases = self._for_laplace_prior()
             return papers.under_laplace_prior(cases, cases.settings(options, prior, self._degree), run)
-        return prepare(self._evidence, options, run).sampled()
+        return prepare(self._evidence, options, run, self._own_priors).sampled()
 
     def approximate(
         self,
@@ -202,12 +211,12 @@ class Renewal:
         """
         options = _options(noise, weekday, robust, scale)
         if one_of("prior", prior, ("jumps", "laplace")) == "laplace":
-            cases = self._cases_alone("prior='laplace'")
+            cases = self._for_laplace_prior()
             settings = cases.settings(options, prior, self._degree)
             return partial(
                 renewal_model, papers.for_laplace_prior(cases, settings).design.reports(), settings
             )
-        prepared = prepare(self._evidence, options, {}, padded=False)
+        prepared = prepare(self._evidence, options, {}, self._own_priors, padded=False)
         return BoundModel(prepared.data, prepared.observed)
 
     def _prepared(
@@ -218,7 +227,30 @@ class Renewal:
             "draws": whole_number("draws", draws, least=10, most=_MOST_QUICK_DRAWS),
         }
         check_kept(run["draws"], self._evidence.days)
-        return prepare(self._evidence, _options(noise, weekday, robust), run)
+        return prepare(self._evidence, _options(noise, weekday, robust), run, self._own_priors)
+
+    def _usual(self, **run: Any) -> Prepared:
+        return prepare(
+            self._evidence, Options(overdispersed=True, weekday=None, robust=None), run, self._own_priors
+        )
+
+    def _prior_table(self) -> Table:
+        return table_of(self._usual().data.model.parts)
+
+    def _all_priors(self) -> dict[str, Any]:
+        """The series itself settles some."""
+        return self._usual().data.model.priors
+
+    def _from_the_prior(self, seed: int, draws: int) -> PriorPredictive:
+        check_kept(draws, self._evidence.days)
+        return self._usual(seed=seed, draws=draws).from_the_prior()
+
+    def _for_laplace_prior(self) -> Cases:
+        if self._own_priors:
+            raise InputError(
+                "The priors that were given are the default posterior's. prior='laplace' takes scale=."
+            )
+        return self._cases_alone("prior='laplace'")
 
     def _cases_alone(self, estimator: str) -> Cases:
         if not isinstance(self._evidence, Cases):

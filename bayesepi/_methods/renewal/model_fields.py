@@ -17,7 +17,9 @@ from bayesepi._results.schema import saved
 from bayesepi_inference.assembly import prefixes
 from bayesepi_inference.days import extended
 from bayesepi_inference.engine import predictive
+from bayesepi_inference.engine.leaving_out import given_the_rest
 from bayesepi_inference.engine.posterior import Ending
+from bayesepi_inference.engine.settling import Problem
 from bayesepi_inference.reporting.totals import spread
 from bayesepi_models.model import Model
 from bayesepi_models.parts import PARTS
@@ -36,7 +38,10 @@ for _part in PARTS:
     saved(f"part.{_part.__name__}", " ".join(each.name for each in fields(_part)))(_part)
 
 
-@saved("renewal.model", "interval_draws hidden fitted complete sampled scale_priors ending means predictions")
+@saved(
+    "renewal.model",
+    "interval_draws hidden fitted complete sampled scale_priors ending means guess predictions",
+)
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModelRt(Draws):
     hidden: NDArray  # (draw, day) of the design: the infections
@@ -49,6 +54,7 @@ class ModelRt(Draws):
     ending: Ending | None = None
     # By signal: of the log of each of the model's reports.
     means: dict[str, NDArray] = field(default_factory=dict)
+    guess: dict[str, NDArray] = field(default_factory=dict)  # as in `Problem`
     # A result of an earlier release's model has none, and keeps its own checks.
     predictions: dict[str, Pointwise] = field(default_factory=dict)
 
@@ -75,31 +81,36 @@ class ModelRt(Draws):
     def incomplete(self) -> NDArray:
         return np.zeros(len(self.index), bool)
 
+    def doubted(self) -> NDArray:
+        cases = self.signal
+        assert cases.odd is not None
+        last_week = np.arange(len(cases.spans)) > max(cases.last_report - 7, 6)
+        return cases.odd | (last_week & (max(cases.short, cases.excess) > WORTH_SAYING))
+
     def course(self) -> Course | None:
         """It is no fault not to follow the reports that the answer calls doubtful."""
-        course, cases = super().course(), self.signal
-        assert course is not None and cases.odd is not None
-        last_week = np.arange(len(cases.spans)) > max(cases.last_report - 7, 6)
-        odd = cases.odd | (last_week & (max(cases.short, cases.excess) > WORTH_SAYING))
-        doubted = extended(np.isfinite(spread(cases.spans, cases.spans * odd)), self.first, fill=False)
+        course, spans = super().course(), self.signal.spans
+        assert course is not None
+        doubted = extended(np.isfinite(spread(spans, spans * self.doubted())), self.first, fill=False)
         return course._replace(reported=np.where(doubted, np.nan, course.reported))
 
     def parameters(self) -> Mapping[str, NDArray | None]:
         return self.sampled
 
-    def priors(self) -> Callable[[], None]:
+    def prior_model(self) -> Callable[[], None]:
         return partial(_sample, self.scale_priors)
 
     def pointwise(self, rng: np.random.Generator) -> dict[str, Pointwise]:
         if self.ending is None:
             return self.predictions
-        found, (model, today, *_) = {}, self.ending
+        found, (model, today, params, _) = {}, self.ending
         earlier = today + 1 - len(self.design.counts)
         for name, prefix in prefixes(self.fitted).items():
-            values, means = np.asarray(model.reports[f"{prefix}report"][: today + 1]), self.means[name]
-            near = np.where(values > 0, np.log(values.clip(1e-300)), means.mean(0))
-            drawn = predictive.pointwise(
-                self.ending, f"{prefix}report", means, near, seed=int(rng.integers(2**31))
+            state, seed = f"{prefix}report", int(rng.integers(2**31))
+            values = np.asarray(model.reports[state][: today + 1])
+            drawn = (
+                predictive.replicated(self.ending, state, self.means[name], seed=seed),
+                given_the_rest(Problem(model, self.guess, today), params, state, seed=seed),
             )
             # A lone series' first report has no infectors, and the Laplace prior does not score it either.
             days = np.flatnonzero(np.isfinite(values))[len(self.fitted) == 1 :]

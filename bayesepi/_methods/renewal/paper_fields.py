@@ -72,6 +72,9 @@ class PaperRt(Rt):
     def incomplete(self) -> NDArray:
         return np.arange(len(self.index)) >= len(self.index) - self.period * self._incomplete_rows
 
+    def doubted(self) -> NDArray:
+        return super().doubted() | self.design.outliers
+
     @cached_property
     def _incomplete_rows(self) -> int:
         expected = self.truncated or self.pending_days
@@ -92,13 +95,14 @@ class _Point(PaperRt):
         raise NotImplementedError
 
 
-@saved("renewal.trend-filter", "degree standard_error residual_df validation")
+@saved("renewal.trend-filter", "degree standard_error residual_df validation knots")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TrendFilter(_Point):
     degree: int
     standard_error: NDArray
     residual_df: int
     validation: NDArray | None = None  # the penalties, their deviances, and the standard errors of those
+    knots: tuple[int, ...] | None = None  # positions; before release 0.3, they were the `changes`
 
     def at_penalties(self, penalties: pd.Index) -> pd.DataFrame:
         paths = np.where(self.unknown, np.nan, penalty_path(self.design, penalties.to_numpy(), self.degree))
@@ -149,7 +153,7 @@ class RtDraws(PaperRt, Draws):
         week = {"weekday": self.weekday, "weekday_spread": self.weekday_spread}
         return {"scale": self.scale, "dispersion": self.dispersion} | week
 
-    def priors(self) -> Callable[[], None]:
+    def prior_model(self) -> Callable[[], None]:
         return partial(parameter_priors, Settings(self.method, self.degree, weekday=True))
 
     def pointwise(self, rng: np.random.Generator) -> dict[str, Pointwise]:

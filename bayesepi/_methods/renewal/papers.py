@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from bayesepi._base.arguments import number
 from bayesepi._base.messages import InputError, day_listing, plural, warn
-from bayesepi._results.checking import incomplete_rows
+from bayesepi._results.checking import incomplete_rows, log_variance
 from bayesepi._results.estimate import Sampling
 from bayesepi._results.result import announce
 from bayesepi_inference.days import extended
 from bayesepi_inference.renewal import fitting, posterior
 from bayesepi_inference.renewal.cori import cori_posterior
 from bayesepi_inference.renewal.design import Design, build_design
+from bayesepi_inference.renewal.knots import changes_among
 from bayesepi_inference.reporting import totals
 from bayesepi_models.renewal import Reports, Settings
 
@@ -33,13 +34,18 @@ class Cleaned(NamedTuple):
     pending: int  # days at the end whose cases have yet to be reported
     notes: list[str]
 
+    def shown(self, days: Any) -> tuple[int, ...]:
+        """Of some days from the first case, the positions of those that have an estimate."""
+        unknown = unknown_days(self.design)
+        return tuple(int(day) + self.cases.data.first for day in days if day > 1 and not unknown[day])
+
     def fields(self, rt: NDArray, changes: Any, settings: dict[str, Any]) -> dict[str, Any]:
         """`rt` and `changes` count days from the first case."""
-        design, first, unknown = self.design, self.cases.data.first, unknown_days(self.design)
+        design, first = self.design, self.cases.data.first
         return self.cases.fields(settings, self.notes) | {
             "design": design,
             "rt": extended(rt, first, fill=np.nan),
-            "changes": tuple(int(day) + first for day in changes if day > 1 and not unknown[day]),
+            "changes": self.shown(changes),
             "caveats": flags.of_design(design, np.median(rt.reshape(-1, rt.shape[-1]), axis=0), first),
             "pending_days": self.pending,
         }
@@ -95,7 +101,11 @@ def trend_filter(cases: Cases, penalty: float | None, rule: str, settings: dict[
         clean.notes.extend([warn(text.SMALLEST_PENALTY)] if choice == fitting.PENALTIES - 1 else [])
     penalty = number("penalty", penalty)
     fitted = fitting.fit(clean.design, reports, penalty, degree=degree, solver=settings["solver"])
+    daily = totals.spread(clean.design.counts, clean.design.spans)
+    variance = np.where(unknown_days(clean.design), np.inf, log_variance(daily))
+    changes = changes_among(fitted.knots, np.log(fitted.rt), variance, degree)
     found = TrendFilter(
+        knots=clean.shown(fitted.knots),
         method="trend-filter",
         params={
             "penalty": penalty,
@@ -109,7 +119,7 @@ def trend_filter(cases: Cases, penalty: float | None, rule: str, settings: dict[
         standard_error=fitted.standard_error,
         residual_df=fitted.residual_df,
         validation=None if validation is None else np.array(validation[:3]),
-        **clean.fields(fitted.rt, fitted.knots, settings),
+        **clean.fields(fitted.rt, changes, settings),
     )
     return announce(RenewalFit, found)
 

@@ -17,6 +17,7 @@ def cases(found: Rt, ax: Axes) -> None:
     reported = pd.Series(design.counts[ends] * period / spans, days[(ends - (spans - period) // 2).clip(0)])
     dated_by_infection = len(design.delay) > 1
     plotting.draw_points(ax, reported, label="reported")
+    plotting.draw_doubted(ax, reported[found.doubted()[ends]])
     label = "infections" if dated_by_infection else "expected, without weekday effects"
     curve = period * found.frame("infections").shift(period // 2)  # a week is drawn on its last day
     plotting.draw_band(ax, curve.loc[days[0] : days[ends[-1]]], label=label)

@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import softmax
 
 from bayesepi._base.messages import InputError, warn
 from bayesepi._results.estimate import Sampling
+from bayesepi._results.prior_predictive import PriorPredictive
+from bayesepi._results.priors import stated
 from bayesepi._results.result import announce
 from bayesepi_inference.assembly import LONGEST_BLANK, MOST_LAGS, assemble, prefixes, remembered
 from bayesepi_inference.assembly.signals import Counted
@@ -17,9 +20,12 @@ from bayesepi_inference.dating import likely_changes, standing_out, with_swift_c
 from bayesepi_inference.days import extended
 from bayesepi_inference.diagnostics import diagnose
 from bayesepi_inference.engine import posterior as engine
+from bayesepi_inference.engine import predictive
 from bayesepi_inference.engine.settling import Problem
 from bayesepi_inference.sampling import Draws
+from bayesepi_models.model import table_of
 from bayesepi_models.numpyro_form import numpyro_model
+from bayesepi_models.priors import Priors
 
 from . import flags, summaries, text
 from .cases import Cases, Observed, Options
@@ -48,12 +54,24 @@ class Prepared(NamedTuple):
     observed: Observed
     data: Problem
     run: dict[str, Any]
+    priors: Priors  # the user's own
 
     def sampled(self) -> RenewalPosterior:
         return self._result(engine.sample(self.data, self._watched, **self.run), "jumps")
 
     def approximated(self) -> RenewalPosterior:
         return self._result(engine.approximate(self.data, self._watched, **self.run), "approximate")
+
+    def from_the_prior(self) -> PriorPredictive:
+        """Of the signals in their order, and then of Rt."""
+        (model, _, today), index = self.data, self.evidence.index
+        reports, quantities = predictive.before_the_data(model, **self.run)
+        shown = slice(self.observed.earlier, today + 1)
+        days = index[len(index) - (shown.stop - shown.start) :]
+        paths = {name: reports[f"{prefix}report"] for name, prefix in prefixes(self.observed.signals).items()}
+        paths["rt"] = np.exp(quantities["log_rt"].clip(-200, 200))
+        frames = {name: pd.DataFrame(x[:, shown].T, days).dropna() for name, x in paths.items()}
+        return PriorPredictive(pd.Series(model.reports["report"][shown], days).dropna(), frames)
 
     def support(self, drawn: Draws) -> tuple[dict[str, summaries.Reports], NDArray, flags.Support]:
         """The reports, the median infections, and the support of the days that are shown."""
@@ -73,7 +91,7 @@ class Prepared(NamedTuple):
         )
 
     def _result(self, posterior: engine.Posterior, method: str) -> RenewalPosterior:
-        evidence, observed, problem, run = self
+        evidence, observed, problem, run, _ = self
         drawn, params, earlier = posterior.quantities, posterior.ending.params, observed.earlier
         (reports, infections, support), own = self.support(drawn), prefixes(observed.signals)
         first, none = next(iter(reports.values())), np.zeros(len(drawn["log_rt"]))
@@ -114,6 +132,8 @@ class Prepared(NamedTuple):
                 name: x.reshape(chains, -1, *x.shape[1:])
                 for name, x in (params | _calendar(posterior.ending, len(design.counts))).items()
             },
+            priors=stated(table_of(problem.model.parts), problem.model.priors),
+            guess=problem.guess,
             scale_priors=problem.model.free,
             ending=posterior.ending,
             means={name: x.quantities["report_mean"] for name, x in reports.items()},
@@ -142,7 +162,7 @@ class Prepared(NamedTuple):
 
 
 def prepare(
-    evidence: Cases | Signals, options: Options, run: dict[str, Any], *, padded: bool = True
+    evidence: Cases | Signals, options: Options, run: dict[str, Any], priors: Priors, *, padded: bool = True
 ) -> Prepared:
     signals, intervals, *_ = observed = evidence.observed(options)
     if (lags := remembered(signals.values(), intervals)) > MOST_LAGS:
@@ -150,10 +170,11 @@ def prepare(
             f"The generation interval or a delay reaches over {lags} days, and the limit for this posterior is "
             f"{MOST_LAGS}. Check its mean and sd, which are in days, or use prior='laplace'."
         )
-    held = {} if options.scale is None else {"scale": options.scale}
-    return Prepared(
-        evidence, observed, problem_of(observed, testing=evidence.testing, padded=padded, **held), run
-    )
+    priors = {**priors, **({} if options.scale is None else {"scale": options.scale})}
+    problem = problem_of(observed, testing=evidence.testing, padded=padded)
+    if unused := sorted(priors.keys() - problem.model.priors.keys()):
+        raise InputError(f"With these options the model has no {unused[0]!r}, so leave that prior out.")
+    return Prepared(evidence, observed, problem.under(priors), run, priors)
 
 
 def problem_of(observed: Observed, **settings: Any) -> Problem:

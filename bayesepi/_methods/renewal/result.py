@@ -59,7 +59,13 @@ class _Renewal(Result[Rt], model="Renewal", presentation=PRESENTATION):
 
 
 class RenewalFit(_Renewal, Fit[Rt], saved_as="renewal.fit"):
-    """The trend filter's estimate, with its knots as `change_points`; or Cori's."""
+    """The trend filter's estimate, or Cori's. Its `change_points` are the knots that stand out from the noise."""
+
+    @property
+    def knots(self) -> pd.Index:
+        """Every day on which the trend filter's log Rt bends. On real counts most of them follow noise."""
+        knots = self._found.knots if isinstance(self._found, TrendFilter) else None
+        return self.change_points if knots is None else self.index[list(knots)]
 
     @property
     def cross_validation(self) -> pd.DataFrame:

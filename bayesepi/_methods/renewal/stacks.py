@@ -101,7 +101,9 @@ class RtStack:
         signal = replace(signal, values=values, carried=carried, empty=empty)
         observed = one.observed._replace(signals={"cases": signal})
         data = jax.tree.map(
-            lambda own, usual: np.broadcast_to(own, (count, *np.shape(usual))), problem_of(observed), one.data
+            lambda own, usual: np.broadcast_to(own, (count, *np.shape(usual))),
+            problem_of(observed).under(one.priors),
+            one.data,
         )
         shown = alike.shown
         assert isinstance(one.evidence, Cases)

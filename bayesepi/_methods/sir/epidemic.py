@@ -20,12 +20,13 @@ from .reporting import Reporting, share_of
 LEVELS = ["infected", "removed"]
 
 
-@saved("sir.rules", "removal_days reinfection skipped_days batches")
+@saved("sir.rules", "removal_days reinfection skipped_days batches spread")
 class Rules(NamedTuple):
     removal_days: int | None
     reinfection: float
     skipped_days: int  # at the start, on which the number infected is unknown
     batches: bool = False  # whether totals of several days are spread over them
+    spread: int = 1  # as in `Counts`
 
 
 def in_batches(cases: pd.Series) -> bool:
@@ -82,7 +83,7 @@ class Epidemic:
     @cached_property
     def copies(self) -> NDArray:
         """The rows of `system` that only repeat a total's middle day, or for a long total one day of its week."""
-        copies = np.zeros(len(self.observed), bool)
+        copies = np.arange(len(self.observed))[::-1] % self.rules.spread != self.rules.spread // 2
         spans = _schedule(self.observed["cases"]).spans
         for end in np.flatnonzero(spans > 1) if self.rules.batches else ():
             copies[end + 1 - spans[end] : end + 1] = np.arange(spans[end]) % 7 != min(spans[end], 7) // 2

@@ -17,7 +17,7 @@ from bayesepi._results.schema import saved
 from bayesepi_inference.sir import var
 from bayesepi_inference.sir.posterior import flows_of
 from bayesepi_inference.sir.regression import segment_of
-from bayesepi_models.sir import Flows, noise_sd, parameter_priors
+from bayesepi_models.sir import PRIORS, Flows, noise_sd, parameter_priors
 
 from .epidemic import LEVELS, Epidemic, Rules
 from .reporting import Reporting
@@ -215,8 +215,12 @@ class RateDraws(Rates):
         effect = self.effect if self.neighbours else None
         return rates | {"neighbour_effect": effect, "noise": self.noise, "noise_power": self.noise_power}
 
-    def priors(self) -> Callable[[], Any] | None:
-        return None if self.noise_guess is None else partial(parameter_priors, self.noise_guess)
+    def prior_model(self) -> Callable[[], Any] | None:
+        return (
+            None
+            if self.noise_guess is None
+            else partial(parameter_priors, self.noise_guess, self.laws(PRIORS))
+        )
 
     @property
     def flows(self) -> Flows:

@@ -10,7 +10,8 @@ import pandas as pd
 from bayesepi._base.messages import InputError, listing, quietly, warn
 from bayesepi._data.calendar import on_regular_grid
 from bayesepi._data.compartments import compartments
-from bayesepi._data.counts import check_counts, days_only, population_of
+from bayesepi._data.counts import check_counts, days_or_weeks, population_of
+from bayesepi._data.foreign import by_date
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Region:
     removal_days: int | None
     unknown_days: int
     notes: tuple[str, ...]
+    spread: int
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,16 @@ class Reading:
     infectious_days: int
     recovered_per_death: float | None
     negatives: str
+    week_label: str | None
 
     def region(self, data: Any, population: Any, *, min_length: int) -> Region:
         counts = check_counts(
             data,
             negatives=self.negatives,
-            min_length=days_only(min_length),
+            min_length=days_or_weeks(min_length),
             optional=("deaths", "recovered"),
             population=population,
+            week_label=self.week_label,
         ).daily("HybridSIR")
         removal = self.removal
         if self.recovered_per_death is not None:
@@ -56,7 +60,12 @@ class Reading:
             infected=state.frame["cumulative"] - state.frame["removed"]
         )
         return Region(
-            frame, state.population, state.removal_days, state.unknown_days, (*counts.notes, *state.notes)
+            frame,
+            state.population,
+            state.removal_days,
+            state.unknown_days,
+            (*counts.notes, *state.notes),
+            counts.spread,
         )
 
 
@@ -93,7 +102,7 @@ def read_neighbours(
 
 def _on_days(data: Any, population: Any, index: pd.Index, reading: Reading) -> pd.DataFrame | None:
     """Zero before the neighbour's first day and NaN after its last. Rows after `index` are never read."""
-    table = pd.DataFrame(data)
+    table = pd.DataFrame(data := by_date(data))
     if table.empty:
         return None
     rows = on_regular_grid(table)[0]
@@ -104,6 +113,7 @@ def _on_days(data: Any, population: Any, index: pd.Index, reading: Reading) -> p
     needed = ["cases"] if reading.recovered_per_death is None else ["cases", "deaths"]
     if rows.empty or rows.index[-1] <= index[0] or (rows.filter(needed).fillna(0) == 0).all().any():
         return None
-    state = reading.region(rows, population, min_length=1).frame[["infected", "removed"]].reindex(index)
-    state.loc[index < rows.index[0]] = 0.0
+    state = reading.region(rows, population, min_length=1).frame[["infected", "removed"]]
+    first, state = state.index[0], state.reindex(index)
+    state.loc[index < first] = 0.0
     return state

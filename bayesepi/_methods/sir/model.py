@@ -8,15 +8,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesepi._base.arguments import number, one_of, position_of, sampler_settings, whole_number
 from bayesepi._base.messages import InputError, warn
 from bayesepi._data.compartments import TOO_EARLY
+from bayesepi._methods.method import Method, from_a_day_on
 from bayesepi._results.estimate import Sampling
+from bayesepi._results.prior_predictive import PriorPredictive
+from bayesepi._results.priors import stated
 from bayesepi._results.result import announce, estimate_of
+from bayesepi_inference.sampling import prior_draws
 from bayesepi_inference.sir import posterior, var
 from bayesepi_inference.sir.regression import regress
-from bayesepi_models.sir import MAX_SHIFT, Design, sir_model
+from bayesepi_models.priors import Table
+from bayesepi_models.sir import MAX_SHIFT, PRIORS, Design, noise_sd, parameter_priors, sir_model
 
 from . import text
 from .epidemic import LEVELS, Epidemic, Rules, in_batches
@@ -32,14 +38,14 @@ MIN_DAYS = 28
 _MOST_NEIGHBOURS = 5000
 
 
-class HybridSIR:
+class HybridSIR(Method):
     """An SIR model whose transmission and recovery rates change on dates that it finds.
 
     Each day's changes in the infected and the removed also follow the neighbours' of the day before, and
     their errors follow a vector autoregression (VAR).
 
     Args:
-        counts: New `cases` a day, and optionally `deaths` and `recovered`; or the cases alone.
+        counts: New `cases` a day or a week, and optionally `deaths` and `recovered`; or the cases alone.
         population: The number of people; by default, from the file's column.
         neighbours: Other regions' counts, by name. Rows after the last day of `counts` are ignored.
         populations: The neighbours' populations, where their frames have no `attrs["population"]`.
@@ -56,6 +62,8 @@ class HybridSIR:
         reporting_b: For "exponential", the cases missed for each one reported on the first day.
         reporting_complete: For "quadratic", the day from which all is reported. By default, the last.
         negatives: The repair of negative counts. Those that are kept correct the running totals.
+        week_label: Whether a weekly row's date is its week's "end" or "start", as for `Renewal`.
+        priors: NumPyro distributions by name, in place of those in `priors`. They are the posterior's.
 
     Example:
         >>> regions = dict(read_regions(datasets.regions()))
@@ -83,6 +91,8 @@ class HybridSIR:
         reporting_b: float = 10.0,
         reporting_complete: Any = None,
         negatives: str = "keep",
+        week_label: str | None = None,
+        priors: Mapping[str, Any] | None = None,
     ) -> None:
         if recovered_per_death is not None:
             recovered_per_death = number("recovered_per_death", recovered_per_death)
@@ -92,7 +102,7 @@ class HybridSIR:
             raise InputError(
                 f"There are {len(neighbours or ()):,} neighbours, and the limit is {_MOST_NEIGHBOURS:,}."
             )
-        reading = Reading(removal, infectious_days, recovered_per_death, negatives)
+        reading = Reading(removal, infectious_days, recovered_per_death, negatives, week_label)
         region = reading.region(counts, population, min_length=MIN_DAYS)
         states, notes = read_neighbours(
             {} if neighbours is None else neighbours, populations, region, reading
@@ -109,10 +119,10 @@ class HybridSIR:
         self._form = under_reporting
         self._b = number("reporting_b", reporting_b)
         reinfection = 0.0 if reinfection == 0 else number("reinfection", reinfection, below=1)
-        self._rules = Rules(
-            region.removal_days, reinfection, region.unknown_days, in_batches(region.frame["cases"])
-        )
+        batches = region.spread == 1 and in_batches(region.frame["cases"])
+        self._rules = Rules(region.removal_days, reinfection, region.unknown_days, batches, region.spread)
         self._settings: dict[str, Any] = self._rules._asdict() | {
+            "period": region.spread,
             "population": region.population,
             "infectious_days": int(infectious_days),
             "recovered_per_death": recovered_per_death,
@@ -122,6 +132,8 @@ class HybridSIR:
         }
         if self._rules.batches:
             self._notes += (warn("Reports come in batches, and each is spread evenly over its days."),)
+        del self._settings["spread"]
+        self._take_priors(priors)
 
     def fit(
         self,
@@ -228,6 +240,7 @@ class HybridSIR:
             noise=kept["noise"],
             shock_root=kept["shock_root"],
             method="nuts",
+            priors=stated(PRIORS, self._own_priors),
             converged=drawn.diagnostics.converged and found.converged,
             sampling=Sampling(drawn.diagnostics._asdict(), settings["seed"], probability, kept["diverging"]),
             notes=self._notes,
@@ -289,8 +302,32 @@ class HybridSIR:
             shift=shift,
             order=order,
             removals=removals,
+            priors=self._all_priors(),
         )
         return found, design, shift
+
+    def _prior_table(self) -> Table:
+        return PRIORS
+
+    def _from_the_prior(self, seed: int, draws: int) -> PriorPredictive:
+        """With one segment and independent errors, since the changes and the VAR's order come from the data."""
+        found, design, _ = self._design([], None, 0, 7, None, 1.0, None)
+        drawn = prior_draws(partial(parameter_priors, design.guess.noise, design.priors), draws, seed)
+        first = int(np.argmax(design.flows.known))
+        borrowed = drawn["neighbour_effect"][:, None, None] * np.asarray(design.flows.spatial)[first:]
+        shocks, typical = (
+            np.random.default_rng(seed).standard_normal(borrowed.shape),
+            design.guess.infected[0],
+        )
+
+        def error(day: int, infected: NDArray) -> NDArray:
+            return shocks[:, day] * noise_sd(
+                drawn["noise"][:, 0], drawn["noise_power"], infected[:, None], typical
+            )
+
+        paths = found.epidemic.run_from(first, rates=drawn["rates"][:, 0], borrowed=borrowed, error=error)
+        paths = {"cases": paths["cases"].round(), "infected": paths["infected"]}
+        return from_a_day_on(self._observed["cases"], first + 1, paths, self._rules.spread)
 
     def _candidates(self) -> Iterator[tuple[Epidemic, dict[str, float]]]:
         """The epidemic under each value of the reporting curve's a, with its neighbours' weights."""
@@ -314,6 +351,7 @@ class HybridSIR:
             "caveats": {TOO_EARLY: skipped, "nobody known to be infected": epidemic.infected <= 0},
             "population": self._population,
             "rules": self._rules,
+            "spread": self._rules.spread,
             "reporting": epidemic.reporting,
             "spatial": epidemic.spatial,
             "neighbours": found.neighbours,

@@ -9,8 +9,9 @@ from bayesepi._base.arguments import one_of, position_of, whole_number
 from bayesepi._base.messages import InputError
 from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
+from bayesepi._results.fading import FadingForecast
 from bayesepi._results.presentation import Presentation
-from bayesepi._results.result import Fit, Posterior, Result
+from bayesepi._results.result import Fit, Posterior
 
 from . import plots, text
 from .epidemic import LEVELS
@@ -21,7 +22,7 @@ Found = TypeVar("Found", bound=Rates)
 _PRESENTATION = Presentation(text.answer, forecast, decorate=plots.daily_rates)
 
 
-class _Counterfactual(Result[Found], model="HybridSIR", presentation=_PRESENTATION):
+class _Counterfactual(FadingForecast[Found], model="HybridSIR", presentation=_PRESENTATION):
     def counterfactual(
         self, date: Any, days: int = 14, *, quantity: str = "infected", level: float = 0.95
     ) -> pd.DataFrame:

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpyro.distributions import Distribution
 
 from bayesepi._data.alike import Alike
 from bayesepi._results.saving import FORMAT_VERSION
+from bayesepi._results.schema import encode
 
 from .jobs import Job, Recipe
 
@@ -76,6 +78,8 @@ def _parts(value: Any, attrs: bool) -> Iterator[bytes]:
     if isinstance(value, pd.DataFrame | pd.Series):
         table = pd.DataFrame(value)
         value = [list(table), value.attrs if attrs else {}, pd.util.hash_pandas_object(table).to_numpy()]
+    elif isinstance(value, Distribution):
+        value = encode(value)
     elif is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):

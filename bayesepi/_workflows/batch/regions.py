@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesepi._base.messages import InputError, listing, quietly, warn
 from bayesepi._data.alike import Alike, alike_among
+from bayesepi._data.foreign import as_pandas
 from bayesepi._data.reading import read_regions
 from bayesepi._data.reading.dataset import Dataset, alike_of
 from bayesepi._data.signals import Signal
@@ -83,6 +84,7 @@ class Regions:
 
 
 def _by_region(data: Any) -> Mapping[Any, Any]:
+    data = as_pandas(data)
     by_date = (
         isinstance(data, pd.DataFrame) and isinstance(data.index, pd.DatetimeIndex) and data.index.is_unique
     )

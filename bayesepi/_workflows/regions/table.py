@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError, listing, plural
 from bayesepi._data.days import as_dates, date_of
+from bayesepi._data.foreign import as_pandas
 from bayesepi._data.reading import read_regions
 from bayesepi._data.reading.dataset import Dataset
 from bayesepi._data.reading.labels import region_codes, shared_labels
@@ -167,4 +168,4 @@ def _by_region(data: Any) -> Mapping[Any, Any]:
         return {data.attrs.get("region") or "all": data}
     if isinstance(data, pd.DataFrame) and isinstance(data.index, pd.DatetimeIndex) and data.index.is_unique:
         return {data.attrs.get("region") or "all": data} if "cases" in data else dict(data.items())
-    return data if isinstance(data, Mapping) else read_regions(data)
+    return data if isinstance(data := as_pandas(data), Mapping) else read_regions(data)

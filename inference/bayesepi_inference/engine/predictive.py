@@ -1,4 +1,4 @@
-"""What the draws predict: the days to come, and each past report given all else."""
+"""What the draws predict: the days to come and the past reports again; and what the priors do."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -7,12 +7,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.stats import norm
-from jaxtyping import Array, Float
+from jaxtyping import Array
 from numpy.typing import NDArray
 
-from bayesepi_models.model import Model, events, log_likelihood, stepped
-from bayesepi_models.simulation import simulate
+from bayesepi_models.model import Model, events, stepped
+from bayesepi_models.simulation import from_the_prior, simulate
 
 from ..programs import Program, random_keys
 from .events import choose
@@ -20,8 +19,6 @@ from .posterior import Ending
 
 _AT_ONCE = 256  # paths in a call, so that any number of draws shares one program
 _LEAST_PATHS = 1000
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
-_NEWTON_STEPS = 8
 
 
 def forecast(
@@ -64,59 +61,44 @@ def _run_on(
     )
 
 
-def pointwise(
-    ending: Ending, name: str, means: NDArray, near: NDArray, *, seed: int
-) -> tuple[NDArray, NDArray]:
-    """Replicated reports of a measured state, and their log likelihoods, each (draw, day) as the `means` of its step.
-
-    The day's own noise and events are integrated out, by quadrature about the mode. `near` is a rough value of the
-    state on each day.
-    """
-    return _pointwise(random_keys(seed, len(means)), ending.params, means, near, ending.model, name=name)
+def before_the_data(model: Model, *, seed: int, draws: int) -> tuple[dict[str, NDArray], dict[str, NDArray]]:
+    """The reports and the quantities under the priors, each (draw, day)."""
+    keys = random_keys(seed, draws + -draws % _AT_ONCE).reshape(-1, _AT_ONCE, 2)
+    return jax.tree.map(
+        lambda *parts: np.vstack(parts)[:draws], *_from_the_prior.each([(x, model) for x in keys])
+    )
 
 
 @Program
-def _pointwise(
-    keys: Array, params: dict[str, Array], means: Array, near: Array, model: Model, *, name: str
-) -> tuple[Array, Array]:
+def _from_the_prior(keys: Array, model: Model) -> tuple:
+    return jax.vmap(lambda key: from_the_prior(key, model)[1][2:])(keys)
+
+
+def replicated(ending: Ending, name: str, means: NDArray, *, seed: int) -> NDArray:
+    """New reports of a measured state, with the day's own noise and events, (draw, day) as the `means` of its step."""
+    return _replicated(random_keys(seed, len(means)), ending.params, means, ending.model, name=name)
+
+
+@Program
+def _replicated(keys: Array, params: dict[str, Array], means: Array, model: Model, *, name: str) -> Array:
     place, site = next((place, site) for place, site in enumerate(model.sites) if site.name == name)
-    days, unused = jnp.arange(len(near)), model.split(jnp.zeros(model.size))
+    days, unused = jnp.arange(means.shape[1]), model.split(jnp.zeros(model.size))
 
-    def one_day(
-        params: dict[str, Array], key: Array, day: Array, mean: Array, near: Array
-    ) -> tuple[Array, Array]:
-        def at(value: Array) -> Any:
-            return model.now(params, day, unused | {name: value[None]})
-
-        def log_evidence(mean: Array, variance: Array) -> Array:
-            def density(value: Array) -> Array:
-                return log_likelihood(site, at(value)) + norm.logpdf(value, mean, jnp.sqrt(variance))
-
-            def newton(value: Array, _: None) -> tuple[Array, Array]:
-                slope, curvature = jax.jvp(jax.grad(density), (value,), (jnp.ones(()),))
-                precision = jnp.maximum(-curvature, 1 / variance)
-                return value + (slope / precision).clip(-2, 2), precision**-0.5
-
-            mode, sds = jax.lax.scan(newton, near.astype(float), length=_NEWTON_STEPS)
-            return jax.nn.logsumexp(
-                jax.vmap(density)(mode + sds[-1] * _NODES) + _NODES**2 / 2, b=sds[-1] * _WEIGHTS
-            )
-
+    def one_day(params: dict[str, Array], key: Array, day: Array, mean: Array) -> Array:
         odds, shifts, variances = (x[0, place] for x in events(model, params, day[None]))
-        centres, variances = mean + shifts, stepped(site, at(jnp.zeros(())))[1] + variances
         first, second, third = jax.random.split(key, 3)
-        kind = choose(jax.random.uniform(first), odds)
-        value: Float[Array, ""] = centres[kind] + jnp.sqrt(variances[kind]) * jax.random.normal(second)
+        kind, usual = (
+            choose(jax.random.uniform(first), odds),
+            stepped(site, model.now(params, day, unused))[1],
+        )
+        value = mean + shifts[kind] + jnp.sqrt(usual + variances[kind]) * jax.random.normal(second)
         assert site.state.law
-        replicated = site.state.law(at(value).of(site.part)).sample(third)
-        return replicated, jax.nn.logsumexp(
-            jax.nn.log_softmax(odds) + jax.vmap(log_evidence)(centres, variances)
+        return site.state.law(model.now(params, day, unused | {name: value[None]}).of(site.part)).sample(
+            third
         )
 
-    def one_draw(draw: tuple[Array, dict[str, Array], Array]) -> tuple[Array, Array]:
+    def one_draw(draw: tuple[Array, dict[str, Array], Array]) -> Array:
         key, own, means = draw
-        return jax.vmap(partial(one_day, model.priors | own))(
-            jax.random.split(key, len(days)), days, means, near
-        )
+        return jax.vmap(partial(one_day, model.priors | own))(jax.random.split(key, len(days)), days, means)
 
     return jax.lax.map(one_draw, (keys, params, means))

@@ -3,8 +3,8 @@
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
-from numpyro.distributions import biject_to
 
+from bayesepi_models import priors
 from bayesepi_models.model import Model, Weights
 from bayesepi_models.parts import Params
 
@@ -16,20 +16,11 @@ _LEAST_CURVATURE = 0.1  # of a prior, so that a flat one leaves the steps finite
 
 
 def params_of(model: Model, scales: Scales) -> Params:
-    free = zip(model.free.items(), scales, strict=True)
-    return model.priors | {name: biject_to(prior.support)(x) for (name, prior), x in free}
-
-
-def first_scales(model: Model) -> Scales:
-    return jnp.stack([biject_to(prior.support).inv(prior.mean) for prior in model.free.values()])
+    return priors.constrained(model.priors, scales)
 
 
 def log_prior(model: Model, scales: Scales) -> Array:
-    total = jnp.zeros(())
-    for prior, x in zip(model.free.values(), scales, strict=True):
-        transform = biject_to(prior.support)
-        total += prior.log_prob(transform(x)) + transform.log_abs_det_jacobian(x, transform(x))
-    return total
+    return priors.log_density(model.priors, scales)
 
 
 def score(

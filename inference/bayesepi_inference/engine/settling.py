@@ -14,11 +14,12 @@ from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
 from bayesepi_models.model import Events, Model, Weights, events
+from bayesepi_models.priors import Priors, at_the_means
 
 from ..sampling import normals
 from .events import log_factor, with_shocks
 from .expansion import Paths, as_path, as_steps, expand
-from .scales import Scales, first_scales, information, params_of, score
+from .scales import Scales, information, params_of, score
 from .solve import Smoothed, draw, smooth, solve
 
 _PAIRS = 2  # of paths, on opposite sides of the mean
@@ -31,6 +32,9 @@ class Problem(NamedTuple):
     model: Model
     guess: dict[str, Float[NDArray, " days"]]  # rough values of the states that are far from 0, to start from
     today: int  # the last day of the series; any after it are padding
+
+    def under(self, priors: Priors) -> "Problem":
+        return self._replace(model=self.model._replace(priors=self.model.priors | dict(priors)))
 
 
 class Settled(NamedTuple):
@@ -47,7 +51,7 @@ def settle(key: Array, problem: Problem) -> Settled:
     rough = {site.name: guess.get(site.name, jnp.zeros(model.days)) for site in model.states}
     start = jnp.concatenate([jnp.full(site.state.memory, rough[site.name][0]) for site in model.states])
     path = as_steps(start, jnp.stack([rough[site.name] for site in model.sites], 1))
-    noise, scales = normals(key, len(path), _PAIRS), first_scales(model)
+    noise, scales = normals(key, len(path), _PAIRS), at_the_means(model.priors)
 
     def one_round(number: Array, now: Settled) -> Settled:
         """The first rounds only carry the paths to the data."""

@@ -17,6 +17,7 @@ from numpyro.infer import NUTS
 
 from bayesepi_models import fractional as model
 from bayesepi_models.fractional import Series
+from bayesepi_models.priors import Priors
 
 from .. import progress
 from ..diagnostics import Diagnostics, diagnose
@@ -40,13 +41,13 @@ class Sampled(NamedTuple):
 
 
 def sample(
-    series: Series, scale: float, *, seed: int, chains: int, draws: int, max_draws: int | None
+    series: Series, scale: float, priors: Priors, *, seed: int, chains: int, draws: int, max_draws: int | None
 ) -> Sampled:
     for nodes in _NODES[int(np.sum(series.inside)) > 512 :]:
         table = _tabulate(series, nodes)
         run = run_chains(
             _kernel,
-            (table, scale),
+            (table, scale, priors),
             watch=lambda kept: [kept[name] for name in _PARAMETERS],
             headline=lambda kept: [kept[name] for name in _PARAMETERS],
             seed=seed,
@@ -86,9 +87,9 @@ def _look_up(table: Array, d: Array, q: Array) -> Array:
     return table @ basis[1] @ basis[0]
 
 
-def _tabulated_model(data: tuple[Array, Array]) -> None:
-    table, scale = data
-    model.evidence_model(lambda d, q: _look_up(table, d, q), scale)
+def _tabulated_model(data: tuple[Array, Array, Priors]) -> None:
+    table, scale, priors = data
+    model.evidence_model(lambda d, q: _look_up(table, d, q), scale, priors)
 
 
 def _kernel() -> NUTS:

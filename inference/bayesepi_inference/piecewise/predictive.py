@@ -7,14 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesepi_models.piecewise import Parameters, Scales, Series, innovations, series_of, whiten
+from bayesepi_models.priors import Priors
 
 from ..programs import Program, pad, padded_length
 
 
-def as_series(y: NDArray, scales: Scales, kinds: NDArray, log_prior: NDArray) -> tuple[Series, float]:
+def as_series(
+    y: NDArray, scales: Scales, kinds: NDArray, log_prior: NDArray, priors: Priors
+) -> tuple[Series, float]:
     """The padded series less its last value, which saves digits where a running total is most precise."""
     centre, length = float(y[~np.isnan(y)][-1]), padded_length(len(y))
-    series = series_of(y - centre, scales, kinds, log_prior)
+    series = series_of(y - centre, scales, kinds, log_prior, priors)
     by_day = {
         name: pad(getattr(series, name), length) for name in ("y", "seen", "regressors", "change_scale")
     }

@@ -1,6 +1,6 @@
 """A partially collapsed Gibbs sampler for `bayesepi_models.piecewise`.
 
-One sweep redraws the changes, then the three parameters by Metropolis steps, all with the trend integrated
+One sweep redraws the changes, then the parameters by Metropolis steps, all with the trend integrated
 out. It then draws the trend exactly, and given the trend the regression effects and the mixing variables that
 make innovations Student's t and kinks Laplace.
 """
@@ -15,6 +15,7 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 from numpyro.infer.mcmc import MCMCKernel
 
 from bayesepi_models.piecewise import Series, Whitened, change_variances, constrain, log_prior, whiten
+from bayesepi_models.priors import at_the_means
 
 from .. import statespace
 from .changes import log_evidence, redraw
@@ -50,30 +51,37 @@ class PiecewiseGibbs(MCMCKernel):
         self, rng_key: Array, num_warmup: int, init_params: Any, model_args: tuple, model_kwargs: Any
     ) -> State:
         (series,), (rng_key, free_key, kind_key) = model_args, random.split(rng_key, 3)
-        days, free = len(series.y), random.uniform(free_key, (3,), minval=-0.5, maxval=0.5)
+        days, means = len(series.y), at_the_means(series.priors)
+        free = means + random.uniform(free_key, means.shape, minval=-0.5, maxval=0.5)
         kind = random.categorical(kind_key, series.log_prior, shape=(days,)) * (series.change_scale > 0)
-        z = constrain(free)._asdict() | {
+        z = constrain(series, free)._asdict() | {
             "kind": kind.astype(jnp.int8),
             "trend": jnp.zeros(days),
             "slope": jnp.zeros(days),
             "effects": jnp.zeros(series.regressors.shape[1]),
         }
         return State(
-            z, free, jnp.ones(days), jnp.ones(days), jnp.full(3, 0.3), num_warmup * jnp.ones((), int), rng_key
+            z,
+            free,
+            jnp.ones(days),
+            jnp.ones(days),
+            jnp.full(len(free), 0.3),
+            num_warmup * jnp.ones((), int),
+            rng_key,
         )
 
     def sample(self, state: State, model_args: tuple, model_kwargs: Any) -> State:
         (series,), (rng_key, *keys) = model_args, random.split(state.rng_key, 7)
         y = series.y - series.regressors @ state.z["effects"]
         kind = state.z["kind"]
-        parameters = constrain(state.free)
+        parameters = constrain(series, state.free)
         if self._prior == "sparse":
             kind = redraw(
                 keys[0], series, whiten(series, parameters, state.precision), y, parameters.size, kind
             )
 
         def given(free: Array) -> tuple[Whitened, Array]:
-            parameters = constrain(free)
+            parameters = constrain(series, free)
             variances = change_variances(series, parameters.size, kind) * state.stretch[:, None]
             return whiten(series, parameters, state.precision), variances
 
@@ -83,7 +91,7 @@ class PiecewiseGibbs(MCMCKernel):
 
         free, accepted = _metropolis(keys[1], density, state.free, state.steps)
         steps = state.steps * jnp.exp((state.warmup > 0) * _ADAPTATION * (accepted - _ACCEPTANCE))
-        parameters, (whitened, variances) = constrain(free), given(free)
+        parameters, (whitened, variances) = constrain(series, free), given(free)
         path = _draw_trend(keys[2], series, whitened, y, variances)
         effects, kinks = _draw_effects(keys[3], series, whitened, path.path), path.kinks
         precision, stretch = state.precision, state.stretch

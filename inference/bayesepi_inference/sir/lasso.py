@@ -11,7 +11,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
@@ -20,6 +19,8 @@ from bayesepi_models.sir_regression import Regression, regression_model
 
 from ..modes import misfit
 from ..programs import Program, pad, padded_length
+from ..proximal import descend
+from ..trend_filter import Trend
 
 _MAX_STEPS = 2000
 
@@ -35,7 +36,7 @@ def block_fused_lasso(
     """Minimise the sum over blocks of b' gram b / 2 - moment' b + penalty |b - the block before's b|_1.
 
     As in the paper, the first block is penalised for its distance from zero. With the `daily` rows that the
-    moments sum, the gradient is that of the NumPyro model.
+    moments sum, optax finds it as the mode of the NumPyro model.
     """
     return lasso_path(gram, moment, np.array([penalty]), daily)[0]
 
@@ -53,19 +54,29 @@ def lasso_path(
 def _path(gram: Array, moment: Array, penalties: Array, daily: Regression | None) -> tuple[Array, Array]:
     metric = jnp.abs(gram).sum(-1)
     metric = jnp.maximum(metric, 1e-14 * metric.max())  # a block in which nobody is infected has no loss
-    descent = optax.sgd(1.0)
 
-    def gradient(rates: Array) -> Array:
-        if daily is None:
-            return jnp.sum(gram * rates[:, None], axis=-1) - moment
+    def by_optax(start: Array, penalty: Array) -> tuple[Array, tuple]:
         model = partial(regression_model, daily, len(gram), 1.0)
-        return jax.grad(lambda at: misfit(model, {"rates": at, "effect": jnp.zeros(())}))(rates)
+
+        def nearest(target: Array, weight: Array) -> tuple[Trend, Array]:
+            rates = fuse(target.reshape(-1, 2), weight.reshape(-1, 2), penalty)
+            steps = jnp.diff(rates, axis=0, prepend=0).ravel()
+            trend = Trend(rates.ravel(), jnp.array(True), jnp.array(0), steps, 0 * steps, steps != 0)
+            return trend, penalty * jnp.abs(steps).sum()
+
+        def loss(rates: Array) -> Array:
+            return misfit(model, {"rates": rates.reshape(-1, 2), "effect": jnp.zeros(())})
+
+        tolerance = 1e-16 * jnp.sum(moment**2 / metric)
+        found = descend(
+            loss, nearest, 0 * start.ravel(), tolerance=tolerance, curvature=lambda _: metric.ravel()
+        )
+        return start, (found.path.reshape(-1, 2), found.converged)
 
     def solve(start: Array, penalty: Array) -> tuple[Array, tuple]:
         def step(state: tuple) -> tuple:
             rates, ahead, streak, count, _ = state
-            updates, _ = descent.update(gradient(ahead) / metric, descent.init(ahead))
-            new = fuse(ahead + updates, metric, penalty)
+            new = fuse(ahead - (jnp.sum(gram * ahead[:, None], axis=-1) - moment) / metric, metric, penalty)
             streak = jnp.where(jnp.sum(metric * (ahead - new) * (new - rates)) > 0, 0, streak + 1)  # restart
             done = jnp.abs(new - ahead).max() <= 1e-9 * jnp.abs(new).max()
             return new, new + streak / (streak + 3) * (new - rates), streak, count + 1, done
@@ -73,7 +84,7 @@ def _path(gram: Array, moment: Array, penalties: Array, daily: Regression | None
         state = jax.lax.while_loop(lambda x: ~x[4] & (x[3] < _MAX_STEPS), step, (start, start, 0, 0, False))
         return state[0], (state[0], state[4])
 
-    return jax.lax.scan(solve, jnp.zeros_like(moment), penalties)[1]
+    return jax.lax.scan(solve if daily is None else by_optax, jnp.zeros_like(moment), penalties)[1]
 
 
 def fuse(target: Float[Array, "blocks 2"], weight: Float[Array, "blocks 2"], penalty: Array) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
@@ -11,7 +12,18 @@ from numpy.typing import NDArray
 from numpyro.infer import NUTS, init_to_uniform
 from numpyro.infer.reparam import Reparam
 
-from bayesepi_models.sir import COPIED_NOISE, MAX_SHIFT, Design, Flows, Guess, Windows, noise_sd, sir_model
+from bayesepi_models.priors import Priors, bounds
+from bayesepi_models.sir import (
+    COPIED_NOISE,
+    MAX_SHIFT,
+    BothRates,
+    Design,
+    Flows,
+    Guess,
+    Windows,
+    noise_sd,
+    sir_model,
+)
 
 from ..diagnostics import Diagnostics
 from ..programs import pad, padded_length
@@ -30,7 +42,14 @@ class Sampled(NamedTuple):
 
 
 def design_of(
-    system: System, changes: Sequence[int], *, copies: NDArray, shift: int, order: int | None, removals: bool
+    system: System,
+    changes: Sequence[int],
+    *,
+    copies: NDArray,
+    shift: int,
+    order: int | None,
+    removals: bool,
+    priors: Priors,
 ) -> Design:
     """Rows that are `copies` stay out of the likelihood, where they would pass for errors that never change."""
     flows, (guess, errors) = flows_of(system.without(copies)), _guess(flows_of(system), changes)
@@ -44,7 +63,7 @@ def design_of(
     windows = windows_around(
         changes, len(errors), shift=shift, order=lags, count=len(changes), beyond=len(errors)
     )
-    return Design(flows, windows, guess, np.arange(lags) < order, np.array(removals))
+    return Design(flows, windows, guess, np.arange(lags) < order, np.array(removals), priors)
 
 
 def sample(design: Design, *, seed: int, chains: int, draws: int, max_draws: int | None) -> Sampled:
@@ -134,11 +153,15 @@ class _AboutTheGuess(Reparam):
     def __init__(self, guess: Guess) -> None:
         self.guess = guess
 
-    def __call__(self, name: str, fn: dist.Distribution, obs: Any) -> tuple[None, Any]:
+    def __call__(self, name: str, fn: BothRates, obs: Any) -> tuple[None, Any]:
         free = numpyro.sample("free_rates", dist.Normal(0, 1).expand(fn.shape()).mask(False))
-        place = free + self.guess.rates / self.guess.rate_sd
-        rates = self.guess.rate_sd * jax.nn.softplus(place)
-        numpyro.factor("rate_prior", (jax.nn.log_sigmoid(place) + fn.log_prob(rates)).sum())
+        least, most = jnp.array([bounds(prior.support) for prior in fn.each], float).T
+        place = free + (self.guess.rates - least).clip(0) / self.guess.rate_sd
+        above = self.guess.rate_sd * jax.nn.softplus(place)
+        squeeze = 1 / (1 + above / (most - least))  # under a prior's upper bound, if it has one
+        rates = least + above * squeeze
+        log_jacobian = jax.nn.log_sigmoid(place) + 2 * jnp.log(squeeze)
+        numpyro.factor("rate_prior", (log_jacobian + fn.log_prob(rates)).sum())
         return None, rates
 
 

@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ..parts import Event, Now, Part, Prior, State, fading, part
+from ..parts import Event, Now, Part, State, fading, part
+from ..priors import Positive, Prior
 
 
 @part
@@ -14,10 +15,10 @@ class Backlogs(Part):
         "ascertainment": Prior(
             "sd of the daily steps in the log of the share that is reported on time", 0.021, 0.86
         ),
-        "holdup_days": Prior("days in which they fade", 1.9),
+        "holdup_days": Positive("days in which they fade", 1.9),
         "holdup_odds": Prior("daily odds of a hold-up", 0.0077),
         "holdup_depth": Prior("mean fall in the log of the reports, in a hold-up", 0.55),
-        "backlog_days": Prior("days in which a backlog is cleared", 2.3),
+        "backlog_days": Positive("days in which a backlog is cleared", 2.3),
         "backlog_odds": Prior("odds that what was held back is reported later", 6.9),
     }
 

@@ -12,7 +12,8 @@ import numpyro.distributions as dist
 from jax.scipy.stats import norm
 from jaxtyping import Array, Float
 
-from ..parts import Event, Normal, Now, Part, Prior, State, part
+from ..parts import Event, Normal, Now, Part, State, part
+from ..priors import Prior
 
 COPIES_AT_LIMIT = 3.0  # with this many in a test, 95% of tests find one
 # In place of the priors of `Lulls`: noise that lasts some days.

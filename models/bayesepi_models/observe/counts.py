@@ -15,7 +15,8 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int
 
 from ..counts import poisson_counts
-from ..parts import Event, Fraction, Normal, Now, Part, Prior, State, part
+from ..parts import Event, Normal, Now, Part, State, part
+from ..priors import Other, Positive, Prior
 from ..renewal import LEAST_DISPERSION
 
 FEW = 10.0  # cases, below which a weekday's share of the reports shows little
@@ -61,11 +62,16 @@ class Counts(Part):
         "dump_odds": Prior("odds that a report is wholly out of line, as a dump of old cases is", 0.002),
         "dump_sd": Prior("sd of the log of such a report", 2.5),
         "opening_odds": Prior("odds that the first report is a total of days before the series", 0.2),
-        "empty_share": Fraction("share of an empty day's cases that the next report holds", 0.3, 0.3),
+        "empty_share": Other(
+            "share of an empty day's cases that the next report holds",
+            dist.Beta,
+            (0.3, 0.3),
+            dist.constraints.unit_interval,
+        ),
         "blank_odds": Prior("odds that nothing is published, on a day like any other", 0.0082, 1.5),
         "first_blank_odds": Prior("the same odds in the first week", 0.03),
-        "after_blank": Prior("factor on those odds after a zero", 3.0),
-        "blank_habit": Prior("factor if that weekday had zeros in all of the last three weeks", 1300.0),
+        "after_blank": Positive("factor on those odds after a zero", 3.0),
+        "blank_habit": Positive("factor if that weekday had zeros in all of the last three weeks", 1300.0),
     }
 
     def states(self) -> list[State]:

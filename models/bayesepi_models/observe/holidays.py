@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from ..parts import Normal, Now, Part, Prior, State, part
+from ..parts import Normal, Now, Part, State, part
+from ..priors import Prior
 
 _CATCH_UP = np.array([1, 2])  # days after a holiday
 

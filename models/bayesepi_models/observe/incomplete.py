@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from ..parts import Event, Now, Part, Prior, State, part
+from ..parts import Event, Now, Part, State, part
+from ..priors import Positive, Prior
 
 _REACH = 20  # days before the last report
 
@@ -14,7 +15,7 @@ class Incomplete(Part):
 
     target = "reporting"
     priors = {
-        "late_days": Prior("days back in which a shortfall in the last reports fades", 1.3),
+        "late_days": Positive("days back in which a shortfall in the last reports fades", 1.3),
         "late_odds": Prior("odds that the last reports are a little short", 0.077),
         "late_depth": Prior("mean shortfall in the log of the last day's, if so", 0.064),
         "short_odds": Prior("odds that they are far short", 0.01),

@@ -2,14 +2,15 @@
 
 from jaxtyping import Array
 
-from ..parts import Event, Now, Part, Prior, State, fading, part
+from ..parts import Event, Now, Part, State, fading, part
+from ..priors import Positive, Prior
 
 
 @part
 class Lulls(Part):
     target = "reporting"
     priors = {
-        "lull_days": Prior("days in which a spell fades", 16.0),
+        "lull_days": Positive("days in which a spell fades", 16.0),
         "spell": Prior("sd of its daily steps", 0.0084),
         "lull_odds": Prior("daily odds that a lull begins", 0.0027),
         "lull_depth": Prior("mean fall in the log of the reports as it does", 0.44),

@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..parts import Event, Now, Part, Prior, State, part
+from ..parts import Event, Now, Part, State, part
+from ..priors import Prior
 
 
 @part

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..parts import Event, Normal, Now, Part, Prior, State, part
+from ..parts import Event, Normal, Now, Part, State, part
+from ..priors import Prior
 from .counts import FEW
 
 

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..parts import Event, Normal, Now, Part, Prior, State, part
+from ..parts import Event, Normal, Now, Part, State, part
+from ..priors import Positive, Prior
 
 MOST = 40.0  # the log of more infections than there could be; it keeps wild draws finite
 
@@ -28,8 +29,8 @@ class Infections(Part):
     priors = {
         "superspreading": Prior("sd of a day's infections, for the root of each one expected", 0.8, 0.9),
         "transmission": Prior("sd of the noise in the log of each day's infections", 0.0069, 1.2),
-        "background": Prior("infections a day that no known case explains", 0.01),
-        "embers": Prior("infections a day that keep the chains going through a gap in the reports", 1.0),
+        "background": Positive("infections a day that no known case explains", 0.01),
+        "embers": Positive("infections a day that keep the chains going through a gap in the reports", 1.0),
         "cluster_odds": Prior("daily odds of a cluster that is brought in or found", 0.01),
     }
 

@@ -2,7 +2,8 @@
 
 from jaxtyping import Array
 
-from ..parts import Event, Now, Part, Prior, State, fading, part
+from ..parts import Event, Now, Part, State, fading, part
+from ..priors import Positive, Prior
 
 
 @part
@@ -10,7 +11,7 @@ class Jumps(Part):
     target = "log_rt"
     priors = {
         "level_sd": Prior("sd of the lasting part of log Rt at the start", 0.3, 0.8),
-        "jump_days": Prior("days in which a jump fades", 30.0, 0.7),
+        "jump_days": Positive("days in which a jump fades", 30.0, 0.7),
         "shift_odds": Prior("daily odds of a small jump in log Rt", 0.0047),
         "shift_sd": Prior("sd of a small jump", 0.16),
         "jump_odds": Prior("daily odds of a large jump", 0.0034),

@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ..parts import Normal, Now, Part, Prior, State, part
+from ..parts import Normal, Now, Part, State, part
+from ..priors import Prior
 
 
 @part

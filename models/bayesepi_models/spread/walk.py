@@ -2,7 +2,8 @@
 
 from jaxtyping import Array
 
-from ..parts import Event, Now, Part, Prior, State, fading, part
+from ..parts import Event, Now, Part, State, fading, part
+from ..priors import Positive, Prior
 
 
 @part
@@ -10,9 +11,9 @@ class Walk(Part):
     target = "log_rt"
     priors = {
         "walk": Prior("sd of the daily steps in log Rt", 0.048, 0.7),
-        "walk_days": Prior("days in which they fade", 26.0, 0.45),
+        "walk_days": Positive("days in which they fade", 26.0, 0.45),
         "scale": Prior("sd of the daily steps in the slope of log Rt", 0.0025, 0.33),
-        "slope_days": Prior("days in which the slope fades", 14.0),
+        "slope_days": Positive("days in which the slope fades", 14.0),
         "feedback": Prior("daily pull on the slope, against log Rt", 0.002),
         "kink_odds": Prior("daily odds of a kink in the slope", 0.0021),
         "kink_sd": Prior("sd of a kink", 0.029),

@@ -16,7 +16,8 @@ from bayesepi_inference.engine.predictive import forecast, pointwise
 from bayesepi_inference.engine.settling import Problem
 from bayesepi_models.model import Model
 from bayesepi_models.numpyro_form import numpyro_model
-from bayesepi_models.parts import Event, Part, Prior, State, part
+from bayesepi_models.parts import Event, Part, State, part
+from bayesepi_models.priors import Prior
 
 DAYS, STEP, ERROR = 24, 0.05, 0.05
 JUMP, JUMP_DAYS = Event("jump", 0.05, 0.2, 0.8), (19, 20, 21, 22)

@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 import bayesepi as be
-from bayesepi_models.parts import Prior
+from bayesepi_models.priors import Prior
 
 
 def test_the_manuals_table_has_the_models_priors():

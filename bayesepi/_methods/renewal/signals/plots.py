@@ -17,9 +17,9 @@ def panels(found: SignalsRt, forecast: Forecast | None, level: float) -> Axes:
     *above, last = plotting.panels(shown + 1)
     last.figure.set_size_inches(9, 3.5 + 1.9 * shown)  # type: ignore[union-attr]
     for name, ax in zip(found.fitted, above, strict=False):
-        if forecast is not None and forecast.history.name == name:
-            plotting.draw_band(ax, forecast.to_frame(level=level), label="forecast", colour=plotting.ORANGE)
         _signal(found, name, ax, level)
+        if forecast is not None and forecast.history.name == name:
+            plotting.draw_forecast(ax, forecast.to_frame(level=level))
     if found.share is not None:
         plotting.draw_band(above[-1], found.frame("share_reported", level), colour=plotting.GREEN)
         above[-1].set_ylim(bottom=0)
@@ -34,6 +34,8 @@ def _signal(found: SignalsRt, name: str, ax: Axes, level: float) -> None:
     below = signal.values <= (-1 if signal.limit is None else signal.limit)
     reported = signal.spans > 0
     plotting.draw_points(ax, values[reported & ~below], label="reported")
+    if signal.odd is not None:
+        plotting.draw_doubted(ax, values[reported & signal.odd])
     if (reported & below).any():
         ax.plot(
             values[reported & below],

@@ -1,0 +1,49 @@
+"""The few of a trend filter's knots that its path needs, once the noise in the counts is allowed for.
+
+Poisson cross-validation takes all noise beyond Poisson's for changes in Rt, and so on real counts it leaves a knot on
+most days.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+_PRICE = 3.0  # of a knot, in squared standard errors for each log of the days
+_LEAST_NOISE = 0.03  # in log Rt: a smaller bend does not matter, however sure it is
+_SAME_CHANGE = 7  # days: a step in Rt takes two kinks
+
+
+def changes_among(knots: NDArray, log_rt: NDArray, variance: NDArray, degree: int) -> NDArray:
+    """`variance` is that of each day's log count, and infinite where there is none.
+
+    The knots are added and dropped one by one, while that lowers the misfit of a spline by more than their price.
+    """
+    days = np.flatnonzero(np.isfinite(variance))
+    if len(days) < 2 * _SAME_CHANGE:
+        return knots[:0]
+    knots = knots[(knots > days[3]) & (knots < days[-3])]  # the last reports cannot tell a change from noise
+    weight = (variance[days] + _LEAST_NOISE**2) ** -0.5
+    # A week's median drops weekdays and dumps, and keeps steps. The ends are carried on as they began.
+    y = weight * median_filter(log_rt[days], 7, mode="mirror")
+    since = (days[:, None] - knots) / len(days)
+    hinges = weight[:, None] * (since >= 0) * since**degree
+    base, price = weight[:, None] * np.vander(days / len(days), degree + 1), _PRICE * np.log(len(days))
+
+    def gains(chosen: list[int]) -> NDArray:
+        basis = np.linalg.qr(np.c_[base, hinges[:, chosen]])[0]
+        rest = hinges - basis @ (basis.T @ hinges)
+        return (y @ rest) ** 2 / (np.sum(rest**2, 0) + 1e-18 * np.sum(hinges**2, 0))
+
+    def losses(chosen: list[int]) -> NDArray:
+        inverse = np.linalg.pinv(np.c_[base, hinges[:, chosen]])[degree + 1 :]
+        return (inverse @ y) ** 2 / np.sum(inverse**2, 1)
+
+    chosen: list[int] = []
+    # Below the price for a while, since one kink of a step gains little without the other.
+    while len(chosen) < len(knots) and (found := gains(chosen)).max() > price / 8:
+        chosen.append(int(found.argmax()))
+    while chosen and (found := losses(chosen)).min() < price:
+        chosen.pop(int(found.argmin()))
+    kept = np.sort(knots[chosen])
+    groups = np.split(kept, 1 + np.flatnonzero(np.diff(kept) >= _SAME_CHANGE)) if chosen else []
+    return np.array([knots[abs(knots - group.mean()).argmin()] for group in groups], int)
