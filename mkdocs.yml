@@ -16,6 +16,7 @@ nav:
       - forecasts.md
       - hub-forecasts.md
       - trust.md
+      - priors.md
   - Reference:
       - reading.md
       - results.md

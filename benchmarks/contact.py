@@ -100,7 +100,7 @@ def coverage() -> None:
             posterior = simulated_model(cases[:-14]).sample(seed=seed, prior=prior)
             band = posterior.to_frame().dropna()
             truth = np.exp(trend[100 - len(band) : 100])
-            low, high = posterior.forecast(14).draws.sum().quantile([0.025, 0.975])
+            low, high = posterior.forecast(14, paper_rule=True).draws.sum().quantile([0.025, 0.975])
             inside = (band["lower"] <= truth) & (truth <= band["upper"])
             rows.append([inside.mean(), low <= cases[-14:].sum() <= high, posterior.converged])
         print(

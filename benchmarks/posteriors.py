@@ -7,6 +7,7 @@ from functools import partial
 
 import arviz as az
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
 from numpyro.infer import MCMC, NUTS, DiscreteHMCGibbs, Predictive, init_to_median
@@ -22,60 +23,60 @@ from bayesepi_inference.sir import posterior as sir
 from bayesepi_models.piecewise import Scales
 
 from .common import main
+from .workflow import CHANGED
 
 COUNTS = be.datasets.simulated()
+CHAINS = 16  # of stock NumPyro
 RUNS, KEPT = 100, 49  # the kept draws leave 50 ranks, in ten bins
 
 
 def compare(name, ours, kernel, sites, draws):
-    mcmc = MCMC(
-        kernel,
-        num_warmup=1000,
-        num_samples=draws,
-        progress_bar=False,
-        num_chains=4,
-        chain_method="sequential",
-    )
-    with jax.enable_x64(True):
-        mcmc.run(jax.random.key(0))
-    theirs, scores = mcmc.get_samples(group_by_chain=True), []
-    for site in sites:
-        shape = (
-            np.log if site in ("noise", "size") else np.asarray
+    """A stock chain changes its discrete sites so rarely that its own ESS flatters it. So its error is between chains."""
+    mcmc = MCMC(kernel, num_warmup=500, num_samples=draws, progress_bar=False)
+
+    def chain(key):
+        mcmc.run(key)
+        return {site: shaped(site, mcmc.get_samples()[site]).mean(0) for site in sites}
+
+    def shaped(site, values):
+        return (
+            jnp.log(values) if site in ("noise", "size") else values
         )  # their tails are too long for means to settle
-        both = [az.convert_to_dataset(shape(np.asarray(x))) for x in (ours[site], theirs[site])]
-        difference = both[0].mean(("chain", "draw")) - both[1].mean(("chain", "draw"))
-        scores += list(np.ravel((difference / np.hypot(*map(az.mcse, both))).x))
-    print(
-        f"{name}: {len(scores)} means, largest |z| {np.abs(scores).max():.1f}, sd of z {np.std(scores):.2f}",
-        flush=True,
-    )
+
+    with jax.enable_x64(True):
+        theirs, scores = jax.device_get(jax.lax.map(chain, jax.random.split(jax.random.key(0), CHAINS))), []
+        for site in sites:
+            own = az.convert_to_dataset(np.asarray(shaped(site, ours[site])))
+            error = np.hypot(az.mcse(own).x, stats.sem(theirs[site]))
+            scores += list(np.ravel((own.mean(("chain", "draw")).x - theirs[site].mean(0)) / error))
+    print(f"{name}: {len(scores)} means, largest |z| {np.abs(scores).max():.1f}", flush=True)
 
 
 def agreement() -> None:
+    """Each under a prior that is not its usual one, and ContactTrend under its usual ones too."""
     short = COUNTS["2021-02-05":"2021-02-24"]
+    contact = partial(be.ContactTrend, short["cases"], 1e6, infectious_days=3)
     models = {
-        "ContactTrend": be.ContactTrend(short["cases"], 1e6, infectious_days=3),
-        "GrowthPhases": be.GrowthPhases.from_series(np.log(short["cases"])),
+        "ContactTrend, as usual": contact(),
+        "ContactTrend": contact(priors=CHANGED["ContactTrend"]),
+        "GrowthPhases": be.GrowthPhases.from_series(np.log(short["cases"]), priors=CHANGED["GrowthPhases"]),
     }
     for name, model in models.items():
         found = estimate_of(model.sample(draws=4000))
         ours = dict(found.parameters(), trend=found.trend[..., -len(found.y) :])
         kernel = DiscreteHMCGibbs(NUTS(model.numpyro_model(), dense_mass=True, max_tree_depth=8))
-        compare(name, ours, kernel, ["noise", "autocorrelation", "size", "trend"], 20_000)
-    model = be.FractionalUC(COUNTS[:45], 1e6)
+        compare(name, ours, kernel, ["noise", "autocorrelation", "size", "trend"], 3000)
+    model = be.FractionalUC(COUNTS[:45], 1e6, priors=CHANGED["FractionalUC"])
     ours, kernel = (
         estimate_of(model.sample(draws=2000)).parameters(),
         NUTS(model.numpyro_model(), target_accept_prob=0.9),
     )
-    compare("FractionalUC", ours, kernel, ["d", "shock_sd", "noise_sd", "mean"], 1000)
-    model, options = (
-        be.HybridSIR(COUNTS[:60], 1e6),
-        {"change_points": ["2021-02-12"], "max_shift": 3, "var_order": 1},
-    )
+    compare("FractionalUC", ours, kernel, ["d", "shock_sd", "noise_sd", "mean"], 200)
+    model = be.HybridSIR(COUNTS[:60], 1e6, priors=CHANGED["HybridSIR"])
+    options = {"change_points": ["2021-02-12"], "max_shift": 3, "var_order": 1}
     ours = estimate_of(model.sample(draws=2000, **options)).parameters()
     kernel = NUTS(model.numpyro_model(**options), init_strategy=init_to_median)
-    compare("HybridSIR", ours, kernel, ["transmission_rates", "recovery_rates", "noise", "noise_power"], 1000)
+    compare("HybridSIR", ours, kernel, ["transmission_rates", "recovery_rates", "noise", "noise_power"], 200)
 
 
 def calibrate(name, model, observed, sample, sites) -> None:
@@ -95,8 +96,8 @@ def calibrate(name, model, observed, sample, sites) -> None:
 
 def piecewise_draws(model, y, seed):
     series, settings = model.args[0], model.keywords
-    scales = Scales(series.scale, series.change_scale, series.regressors, series.concentration)
-    padded = as_series(series.y, scales, series.kinds, series.log_prior)[0]
+    scales = Scales(series.scale, series.change_scale, series.regressors, np.ones(()))
+    padded = as_series(series.y, scales, series.kinds, series.log_prior, series.priors)[0]
     padded = padded._replace(
         y=np.pad(y - settings["centre"], (0, len(padded.y) - len(y))), start_variance=series.start_variance
     )
@@ -108,9 +109,9 @@ def piecewise_draws(model, y, seed):
 
 
 def fractional_draws(model, y, seed):
-    (series, scale), padding = model.args, (0, 64 - len(y))
+    (series, scale, priors), padding = model.args, (0, 64 - len(y))
     series = series._replace(values=np.pad(y, padding), inside=np.pad(series.inside, padding))
-    return fractional.sample(series, scale, seed=seed, chains=1, draws=250, max_draws=None).parameters
+    return fractional.sample(series, scale, priors, seed=seed, chains=1, draws=250, max_draws=None).parameters
 
 
 def sir_draws(model, flows, seed):

@@ -33,7 +33,7 @@ def fading_cases(found: Estimate, days: int, rng: np.random.Generator) -> NDArra
     now, course, cases = present(found), found.checked, found.observed["cases"]
     assert course is not None
     expected = np.median(course.expected, axis=0)
-    ends = now.last - 7 * np.arange(min(_PAST_WEEKS, (now.last - 6) // 7))
+    ends = range(now.last, 12, -7)[:_PAST_WEEKS]
     past = np.array([weekly_growth(expected, end, 2) for end in ends])
     weeks = np.nan_to_num(cases.to_numpy()[: now.last + 1]).clip(0)[::-1][
         : 7 * min(_PATTERN_WEEKS, (now.last + 1) // 7)

@@ -48,7 +48,7 @@ class Comparison:
             "behind": logs.sub(logs[logs.mean().idxmin()], axis=0),
             "wis": by_origin["wis"],
         }
-        columns = {}
+        columns: dict[str, pd.Series] = {}
         for name, each in scores.items():
             columns |= {name: each.mean(), f"{name}_se": _standard_error(each, self.scores["horizon"].max())}
         groups = self.scores.groupby("model")
@@ -126,7 +126,9 @@ def compare(
 
 
 def _as_backtest(name: str, given: Any) -> dict[str, Any]:
-    bound = partial(given.sample if isinstance(given, Method) else given if callable(given) else object)
+    bound = partial(
+        given if inspect.ismethod(given) or isinstance(given, partial) else getattr(given, "sample", object)
+    )
     model, call = getattr(bound.func, "__self__", None), getattr(bound.func, "__name__", "")
     if not isinstance(model, Method) or call not in _CALLS:
         raise InputError(

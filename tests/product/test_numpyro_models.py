@@ -8,11 +8,10 @@ import statsmodels.api as sm
 from numpyro import handlers
 from numpyro.infer import MCMC, NUTS, DiscreteHMCGibbs, Predictive, log_likelihood
 from numpyro.infer.util import log_density
-from scipy import optimize, stats
+from scipy import optimize
 
 import bayesepi as be
 from bayesepi._results.result import estimate_of
-from bayesepi_models import piecewise
 
 COUNTS = be.datasets.simulated()[:60]
 MODELS = {
@@ -147,20 +146,3 @@ def test_the_sirs_estimate_is_a_mode():
     theirs = sm.OLS(system.response.ravel(), np.c_[columns, system.spatial.ravel()]).fit().ssr
     assert mode.converged and mode.change_points.equals(direct.change_points) and len(mode.change_points)
     assert [mode.objective, direct.objective] == pytest.approx([theirs] * 2, abs=1e-5)
-
-
-@pytest.mark.slow
-def test_the_priors_of_the_piecewise_model_are_those_of_its_kernel(x64):
-    model, differences = be.ContactTrend(COUNTS, 1e6).numpyro_model(), []
-    sites = handlers.trace(handlers.seed(model, 0)).get_trace()
-    for free in stats.norm.rvs(size=(3, 3), random_state=0):
-        values = piecewise.constrain(free)
-        jacobian = free[0] + free[2] + np.log1p(-(values.autocorrelation**2))
-        drawn = {
-            "noise": values.noise,
-            "size": values.size,
-            "autocorrelation_share": (1 + values.autocorrelation) / 2,
-        }
-        ours = sum(sites[name]["fn"].log_prob(value) for name, value in drawn.items())
-        differences.append(ours + jacobian - piecewise.log_prior(model.args[0], free))
-    np.testing.assert_allclose(differences, differences[0])

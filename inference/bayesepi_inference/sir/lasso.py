@@ -56,6 +56,7 @@ def _path(gram: Array, moment: Array, penalties: Array, daily: Regression | None
     metric = jnp.maximum(metric, 1e-14 * metric.max())  # a block in which nobody is infected has no loss
 
     def by_optax(start: Array, penalty: Array) -> tuple[Array, tuple]:
+        assert daily is not None
         model = partial(regression_model, daily, len(gram), 1.0)
 
         def nearest(target: Array, weight: Array) -> tuple[Trend, Array]:

@@ -4,6 +4,7 @@ from itertools import product
 
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from numpyro import handlers
 from numpyro.diagnostics import effective_sample_size
@@ -60,10 +61,15 @@ def stock_nuts():
 
 
 def test_the_means_are_those_of_stock_nuts():
-    """On small counts, where the expansion is at its worst. NUTS cannot move the events, so there are none."""
+    """On small counts, where the expansion is at its worst. NUTS cannot move the events, so there are none.
+
+    One prior is of another family than its usual one.
+    """
     counts = np.random.default_rng(0).poisson(np.linspace(2, 9, DAYS) * (np.arange(DAYS) % 7 != 3))
     never = {name: 0.0 for name in with_every_part(counts).model.priors if name.endswith("_odds")}
-    problem = with_every_part(counts, **never | {"blank_odds": 0.02, "backlog_odds": 1.0})
+    problem = with_every_part(
+        counts, **never | {"blank_odds": 0.02, "backlog_odds": 1.0, "walk": dist.Gamma(4.0, 100.0)}
+    )
     how = {"chains": 1, "draws": 3000, "max_draws": 3000, "seed": 0}
     stock = run_chains(stock_nuts, problem.model, watch=lambda sites: [sites["log_rt"]], **how).draws
     ours = sample(problem, chains=1, draws=40_000, max_draws=40_000)

@@ -11,8 +11,9 @@ from numpyro.infer.util import log_density
 from scipy import special, stats
 
 import bayesepi as be
+from bayesepi_inference.engine.leaving_out import given_the_rest
 from bayesepi_inference.engine.posterior import approximate, sample
-from bayesepi_inference.engine.predictive import forecast, pointwise
+from bayesepi_inference.engine.predictive import forecast, replicated
 from bayesepi_inference.engine.settling import Problem
 from bayesepi_models.model import Model
 from bayesepi_models.numpyro_form import numpyro_model
@@ -111,20 +112,39 @@ def test_the_forecast_runs_each_draw_on(toy):
     assert np.isnan(reports["gauge"][:, 1]).all()
 
 
-def test_a_reports_likelihood_has_its_own_noise_and_events_integrated_out(toy):
+def test_a_replicated_report_has_its_own_noise_and_events(toy):
     posterior = approximate(toy, draws=4096)
-    means, noise = (
-        posterior.quantities["gauge_mean"],
-        np.hypot(posterior.ending.params["noise"], ERROR)[:, None],
+    means, odds = posterior.quantities["gauge_mean"], BLIP.odds * np.isin(np.arange(DAYS), BLIP_DAYS)
+    spread = np.sqrt(
+        np.mean(posterior.ending.params["noise"] ** 2) + ERROR**2 + odds / (1 + odds) * BLIP.sd**2
     )
-    replicated, found = pointwise(posterior.ending, "gauge", means, VALUES, seed=0)
-    odds = BLIP.odds * np.isin(np.arange(DAYS), BLIP_DAYS)
-    density = stats.norm(means, noise).pdf(VALUES) + odds * stats.norm(means, np.hypot(noise, BLIP.sd)).pdf(
-        VALUES
+    np.testing.assert_allclose(
+        np.std(replicated(posterior.ending, "gauge", means, seed=0) - means, 0), spread, rtol=0.1
     )
-    np.testing.assert_allclose(found, np.log(density / (1 + odds)), atol=1e-4)
-    spread = np.sqrt(np.mean(noise**2) + odds / (1 + odds) * BLIP.sd**2)
-    np.testing.assert_allclose(np.std(replicated - means, axis=0), spread, rtol=0.1)
+
+
+@part
+class Eventful(Level, Gauge):
+    """Both parts, with their events on one day alone."""
+
+    priors = Gauge.priors
+
+    def states(self):
+        (level,), (gauge,) = Level.states(self), Gauge.states(self)
+        return [level._replace(events=on((21,), JUMP)), gauge._replace(events=on((21,), BLIP))]
+
+
+def test_a_reports_likelihood_given_the_rest_is_that_of_dense_algebra():
+    noise, after, rest = 0.13, np.tri(DAYS), np.arange(DAYS) != 21
+    today, none, joint, without = 1.0 * ~rest, np.zeros(DAYS), 0, 0
+    for odds, jump, blip in (1, none, none), (JUMP.odds, today, none), (BLIP.odds, none, today):
+        mean, level = after @ (jump * JUMP.mean), 1 + after * (STEP**2 + jump * JUMP.sd**2) @ after.T
+        covariance = level + np.diag(noise**2 + ERROR**2 + blip * BLIP.sd**2)
+        joint += odds * stats.multivariate_normal(mean, covariance).pdf(VALUES)
+        without += odds * stats.multivariate_normal(mean[rest], covariance[rest][:, rest]).pdf(VALUES[rest])
+    problem = Problem(Model.of([Eventful()], {"gauge": VALUES}), {}, DAYS - 1)
+    found = given_the_rest(problem, {"noise": np.array([noise])}, "gauge", seed=0)
+    assert found[0, 21] == pytest.approx(np.log(joint / without), abs=1e-3)
 
 
 def test_the_numpyro_model_has_the_density_that_was_written(toy, x64):

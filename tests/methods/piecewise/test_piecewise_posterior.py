@@ -21,14 +21,21 @@ STEPS, HINGES = (SINCE >= 0)[:, 1:-1], np.maximum(SINCE, 0)[:, 1:-1]
 
 def sampled(scales, **model):
     sampler = {"seed": 0, "chains": 2, "draws": 6000, "max_draws": None}
-    trend = Trend(Y, scales, expected_changes=0.25 * (DAYS - 2), **model)
+    trend = Trend(
+        Y,
+        scales,
+        expected_changes=0.25 * (DAYS - 2),
+        table=piecewise.prior_table(scales),
+        own_priors={},
+        **model,
+    )
     return sample_trend(trend, watch="trend", sampler=sampler, settings={}, skipped=0)[0]
 
 
 def dense(fields, uniform, jumps, kinks, precision=1.0):
     """Each row of `uniform` is a draw from the prior: the density of Y, the mean trend and the log noise."""
     arrays = fields["scales"]._asdict()
-    series, centre = as_series(Y, fields["scales"], fields["kinds"], fields["log_prior"])
+    series, centre = as_series(Y, fields["scales"], fields["kinds"], fields["log_prior"], {})
     noise, size = np.exp(1.5 * special.ndtri(uniform[:, :2])).T[..., None]
     rho = 2 * special.betaincinv(3, 3, uniform[:, 2, None]) - 1
     line, change = np.c_[np.ones(DAYS), np.arange(DAYS)], (size * arrays["change_scale"][1:-1]) ** 2

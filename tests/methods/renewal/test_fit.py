@@ -63,7 +63,7 @@ def test_the_fit_equals_cvxpy(degree):
     np.testing.assert_allclose(np.log(fit.to_frame()["estimate"]), path, atol=1e-4)
     assert fit.objective == pytest.approx(objective, abs=1e-4)
     knots = np.flatnonzero(np.abs(np.diff(path, degree + 1)) > 1e-6) + 1 + degree // 2
-    assert list(fit.change_points) == list(knots[knots > 1])
+    assert list(fit.knots) == list(knots[knots > 1])
 
 
 @pytest.mark.parametrize("degree", range(4))
@@ -187,3 +187,16 @@ def test_the_path_over_penalties_runs_from_a_line_through_the_chosen_fit():
     path = fit.penalty_path()
     np.testing.assert_allclose(path[fit.params["penalty"]], fit.to_frame()["estimate"])
     assert path.shape == (len(BALTIMORE), 50) and np.log(path.iloc[:, 0]).diff().diff().abs().max() < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("steps", [(), (35, 70)])
+def test_the_change_points_are_the_knots_that_stand_out_from_the_noise(steps, seed):
+    rt = np.array([1.1, 0.7, 1.3])[np.searchsorted(steps, np.arange(100), "right")]
+    noise = {"weekday": [0.6, 1.3, 1.2, 1.1, 1.1, 1.0, 0.7], "dispersion": 0.1}
+    interval = be.GenerationInterval.gamma(4.8, 2.3)
+    fit = be.Renewal(
+        be.datasets.simulate(rt, interval, seed=seed, initial=1000, **noise)["cases"], interval
+    ).fit()
+    assert len(fit.knots) > 50 and set(fit.change_points) <= set(fit.knots)
+    assert list(fit.index.get_indexer(fit.change_points)) == pytest.approx(list(steps), abs=3)
