@@ -67,7 +67,7 @@ def exact() -> None:
         tasks.flusight: slice(0, None, 10),
         tasks.hub: slice(0, None, 5),
     }
-    report(SAMPLE, some | dict.fromkeys((tasks.today, tasks.reported, tasks.scenarios), slice(None)))
+    report(SAMPLE, some | dict.fromkeys((tasks.today, tasks.reported), slice(None)))
 
 
 def cliffs() -> None:

@@ -41,7 +41,11 @@ def in_weeks(counts: pd.DataFrame) -> pd.DataFrame:
 def posterior(name: str, window: Window, weekly: bool = False) -> Any:
     """With too few draws for every one to converge, and for Rt the quick one."""
     model = MODELS[name](in_weeks(window.counts()) if weekly else window.counts(), window.population)
-    return model.approximate() if name == "Renewal" else model.sample(draws=250, max_draws=250)
+    return (
+        model.approximate()
+        if name == "Renewal"
+        else model.sample(draws=250, max_draws=250, chains=2 - weekly)
+    )
 
 
 def forecasts() -> None:

@@ -55,6 +55,11 @@ class Method:
         return usual(self._prior_table()) | self._own_priors
 
 
+def call_of(model: Method) -> tuple[tuple, dict[str, Any]]:
+    """The arguments that it was made with; none if it is of a plain series."""
+    return model._call
+
+
 def from_a_day_on(observed: pd.Series, first: int, paths: dict[str, NDArray], spread: int) -> PriorPredictive:
     """`paths` are (draw, day), from the position `first`. Those of rows that were `spread` are summed again."""
     check_kept(*next(iter(paths.values())).shape)

@@ -78,9 +78,8 @@ def _law(given: Any) -> dist.Distribution | float:
         for name, x in arguments_of(given).items()
     }
     low, high = bounds(given.support)
-    if not low < high or not all(
-        rule(arguments[name]) for name, rule in given.arg_constraints.items() if name in arguments
-    ):
+    rules = {name: x for name, x in given.arg_constraints.items() if not dist.constraints.is_dependent(x)}
+    if not low < high or not all(rule(arguments[name]) for name, rule in rules.items() if name in arguments):
         raise InputError(f"is {as_text(given)}, which is no distribution")
     return kind(**arguments)
 

@@ -100,6 +100,7 @@ def backtest(
     fast: bool = False,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
+    paper_rule: bool = False,
     **arguments: Any,
 ) -> Backtest:
     """Fit at rolling origins, forecast weekly totals and score them.
@@ -119,6 +120,7 @@ def backtest(
         fast: Call `Renewal`'s `approximate`, and not `sample`.
         seed: For `sample` and the forecasts.
         options: For `sample`, `fit` or `approximate`.
+        paper_rule: Forecast by the method's own rule, if it is one of the four that have one.
         **arguments: For the model's constructor, such as `interval=`.
     """
     if arguments.get("signals"):
@@ -134,7 +136,7 @@ def backtest(
             counts, origins, history, weeks=weeks, seed=seed, **{**(options or {}), **arguments}
         )
     recipe = Recipe.of(model, point, seed, options, fast=fast, **arguments)
-    return Backtest(*score_series(recipe, counts, origins, weeks, history, seed))
+    return Backtest(*score_series(recipe, counts, origins, weeks, history, seed, paper_rule))
 
 
 def _of_regions(data: Any, origins: int | Iterable[Any], history: int | None, **arguments: Any) -> Backtest:

@@ -13,7 +13,7 @@ from bayesepi._base import plotting
 from bayesepi._base.messages import InputError, plural, quietly, warn
 from bayesepi._base.plotting import Axes
 from bayesepi._data.counts import check_counts
-from bayesepi._methods.method import Method
+from bayesepi._methods.method import Method, call_of
 
 from .backtest import Backtest, backtest
 
@@ -90,6 +90,7 @@ def compare(
     weeks: int = 2,
     history: int | None = None,
     seed: int = 0,
+    paper_rule: bool = False,
 ) -> Comparison:
     """Rank models of one series by their forecasts from rolling origins. The other arguments are `backtest`'s.
 
@@ -110,7 +111,9 @@ def compare(
     for name, call in calls.items():
         try:
             with quietly():
-                backtests[name] = backtest(**call, origins=origins, weeks=weeks, history=history, seed=seed)
+                backtests[name] = backtest(
+                    **call, origins=origins, weeks=weeks, history=history, seed=seed, paper_rule=paper_rule
+                )
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         notes += [f"{name}: {note}" for note in backtests[name].notes]
@@ -134,7 +137,7 @@ def _as_backtest(name: str, given: Any) -> dict[str, Any]:
         raise InputError(
             f"{name!r} must be a model, such as Renewal(cases, interval), or its fit, approximate or sample."
         )
-    args, kwargs = model._call
+    args, kwargs = call_of(model)
     if not (args or kwargs):
         raise InputError(
             f"{name!r} is a model of a plain series, and only forecasts of counts can be compared."

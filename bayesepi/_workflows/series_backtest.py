@@ -15,6 +15,7 @@ from bayesepi._data.counts import Counts, check_counts
 from bayesepi._data.foreign import by_date
 from bayesepi._data.reading.history import History
 from bayesepi._results.bands import HUB_LEVELS
+from bayesepi._results.fading import FadingForecast
 from bayesepi._results.forecast import Forecast
 from bayesepi_inference import progress
 
@@ -33,7 +34,13 @@ class Scored(NamedTuple):
 
 
 def score_series(
-    recipe: Recipe, counts: Any, origins: int | Iterable[Any], weeks: int, history: int | None, seed: int
+    recipe: Recipe,
+    counts: Any,
+    origins: int | Iterable[Any],
+    weeks: int,
+    history: int | None,
+    seed: int,
+    paper_rule: bool,
 ) -> Scored:
     days, past = 7 * whole_number("weeks", weeks, least=1, most=52), _Past(by_date(counts), recipe, history)
     cases, period, totals = past.final.frame["cases"], past.final.period, past.final.weekly_totals()
@@ -59,7 +66,8 @@ def score_series(
                 failures[origin] = outcome.failure
                 continue
             with quietly():  # a past forecast is scored, and its caveat stays in its summary
-                forecasts[origin] = outcome.result.forecast(days, seed=seed)
+                rule = {"paper_rule": paper_rule} if isinstance(outcome.result, FadingForecast) else {}
+                forecasts[origin] = outcome.result.forecast(days, seed=seed, **rule)
             if not outcome.result.converged:
                 unconverged.append(origin)
     notes = [f"No forecast from {day_name(origin)}: {reason}" for origin, reason in sorted(failures.items())]

@@ -15,6 +15,7 @@ _MOST = 1e15  # cases a day, which NumPy can still draw
 class Present(NamedTuple):
     last_week: float  # its reports
     growth: float  # a day, into that week from the one before
+    onward: float  # and out of it
     error: float  # of the growth
     past_growth: NDArray  # the same for some earlier weeks
     weeks: NDArray  # (week, 7): the last reports, for their pattern
@@ -31,7 +32,7 @@ def fading_growth(now: Present, days: int, random: tuple[np.random.Generator, in
     shocks = (
         np.zeros((3, days + 3)) if random is None else random[0].standard_normal((3, random[1], days + 3))
     )
-    growth, rates = now.growth + now.error * shocks[0, ..., 0], []
+    growth, rates = now.onward + now.error * shocks[0, ..., 0], []
     for day in range(days + 3):
         growth = (
             growth * (1 - usual * (1 - DAMPING) * (day >= 3)) + usual**0.5 * GROWTH_SD * shocks[1, ..., day]

@@ -76,10 +76,10 @@ def test_check_asks_for_no_flag_to_use_releases_in_rt(run, tmp_path):
 
 
 @pytest.mark.parametrize("model", [be.ContactTrend, be.FractionalUC, be.HybridSIR, be.GrowthPhases])
-def test_a_few_weeks_are_refused_as_weekly_and_not_as_too_few(model):
-    weeks = pd.Series([30, 50, 40, 20, 10], pd.date_range("2024-01-07", periods=5, freq="7D"))
-    with pytest.raises(be.InputError, match="these are weekly"):
-        model(weeks) if model is be.GrowthPhases else model(weeks, population=1e6)
+def test_too_few_weeks_are_refused_with_the_number_that_is_needed(model):
+    weeks = pd.Series([300, 500], pd.date_range("2024-01-07", periods=2, freq="7D"))
+    with pytest.raises(be.InputError, match=r"[Aa]t least \d+"):
+        (model(weeks) if model is be.GrowthPhases else model(weeks, population=1e6)).fit()
 
 
 def test_the_reports_settings_are_not_in_pythons_spelling():

@@ -60,7 +60,7 @@ def test_the_table_has_each_priors_range(given, law):
         ({"walk": dist.Poisson(1.0)}, "continuous"),
         ({"walk": dist.HalfNormal(np.ones(2))}, "one number"),
         ({"walk": dist.LogNormal}, "continuous"),
-        ({"walk": dist.LogNormal(0, -1, validate_args=False)}, "no distribution"),
+        ({"walk": dist.Exponential(-1, validate_args=False)}, "no distribution"),
         ({"walk": "Uniform:2,1"}, "no distribution|NumPyro family"),
         ({"walk": "LogNormal:a"}, "NumPyro family"),
         ({"walk": "Bell:1"}, "NumPyro family"),

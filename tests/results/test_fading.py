@@ -30,7 +30,7 @@ def test_indias_steepest_rise_is_forecast_within_a_factor_of_two(name, data):
 
 def test_growth_fades_unless_it_has_been_steady():
     def last_growth(past):
-        now = Present(7000.0, 0.05, 0.001, np.array(past), np.exp(0.05 * np.arange(7))[None])
+        now = Present(7000.0, 0.05, 0.05, 0.001, np.array(past), np.exp(0.05 * np.arange(7))[None])
         return np.diff(np.log(fading_growth(now, 15, None)))[-1]
 
     assert last_growth([0.05] * 8) == pytest.approx(0.05)
@@ -38,7 +38,7 @@ def test_growth_fades_unless_it_has_been_steady():
 
 
 def test_the_days_without_a_report_recur():
-    now = Present(700.0, 0.0, 0.01, np.zeros(0), np.tile([0, 0, 700.0, 0, 0, 0, 0], (3, 1)))
+    now = Present(700.0, 0.0, 0.0, 0.01, np.zeros(0), np.tile([0, 0, 700.0, 0, 0, 0, 0], (3, 1)))
     drawn = fading_growth(now, 14, (np.random.default_rng(0), 500))
     assert list(np.flatnonzero(drawn.any(0))) == [2, 9] and np.median(drawn[:, 2]) == pytest.approx(
         700, rel=0.05

@@ -157,7 +157,10 @@ def test_a_forecast_that_explodes_says_so(jhu, region, start, end, fit):
 
 def test_a_forecast_that_falls_in_a_steep_rise_says_so(jhu):
     fit = be.GrowthPhases(jhu("South Africa", "2021-08-01", "2021-12-10")).fit()
-    assert "New cases are growing" in fit.summary() and "Do not rely" in fit.forecast().summary()
+    assert (
+        "New cases are growing" in fit.summary() and "Do not rely" in fit.forecast(paper_rule=True).summary()
+    )
+    assert fit.forecast(7).to_frame()["estimate"].sum() > fit.observed["cases"][-7:].sum()
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from bayesepi._base.destination import Destination
 from bayesepi._base.tables import write_table
 
 from ..model_choice import call, read_together, regions_call
-from ..options import Fast, Method, Out, People, Priors
+from ..options import Fast, Method, Out, PaperRule, People, Priors
 from ..renewal_options import Transmission
 from ..source import Source
 from ..terminal import print_notes, working
@@ -30,6 +30,7 @@ def backtest(
         int | None, Option(help="The days of past that each fit sees; by default, all.")
     ] = None,
     priors: Priors = None,
+    paper_rule: PaperRule = False,
 ) -> None:
     """Forecast from past dates, and score the forecasts against what followed.
 
@@ -49,7 +50,13 @@ def backtest(
     destination = Destination(out, files, source.files)
     with working(method.device):
         result = be.backtest(
-            counts=counts, origins=origins, weeks=weeks, history=history, **arguments, **method.priors(priors)
+            counts=counts,
+            origins=origins,
+            weeks=weeks,
+            history=history,
+            paper_rule=paper_rule,
+            **arguments,
+            **method.priors(priors),
         )
     with destination.writing() as folder:
         write_table(result.scores, folder / "scores.csv", index=False)

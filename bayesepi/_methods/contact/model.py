@@ -89,11 +89,11 @@ class ContactTrend(Method):
     @classmethod
     def from_series(cls, y: Any, *, priors: Mapping[str, Any] | None = None) -> Self:
         """The same filters for any real-valued series. The quantities are then `trend` and `slope`."""
-        checked, model = check_series(y, min_length=MIN_DAYS).on_days("ContactTrend"), cls.__new__(cls)
-        model._state, model._observed, model._notes = None, checked.frame, checked.notes
-        model._opening, model._window, model._settings = 0, 1, {}
-        model._take_priors(priors)
-        return model
+        checked, self = check_series(y, min_length=MIN_DAYS).on_days("ContactTrend"), cls.__new__(cls)
+        self._state, self._observed, self._notes = None, checked.frame, checked.notes
+        self._opening, self._window, self._settings = 0, 1, {}
+        self._take_priors(priors)
+        return self
 
     def fit(
         self,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesepi._data.counts import MAX_COUNT
-from bayesepi._results.fading import fading_cases
+from bayesepi._results.fading import fades, fading_cases
 from bayesepi._results.forecast import Forecast, ahead, doubted
 
 from .fields import NO_LOGISTIC, Lines, PhaseDraws, Phases, bridged
@@ -12,7 +12,7 @@ from .fields import NO_LOGISTIC, Lines, PhaseDraws, Phases, bridged
 
 def forecast(found: Lines | PhaseDraws, days: int, rng: np.random.Generator, paper_rule: bool) -> Forecast:
     history, lines = found.observed.iloc[:, 0], found if isinstance(found, Lines) else None
-    if found.of_counts and not (paper_rule or (lines and lines.extends_curve)):
+    if fades(found, paper_rule or bool(lines and lines.extends_curve)):
         cases = fading_cases(found, days, rng)
         return ahead(
             history, {"cases": cases, "cumulative": found.observed["cumulative"].iloc[-1] + cases.cumsum(-1)}

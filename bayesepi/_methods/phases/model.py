@@ -84,10 +84,10 @@ class GrowthPhases(Method):
     @classmethod
     def from_series(cls, y: Any, *, priors: Mapping[str, Any] | None = None) -> Self:
         """The same for any real-valued series, taken as it is. The quantities are then `trend` and `slope`."""
-        checked, model = check_series(y, min_length=MIN_DAYS).on_days("GrowthPhases"), cls.__new__(cls)
-        model._observed, model._notes, model._settings = checked.frame, checked.notes, {}
-        model._take_priors(priors)
-        return model
+        checked, self = check_series(y, min_length=MIN_DAYS).on_days("GrowthPhases"), cls.__new__(cls)
+        self._observed, self._notes, self._settings = checked.frame, checked.notes, {}
+        self._take_priors(priors)
+        return self
 
     def test(
         self,

@@ -102,7 +102,9 @@ def trend_filter(cases: Cases, penalty: float | None, rule: str, settings: dict[
     penalty = number("penalty", penalty)
     fitted = fitting.fit(clean.design, reports, penalty, degree=degree, solver=settings["solver"])
     daily = totals.spread(clean.design.counts, clean.design.spans)
-    variance = np.where(unknown_days(clean.design), np.inf, log_variance(daily))
+    variance = np.where(
+        unknown_days(clean.design) | flags.early_days(clean.design.intervals), np.inf, log_variance(daily)
+    )
     changes = changes_among(fitted.knots, np.log(fitted.rt), variance, degree)
     found = TrendFilter(
         knots=clean.shown(fitted.knots),

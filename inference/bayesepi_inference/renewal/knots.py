@@ -21,10 +21,9 @@ def changes_among(knots: NDArray, log_rt: NDArray, variance: NDArray, degree: in
     days = np.flatnonzero(np.isfinite(variance))
     if len(days) < 2 * _SAME_CHANGE:
         return knots[:0]
-    knots = knots[(knots > days[3]) & (knots < days[-3])]  # the last reports cannot tell a change from noise
+    knots = knots[(knots > days[6]) & (knots < days[-5])]  # at the ends, a change cannot be told from noise
     weight = (variance[days] + _LEAST_NOISE**2) ** -0.5
-    # A week's median drops weekdays and dumps, and keeps steps. The ends are carried on as they began.
-    y = weight * median_filter(log_rt[days], 7, mode="mirror")
+    y = weight * _plain(log_rt[days], days % 7)
     since = (days[:, None] - knots) / len(days)
     hinges = weight[:, None] * (since >= 0) * since**degree
     base, price = weight[:, None] * np.vander(days / len(days), degree + 1), _PRICE * np.log(len(days))
@@ -42,8 +41,19 @@ def changes_among(knots: NDArray, log_rt: NDArray, variance: NDArray, degree: in
     # Below the price for a while, since one kink of a step gains little without the other.
     while len(chosen) < len(knots) and (found := gains(chosen)).max() > price / 8:
         chosen.append(int(found.argmax()))
-    while chosen and (found := losses(chosen)).min() < price:
-        chosen.pop(int(found.argmin()))
+    for bar in price / 4, price / 2, price:
+        for _ in range(len(chosen)):  # each moves to its best day, given the others
+            chosen.pop(0)
+            chosen.append(int(gains(chosen).argmax()))
+        while chosen and (found := losses(chosen)).min() < bar:
+            chosen.pop(int(found.argmin()))
     kept = np.sort(knots[chosen])
     groups = np.split(kept, 1 + np.flatnonzero(np.diff(kept) >= _SAME_CHANGE)) if chosen else []
     return np.array([knots[abs(knots - group.mean()).argmin()] for group in groups], int)
+
+
+def _plain(values: NDArray, weekdays: NDArray) -> NDArray:
+    """Without the weekday pattern; and without dumps, by a running median, which keeps steps."""
+    apart = values - median_filter(values, 7, mode="mirror")
+    pattern = np.array([np.median(apart[weekdays == day]) if day in weekdays else 0 for day in range(7)])
+    return median_filter(values - pattern[weekdays], 5, mode="mirror")

@@ -47,7 +47,9 @@ def test_the_kinks_the_rate_and_the_future_are_recovered(result):
     assert np.log(result.to_frame()["estimate"][11:].to_numpy()) == pytest.approx(LOG_RATE[11:110], abs=0.12)
     assert result.to_frame("r0").iloc[-1, 0] == pytest.approx(10 * np.exp(LOG_RATE[109]), rel=0.1)
     assert result.segments()["contact_growth"].to_numpy() == pytest.approx([-1.15, -4.49, 2.65], abs=0.4)
-    assert result.forecast(14).to_frame()["estimate"].sum() == pytest.approx(epidemic()[110:].sum(), rel=0.2)
+    assert result.forecast(14, paper_rule=True).to_frame()["estimate"].sum() == pytest.approx(
+        epidemic()[110:].sum(), rel=0.2
+    )
     assert "infectious for 10 days" in result.notes[0]
     assert "mid-outbreak" in result.notes[1] and result.flags.iloc[9] == "too early to measure"
 

@@ -205,7 +205,7 @@ def test_saved_results_do_all_that_the_originals_do(fit, posterior, tmp_path):
         (lambda cases: be.FractionalUC(cases[:20], POPULATION), "too short"),
         (lambda cases: be.FractionalUC(cases[:40], POPULATION), "At least 28 days with cases"),
         (lambda cases: be.FractionalUC(cases, 1000), "population="),
-        (lambda cases: be.FractionalUC(cases[::7], POPULATION), "Daily rows"),
+        (lambda cases: be.FractionalUC(cases[::7][:11], POPULATION), "At least 12 weeks"),
         (lambda cases: be.FractionalUC(cases, POPULATION).fit(method="ols"), "method must be"),
         (lambda cases: be.FractionalUC(cases, POPULATION).monitor(start=DATES[30]), "2021-02-19 or later"),
         (lambda _: be.FractionalUC.from_series(np.ones(50)), "constant"),

@@ -38,7 +38,9 @@ def test_the_phases_and_the_future_are_recovered(result):
     assert result.segments()["days"].sum() == 100
     assert result.segments()["doubling_days"].iloc[-1] == pytest.approx(np.log(2) / 0.02, rel=0.1)
     assert result.params["growth_ratio"] == pytest.approx(0.1, rel=0.15)
-    assert result.forecast(14).to_frame()["estimate"].sum() == pytest.approx(CASES[100:].sum(), rel=0.2)
+    assert result.forecast(14, paper_rule=True).to_frame()["estimate"].sum() == pytest.approx(
+        CASES[100:].sum(), rel=0.2
+    )
 
 
 def test_given_changes_make_the_papers_summaries():

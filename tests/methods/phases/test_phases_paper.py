@@ -75,7 +75,12 @@ def test_forecasts_of_us_deaths(expected, data, origin):
     model, row = from_totals(deaths["total_deaths"][:origin]), expected["table_5_1"][origin]
 
     def ahead(**options):
-        return model.fit(**options).forecast(12).to_frame("cumulative")["estimate"].to_numpy()[[4, 11]]
+        return (
+            model.fit(**options)
+            .forecast(12, paper_rule=True)
+            .to_frame("cumulative")["estimate"]
+            .to_numpy()[[4, 11]]
+        )
 
     change = pd.Timestamp(row["last_change_point"]) + pd.Timedelta(days=1)
     assert ahead(change_points=[change]) == pytest.approx(row["paper"]["SNLG"], rel=0.002)
