@@ -1,5 +1,7 @@
 """The four methods of days, on weekly totals."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,10 +29,12 @@ WEEKS = in_weeks(epidemic())
 @pytest.mark.parametrize("call", ["fit", "sample"])
 @pytest.mark.parametrize("name", NAMES)
 def test_the_rates_are_by_day_and_the_forecast_by_week(name, call, tmp_path):
-    result = getattr(MODELS[name](WEEKS, 1e9), call)(**({"max_draws": 500} if call == "sample" else {}))
+    model = MODELS[name](WEEKS, 1e9, **({} if name == "GrowthPhases" else {"removal": "reported"}))
+    result = getattr(model, call)(**({"max_draws": 500} if call == "sample" else {}))
     assert result.index[-1] == DAYS[-1] and (np.diff(result.index) == pd.Timedelta(days=1)).all()
     assert result.settings["period"] == 7 and any("weekly totals" in note for note in result.notes)
-    assert "halving every 2" in result.summary()  # 23 days
+    least, most = re.search(r"halving every .*? interval ([\d.]+) to ([\d.]+) days", result.summary()).groups()
+    assert float(least) <= round(np.log(0.5) / np.log(0.97)) <= float(most)
     rates = result.to_frame()["estimate"][DAYS[[70, 130]]]
     if name == "GrowthPhases":
         total = epidemic()["cases"].cumsum()

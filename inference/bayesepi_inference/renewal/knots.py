@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 
 _PRICE = 3.0  # of a knot, in squared standard errors for each log of the days
 _LEAST_NOISE = 0.03  # in log Rt: a smaller bend does not matter, however sure it is
-_SAME_CHANGE = 7  # days: a step in Rt takes two kinks
+_SAME_CHANGE = 7  # days
 
 
 def changes_among(knots: NDArray, log_rt: NDArray, variance: NDArray, degree: int) -> NDArray:
@@ -25,7 +25,8 @@ def changes_among(knots: NDArray, log_rt: NDArray, variance: NDArray, degree: in
     weight = (variance[days] + _LEAST_NOISE**2) ** -0.5
     y = weight * _plain(log_rt[days], days % 7)
     since = (days[:, None] - knots) / len(days)
-    hinges = weight[:, None] * (since >= 0) * since**degree
+    # At each knot the path may step, or bend as the filter's does.
+    hinges = np.hstack([weight[:, None] * (since >= 0) * since**power for power in (0, degree)])
     base, price = weight[:, None] * np.vander(days / len(days), degree + 1), _PRICE * np.log(len(days))
 
     def gains(chosen: list[int]) -> NDArray:
@@ -38,7 +39,7 @@ def changes_among(knots: NDArray, log_rt: NDArray, variance: NDArray, degree: in
         return (inverse @ y) ** 2 / np.sum(inverse**2, 1)
 
     chosen: list[int] = []
-    # Below the price for a while, since one kink of a step gains little without the other.
+    # Below the price for a while, since one knot may gain little without the next.
     while len(chosen) < len(knots) and (found := gains(chosen)).max() > price / 8:
         chosen.append(int(found.argmax()))
     for bar in price / 4, price / 2, price:
@@ -47,7 +48,7 @@ def changes_among(knots: NDArray, log_rt: NDArray, variance: NDArray, degree: in
             chosen.append(int(gains(chosen).argmax()))
         while chosen and (found := losses(chosen)).min() < bar:
             chosen.pop(int(found.argmin()))
-    kept = np.sort(knots[chosen])
+    kept = np.sort(np.tile(knots, 2)[chosen])
     groups = np.split(kept, 1 + np.flatnonzero(np.diff(kept) >= _SAME_CHANGE)) if chosen else []
     return np.array([knots[abs(knots - group.mean()).argmin()] for group in groups], int)
 
