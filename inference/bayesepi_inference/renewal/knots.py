@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-_PRICE = 3.0  # of a knot, in squared standard errors for each log of the days
+_PRICE = 5.0  # of a knot, in squared standard errors for each log of the days
 _LEAST_NOISE = 0.03  # in log Rt: a smaller bend does not matter, however sure it is
 _SAME_CHANGE = 7  # days
 
