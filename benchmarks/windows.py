@@ -37,8 +37,7 @@ class Window(NamedTuple):
         return 1e6 * POPULATIONS[self.country]
 
     def counts(self) -> pd.DataFrame:
-        files = [data(name) for name in FILES]
-        return be.read_counts(files, region=self.country, start=self.start, end=self.end)
+        return _counts(self).copy()
 
     def next_weeks(self) -> np.ndarray:
         """The totals of its last week, and of the two after it."""
@@ -53,6 +52,13 @@ class Window(NamedTuple):
         mean = _regions()[self.country]["cases"].clip(lower=0).rolling(7, center=True).mean()
         change = np.log(mean.where(mean >= 10)).diff(21)
         return np.sign(change).where(change.abs() >= np.log(2))
+
+
+@cache
+def _counts(window: Window) -> pd.DataFrame:
+    return be.read_counts(
+        [data(name) for name in FILES], region=window.country, start=window.start, end=window.end
+    )
 
 
 @cache

@@ -168,8 +168,9 @@ class Result(Generic[Found]):
     def _repr_html_(self) -> str:
         lines = "".join(f"<p>{html.escape(line)}</p>" for line in self.summary().splitlines())
         plot = plotting.as_html(self.plot(), f"The data, and {self.quantities[0]} by day")
+        table = self.to_frame().tail(7).to_html(float_format="{:.3g}".format, border=0)
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return f"<div><b>{html.escape(self._title())}</b>{lines}{plot}<ul>{notes}</ul></div>"
+        return f"<div><b>{html.escape(self._title())}</b>{lines}{plot}{table}<ul>{notes}</ul></div>"
 
     def _title(self) -> str:
         span = f"{day_name(self.index[0])} to {day_name(self.index[-1])}"

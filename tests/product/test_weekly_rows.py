@@ -33,7 +33,9 @@ def test_the_rates_are_by_day_and_the_forecast_by_week(name, call, tmp_path):
     result = getattr(model, call)(**({"max_draws": 500} if call == "sample" else {}))
     assert result.index[-1] == DAYS[-1] and (np.diff(result.index) == pd.Timedelta(days=1)).all()
     assert result.settings["period"] == 7 and any("weekly totals" in note for note in result.notes)
-    least, most = re.search(r"halving every .*? interval ([\d.]+) to ([\d.]+) days", result.summary()).groups()
+    least, most = re.search(
+        r"halving every .*? interval ([\d.]+) to ([\d.]+) days", result.summary()
+    ).groups()
     assert float(least) <= round(np.log(0.5) / np.log(0.97)) <= float(most)
     rates = result.to_frame()["estimate"][DAYS[[70, 130]]]
     if name == "GrowthPhases":

@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial, update_wrapper
+from functools import lru_cache, partial, update_wrapper
 from operator import itemgetter
 from typing import Any, Protocol
 
@@ -49,7 +49,6 @@ class Program:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self._compiled: dict[Hashable, Any] = {}
         self._compiling: dict[Hashable, threading.Lock] = {}
         update_wrapper(self, function)
 
@@ -91,11 +90,15 @@ class Program:
             )
 
         with self._compiling.setdefault(key, threading.Lock()), jax.enable_x64(True):
-            if key not in self._compiled:
-                self._compiled[key] = kept(
-                    self.function, (*key[:-1], compiler(device.platform)), device, build
-                )
-        return self._compiled[key]
+            if not (code := _in_memory(self, key)):
+                code.append(kept(self.function, (*key[:-1], compiler(device.platform)), device, build))
+        return code[0]
+
+
+@lru_cache(maxsize=96)
+def _in_memory(_program: Program, _key: Hashable) -> list[Any]:
+    """Its compiled code, once there is some. Each takes many memory maps, and a process that runs out of them crashes."""
+    return []
 
 
 def shapes_of(call: tuple) -> Hashable:

@@ -142,7 +142,9 @@ def test_forecasts_follow_the_epidemic(whole, fit, posterior):
     assert band.index.equals(truth.index)
     assert ((band["lower"] <= truth) & (truth <= band["upper"])).mean() > 0.85
     assert (forecast.draws % 1 == 0).all(axis=None)
-    assert fit.forecast(14).to_frame()["estimate"].sum() == pytest.approx(truth.sum(), rel=0.06)
+    assert fit.forecast(14, paper_rule=True).to_frame()["estimate"].sum() == pytest.approx(
+        truth.sum(), rel=0.06
+    )
 
 
 @pytest.mark.slow
