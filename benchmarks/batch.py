@@ -12,10 +12,8 @@ import numpy as np
 import pandas as pd
 
 import bayesepi as be
-from bayesepi._results.result import estimate_of, presentation_of
-from bayesepi_inference.programs import stacks
 
-from .common import data, main, timed, with_peak_memory
+from .common import data, main, timed, under_0_2, with_peak_memory
 
 COVID = be.GenerationInterval.gamma(4.8, 2.3)
 JHU = "feeds/time_series_covid19_confirmed_global.csv"
@@ -41,19 +39,21 @@ def written(count, **how):
         )
 
 
-def throughput(count=3000, looped=10):
-    """Posteriors of 120 days a second, once compiled, beside a loop over sample()."""
-    regions, rates = epidemics(looped), {}
-    for name in "sample", "approximate":
-        fit = getattr(be.Renewal, name)
-        fit(be.Renewal(regions["region 0"], COVID))
-        run = timed(lambda fit=fit: [fit(be.Renewal(cases, COVID)).to_frame() for cases in regions.values()])
-        rates[f"a loop over {name}()"] = looped / run.wall
-    rates["fit_many"] = looped / timed(lambda: be.fit_many(be.Renewal, regions, interval=COVID)).wall
-    rates["fit_many(fast=True)"] = count / written(count).wall
+def loop(count=10):
+    regions = epidemics(count)
+    be.Renewal(regions["region 0"], COVID).sample()
+    run = timed(lambda: [be.Renewal(cases, COVID).sample().to_frame() for cases in regions.values()])
+    print(f"{count / run.wall:.3f} a second, in a loop over sample()")
+    return count / run.wall
+
+
+def throughput(count=3000):
+    """Posteriors of 120 days a second, once compiled, beside a loop over today's sample() and over release 0.2's."""
+    earlier, today, fast = float(under_0_2("batch", "loop").split()[0]), loop(), count / written(count).wall
     print(jax.devices())
-    for name, rate in rates.items():
-        print(f"{name}: {rate:.2f} a second, {rate / rates['a loop over sample()']:.1f} times the loop")
+    print(
+        f"A fast batch: {fast:.1f} a second, {fast / today:.0f} times today's loop and {fast / earlier:.0f} times 0.2's"
+    )
 
 
 def scaling():
@@ -64,6 +64,8 @@ def scaling():
 
 def pace(count=3000):
     """A fast batch from a file; and again on a device that takes no time, to see what the rest costs."""
+    from bayesepi_inference.programs import stacks  # release 0.2 also runs this file
+
     table = pd.concat(epidemics(count), names=["region", "date"]).reset_index()
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(file := Path(folder) / "counts.csv", index=False)
@@ -146,10 +148,10 @@ def posteriors():
     )
     figure, axes = plt.subplots(10, 2, figsize=(18, 18), layout="constrained")
     for (left, right), name in zip(axes, swing.nlargest(10).index, strict=True):
-        presentation_of(batch[name]).plot_data(estimate_of(batch[name]), left)
+        left.plot(batch[name].observed["cases"], ".")
         batch[name].plot(ax=right).set_title(name, loc="left")
     figure.savefig("batch-oddest.png", dpi=80)
 
 
 if __name__ == "__main__":
-    main(throughput, scaling, pace, cluster, agreement, countries, posteriors)
+    main(loop, throughput, scaling, pace, cluster, agreement, countries, posteriors)

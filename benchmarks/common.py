@@ -3,7 +3,10 @@
 import multiprocessing
 import os
 import re
+import shutil
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -61,6 +64,23 @@ def _measured(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
 def peak_memory() -> float:
     """In GB, of this process so far. Unlike getrusage, this does not inherit the parent's peak."""
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
+
+
+def under_0_2(benchmark: str, part: str) -> str:
+    """Run a part with release 0.2's code, from git. Returns the last line that it printed."""
+    with tempfile.TemporaryDirectory() as folder:
+        packages = "bayesepi", "models", "inference"
+        archive = subprocess.check_output(["git", "archive", "d4ab334", *packages])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        shutil.copytree("benchmarks", f"{folder}/benchmarks")
+        paths = os.pathsep.join(f"{folder}/{name}" for name in ("", *packages[1:]))
+        line = [sys.executable, "-m", f"benchmarks.{benchmark}", part]
+        print(
+            said := subprocess.check_output(
+                line, cwd=folder, env=os.environ | {"PYTHONPATH": paths}, text=True
+            )
+        )
+    return said.splitlines()[-1]
 
 
 def main(*parts: Callable[[], None]) -> None:

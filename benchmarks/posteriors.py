@@ -9,9 +9,10 @@ import arviz as az
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 from numpyro import handlers
 from numpyro.infer import MCMC, NUTS, DiscreteHMCGibbs, Predictive, init_to_median
-from scipy import stats
+from scipy import special, stats
 
 import bayesepi as be
 from bayesepi._results.result import estimate_of
@@ -77,6 +78,34 @@ def agreement() -> None:
     ours = estimate_of(model.sample(draws=2000, **options)).parameters()
     kernel = NUTS(model.numpyro_model(**options), init_strategy=init_to_median)
     compare("HybridSIR", ours, kernel, ["transmission_rates", "recovery_rates", "noise", "noise_power"], 200)
+
+
+def without_chains(draws=400_000) -> None:
+    """GrowthPhases on the same days, against draws from its prior that are weighed by dense algebra."""
+    y, rng = np.log(COUNTS["2021-02-05":"2021-02-24"]["cases"]), np.random.default_rng(0)
+    model = be.GrowthPhases.from_series(y, priors={"autocorrelation_share": dist.Uniform(0.3, 0.7)})
+    series, days = model.numpyro_model().args[0], np.arange(len(y))
+    (noise, size), rho = np.exp(1.5 * rng.standard_normal((2, draws))), rng.uniform(-0.4, 0.4, draws)
+    kinds = rng.choice(3, (draws, len(y) - 2), p=np.exp(series.log_prior))
+    since, line, weights = days[:, None] - days[1:-1], np.vander(days, 2, increasing=True), []
+    for own in np.array_split(np.arange(draws), 40):
+        jumps, kinks = (
+            np.moveaxis(series.kinds[kinds[own]], -1, 0) * (size[own, None] * series.change_scale[1]) ** 2
+        )
+        covariance = (line * series.start_variance) @ line.T + sum(
+            (x * v[:, None]) @ x.T for x, v in ((since >= 0, jumps), (since.clip(0), kinks))
+        )
+        memory, sd = rho[own, None, None], noise[own, None, None] * series.scale[0]
+        covariance += sd**2 * memory ** abs(days[:, None] - days) / (1 - memory**2)
+        weights += list(-np.linalg.solve(covariance, series.y) @ series.y - np.linalg.slogdet(covariance)[1])
+    weights, ours = special.softmax(np.array(weights) / 2), estimate_of(model.sample(draws=4000)).parameters()
+    pairs = {"noise": noise, "size": size, "autocorrelation": rho, "changes": (kinds > 0).sum(1)}
+    for site, values in pairs.items():
+        theirs, own = (np.log(x) if site in ("noise", "size") else 1.0 * x for x in (values, ours[site]))
+        error = np.hypot(np.linalg.norm(weights * (theirs - weights @ theirs)), az.mcse(own))
+        print(
+            f"{site}: {own.mean():.3f} against {weights @ theirs:.3f}, z {(own.mean() - weights @ theirs) / error:.1f}"
+        )
 
 
 def calibrate(name, model, observed, sample, sites) -> None:
@@ -146,4 +175,4 @@ def calibration() -> None:
 
 
 if __name__ == "__main__":
-    main(agreement, calibration)
+    main(agreement, without_chains, calibration)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,7 @@ import bayesepi as be
 from bayesepi._results.result import estimate_of
 from bayesepi_inference.diagnostics import diagnose
 
-from .common import data, main, timed, with_peak_memory
+from .common import data, main, timed, under_0_2, with_peak_memory
 
 COVID = be.GenerationInterval.gamma(4.8, 2.3)
 
@@ -90,14 +89,7 @@ def posteriors():
 
 
 def beside_0_2():
-    with tempfile.TemporaryDirectory() as folder:
-        packages = "bayesepi", "models", "inference"
-        archive = subprocess.check_output(["git", "archive", "d4ab334", *packages])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        shutil.copytree("benchmarks", f"{folder}/benchmarks")
-        paths = os.pathsep.join(f"{folder}/{name}" for name in ("", *packages[1:]))
-        line = [sys.executable, "-m", "benchmarks.rt", "posteriors"]
-        subprocess.run(line, cwd=folder, env=os.environ | {"PYTHONPATH": paths}, check=True)
+    under_0_2("rt", "posteriors")
     print("Today:")
     posteriors()
 

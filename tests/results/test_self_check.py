@@ -150,7 +150,8 @@ def test_a_large_report_every_week_is_no_dump():
 def test_a_forecast_that_explodes_says_so(jhu, region, start, end, fit):
     counts = jhu(region, start, end)
     counts.attrs = {}
-    forecast = fit(counts).forecast(14)
+    forecast = (result := fit(counts)).forecast(14, paper_rule=True)
+    assert result.forecast(14).to_frame()["estimate"].sum() < 6 * counts["cases"][-14:].sum()
     assert forecast.to_frame()["estimate"].sum() > 20 * counts["cases"][-14:].sum()
     assert "Do not rely on this forecast" in forecast.summary()
 
