@@ -141,7 +141,7 @@ class HybridSIR(Method):
         change_points: Iterable[Any] | None = None,
         var_order: int | None = None,
         var_start: Any = None,
-        block_days: int = 7,
+        block_days: int | None = None,
         penalty: float | None = None,
         strictness: float = 1.0,
         weighted: bool | None = None,
@@ -153,7 +153,8 @@ class HybridSIR(Method):
             change_points: The first days of new rates, in place of the search; `[]` for none.
             var_order: From 0 (no VAR: the paper's Models 1 and 2) to 7. By default, by BIC.
             var_start: The first day of the errors to which the VAR is fitted. By default, all of them.
-            block_days: The length of the search's blocks, and of the shortest segment.
+            block_days: The length of the search's blocks, and of the shortest segment. By default 7, or for weekly
+                rows up to 21, since one measurement cannot show a segment's noise.
             penalty: The lasso's penalty, on standardised data. By default, by validation.
             strictness: The price of a change. Higher finds fewer.
             weighted: Whether the search weights days so that small waves count as much as large ones. The
@@ -209,7 +210,7 @@ class HybridSIR(Method):
         change_points: Iterable[Any] | None = None,
         max_shift: int | None = None,
         var_order: int | None = None,
-        block_days: int = 7,
+        block_days: int | None = None,
         penalty: float | None = None,
         strictness: float = 1.0,
         weighted: bool | None = None,
@@ -266,7 +267,7 @@ class HybridSIR(Method):
 
             MCMC(NUTS(model.numpyro_model()), num_warmup=500, num_samples=1000).run(jax.random.key(0))
         """
-        return partial(sir_model, self._design(change_points, max_shift, var_order, 7, None, 1.0, None)[1])
+        return partial(sir_model, self._design(change_points, max_shift, var_order, None, None, 1.0, None)[1])
 
     def one_step_errors(self, days: int = 14, **options: Any) -> pd.DataFrame:
         """The paper's test: fit all but the last `days`, and predict each of those from the day before.
@@ -311,7 +312,7 @@ class HybridSIR(Method):
 
     def _from_the_prior(self, seed: int, draws: int) -> PriorPredictive:
         """With one segment and independent errors, since the changes and the VAR's order come from the data."""
-        found, design, _ = self._design([], None, 0, 7, None, 1.0, None)
+        found, design, _ = self._design([], None, 0, None, None, 1.0, None)
         drawn = prior_draws(partial(parameter_priors, design.guess.noise, design.priors), draws, seed)
         first = int(np.argmax(design.flows.known))
         borrowed = drawn["neighbour_effect"][:, None, None] * np.asarray(design.flows.spatial)[first:]

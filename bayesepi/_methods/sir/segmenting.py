@@ -24,7 +24,7 @@ class Segmented(NamedTuple):
 def segment(
     candidates: Iterable[tuple[Epidemic, dict[str, float]]],
     change_points: Any,
-    block_days: int,
+    block_days: int | None,
     penalty: float | None,
     strictness: float,
     weighted: bool | None,
@@ -34,8 +34,10 @@ def segment(
     options = []
     for epidemic, weights in candidates:
         index = epidemic.observed.index
+        most = (len(index) - 1) // 3
+        block = min(7 if epidemic.rules.spread == 1 else 21, most) if block_days is None else block_days
         search = {
-            "block": whole_number("block_days", block_days, least=3, most=(len(index) - 1) // 3),
+            "block": whole_number("block_days", block, least=3, most=most),
             "penalty": None if penalty is None else number("penalty", penalty),
             "strictness": number("strictness", strictness),
             "weighted": one_of("weighted", weighted, (None, True, False)),
