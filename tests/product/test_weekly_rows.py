@@ -74,6 +74,11 @@ def test_a_weekly_plain_series_has_its_slope_by_day():
     )
 
 
+def test_the_kinks_of_a_few_months_are_not_chosen_by_leaving_days_out():
+    fit = be.ContactTrend(WEEKS[-15:], 1e9, removal="period", infectious_days=10).fit()
+    assert fit.settings["select"] == "bic" and fit.converged
+
+
 def test_monitoring_needs_days():
     with pytest.raises(be.InputError, match="needs daily rows"):
         be.FractionalUC(WEEKS, 1e9).monitor()

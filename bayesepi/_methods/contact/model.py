@@ -140,11 +140,12 @@ class ContactTrend(Method):
             return announce(
                 ContactFit, Filter(**fields, **filtered_fields(problem, method, filtered, self._opening))
             )
+        # A week's days share one ratio, so leaving one out would test nothing.
+        weekly = self._state is not None and self._state.spread > 1
+        select, window = "bic" if weekly and select == "auto" else select, 7 if weekly else self._window
         options: dict[str, Any] = {"select": select, "solver": solver, "time_limit": time_limit}
         exact: dict[str, Any] = {"solver": "search"} if solver == "optax" else {}  # for the fit to be matched
-        sparse = fit_sparse(
-            problem, max_kinks=max_kinks, penalty=penalty, window=self._window, **options | exact
-        )
+        sparse = fit_sparse(problem, max_kinks=max_kinks, penalty=penalty, window=window, **options | exact)
         best = sparse.solution.best
         closeness = {"fidelity": problem.fidelity(best.trend), "gap": sparse.solution.gap}
         fields["notes"] += sparse.notes
