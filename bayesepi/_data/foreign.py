@@ -1,5 +1,6 @@
 """Other libraries' tables as pandas'."""
 
+import os
 import sys
 from typing import Any
 
@@ -9,7 +10,9 @@ import pandas as pd
 
 def as_pandas(data: Any) -> Any:
     """Of xarray, and of Polars, Arrow and the others that Narwhals knows. Anything else stays as it is."""
-    if isinstance(data, pd.DataFrame | pd.Series | np.ndarray | str | None):
+    if isinstance(
+        data, pd.DataFrame | pd.Series | np.ndarray | str | os.PathLike | list | tuple | dict | None
+    ):
         return data
     if (xarray := sys.modules.get("xarray")) and isinstance(data, xarray.DataArray | xarray.Dataset):
         if isinstance(data, xarray.Dataset):

@@ -2,12 +2,14 @@
 
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.arguments import check_kept, whole_number
 from bayesepi._base.messages import quietly
 from bayesepi._data.calendar import by_week
+from bayesepi._data.compartments import Compartments
 from bayesepi._results import priors as stating
 from bayesepi._results.prior_predictive import PriorPredictive
 from bayesepi_models.priors import Table, usual
@@ -58,6 +60,16 @@ class Method:
 def call_of(model: Method) -> tuple[tuple, dict[str, Any]]:
     """The arguments that it was made with; none if it is of a plain series."""
     return model._call
+
+
+def from_a_trend(
+    state: Compartments | None, observed: pd.DataFrame, first: int, trend: NDArray, y: NDArray, seed: int
+) -> PriorPredictive:
+    """`trend` and its measurements `y` are of the log contact rate; without a `state`, of a plain series."""
+    if state is None:
+        return from_a_day_on(observed["value"], first, {"value": y, "trend": trend}, 1)
+    paths = {"cases": state.simulated(first, y, seed), "contact_rate": np.exp(trend.clip(-50, 50))}
+    return from_a_day_on(observed["cases"], first, paths, state.spread)
 
 
 def from_a_day_on(observed: pd.Series, first: int, paths: dict[str, NDArray], spread: int) -> PriorPredictive:

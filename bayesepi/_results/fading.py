@@ -5,12 +5,13 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesepi._data.projection import following_from
 from bayesepi._data.silence import SILENT_CASES, silent_days
 from bayesepi_inference.fading import Present, fading_growth
 
 from .checking import weekly_growth
 from .estimate import Estimate
-from .forecast import Forecast, first_weeks
+from .forecast import Forecast, ahead, first_weeks
 from .present import present
 from .result import Result, forecast_of
 
@@ -32,6 +33,17 @@ class FadingForecast(Result[Found]):
 def fades(found: Estimate, paper_rule: bool) -> bool:
     """After a week without a case there is no growth to fade, and each method's own rule allows for that."""
     return not paper_rule and found.checked is not None and not silent_days(found.observed["cases"])
+
+
+def fading_epidemic(
+    found: Estimate, days: int, rng: np.random.Generator, own: Forecast, removal_days: int | None
+) -> Forecast:
+    """Of an SIR-based method, with the quantities of its `own` forecast of the first week."""
+    assert found.population is not None
+    paths = following_from(
+        found.observed, found.population, removal_days, fading_cases(found, days, rng, own)
+    )
+    return ahead(found.observed["cases"], {name: paths[name] for name in own.quantities})
 
 
 def fading_cases(

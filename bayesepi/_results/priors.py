@@ -27,7 +27,10 @@ class Stated(NamedTuple):
 
 def stated(table: Table, priors: Priors) -> dict[str, Stated]:
     """`priors` take the place of the table's own."""
-    return {name: Stated(x.meaning, priors.get(name, x.distribution())) for name, x in table.items()}
+    return {
+        name: Stated(x.meaning, priors[name] if name in priors else x.distribution())
+        for name, x in table.items()
+    }
 
 
 def as_table(priors: Mapping[str, Stated]) -> pd.DataFrame:

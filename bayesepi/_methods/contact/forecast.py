@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesepi._data.projection import following_from, project
-from bayesepi._results.fading import fades, fading_cases
+from bayesepi._data.projection import project
+from bayesepi._results.fading import fades, fading_epidemic
 from bayesepi._results.forecast import Forecast, ahead
 
 from .fields import ContactDraws, Contacts
@@ -13,13 +13,7 @@ _RECENT_DAYS = 14  # a kink within them is often noise, so a point forecast then
 
 def forecast(found: Contacts, days: int, rng: np.random.Generator, paper_rule: bool) -> Forecast:
     if found.population and fades(found, paper_rule):
-        paths = following_from(
-            found.observed,
-            found.population,
-            found.removal_days,
-            fading_cases(found, days, rng, forecast(found, 7, rng, paper_rule=True)),
-        )
-        return ahead(found.observed["cases"], {name: x for name, x in paths.items() if name != "removed"})
+        return fading_epidemic(found, days, rng, forecast(found, 7, rng, paper_rule=True), found.removal_days)
     if isinstance(found, ContactDraws):
         trend, y = found.continued(days, rng)
     else:

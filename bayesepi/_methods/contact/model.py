@@ -11,7 +11,7 @@ from bayesepi._base.arguments import number, one_of, position_of, sampler_settin
 from bayesepi._base.messages import InputError
 from bayesepi._data.compartments import Compartments, compartments
 from bayesepi._data.counts import check_counts, check_series, days_or_weeks
-from bayesepi._methods.method import Method, from_a_day_on
+from bayesepi._methods.method import Method, from_a_trend
 from bayesepi._methods.piecewise.sampling import Trend, sample_trend
 from bayesepi._results.prior_predictive import PriorPredictive
 from bayesepi._results.result import announce
@@ -236,11 +236,7 @@ class ContactTrend(Method):
 
     def _from_the_prior(self, seed: int, draws: int) -> PriorPredictive:
         trend, y = self._trend("sparse", None)[0].from_the_prior(seed, draws)
-        if (state := self._state) is None:
-            return from_a_day_on(self._observed["value"], 0, {"value": y, "trend": trend}, 1)
-        cases = state.simulated(self._opening, y, seed)
-        paths = {"cases": cases, "contact_rate": np.exp(trend.clip(-50, 50))}
-        return from_a_day_on(self._observed["cases"], self._opening, paths, state.spread)
+        return from_a_trend(self._state, self._observed, self._opening, trend, y, seed)
 
     def _measured(self, *, smooth: bool) -> tuple[NDArray, NDArray, dict[str, Any]]:
         """The series to filter, its pooled days, and the result's fields that follow from the data."""

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from bayesepi._data.calendar import following
 from bayesepi._data.compartments import exposure
-from bayesepi._data.projection import following_from, project
+from bayesepi._data.projection import project
 from bayesepi._data.silence import rate_after_silence, silent_days
-from bayesepi._results.fading import fades, fading_cases
+from bayesepi._results.fading import fades, fading_epidemic
 from bayesepi._results.forecast import Forecast, ahead
 from bayesepi_inference.fractional.differencing import continued
 
@@ -16,13 +16,7 @@ from .fields import Contacts, LongMemory, weekday_of
 
 def forecast(found: LongMemory, days: int, rng: np.random.Generator, paper_rule: bool) -> Forecast:
     if isinstance(found, Contacts) and found.population and fades(found, paper_rule):
-        paths = following_from(
-            found.observed,
-            found.population,
-            found.removal_days,
-            fading_cases(found, days, rng, forecast(found, 7, rng, paper_rule=True)),
-        )
-        return ahead(found.observed["cases"], {name: x for name, x in paths.items() if name != "removed"})
+        return fading_epidemic(found, days, rng, forecast(found, 7, rng, paper_rule=True), found.removal_days)
     trend, measured = _continued(found, days, rng)
     if not isinstance(found, Contacts) or found.population is None:
         return ahead(found.observed["value"], {"value": measured, "trend": trend}, period=found.period)

@@ -12,7 +12,7 @@ from bayesepi._base.arguments import one_of, position_of, sampler_settings, whol
 from bayesepi._base.messages import InputError, day_name, quietly, warn
 from bayesepi._data.compartments import Compartments, compartments
 from bayesepi._data.counts import check_counts, check_series, days_or_weeks
-from bayesepi._methods.method import Method, from_a_day_on
+from bayesepi._methods.method import Method, from_a_trend
 from bayesepi._results.estimate import Sampling
 from bayesepi._results.prior_predictive import PriorPredictive
 from bayesepi._results.priors import stated
@@ -149,7 +149,7 @@ class FractionalUC(Method):
         fields = self._shared(drawn.path, drawn.parameters | weekdays)
         fields["params"]["q"] = float(np.median(fields["shock_sd"] / fields["noise_sd"]) ** 2)
         diagnostics = drawn.diagnostics._asdict() | {"likelihood_error": drawn.table_error}
-        turns = self._turns(self._measured.by_day(drawn.path)).mean((0, 1)) + 0 * fields["trend"][0, 0]
+        turns = self._turns(fields["trend"]).mean((0, 1)) + 0 * fields["trend"][0, 0]
         found = (Contacts if self._of_counts else LongMemory)(
             **fields,
             method="nuts",
@@ -278,11 +278,7 @@ class FractionalUC(Method):
             pd.DataFrame(measured.by_day(x)[:, first:]).ffill(axis=1).to_numpy()
             for x in (trend, trend + drawn["noise_sd"][:, None] * noise)
         )
-        if (state := self._state) is None:
-            return from_a_day_on(self._observed["value"], first, {"value": y, "trend": trend}, 1)
-        cases = state.simulated(first, y, seed)
-        paths = {"cases": cases, "contact_rate": np.exp(trend.clip(-50, 50))}
-        return from_a_day_on(self._observed["cases"], first, paths, state.spread)
+        return from_a_trend(self._state, self._observed, first, trend, y, seed)
 
     def _by_weekday(self, effects: NDArray) -> NDArray:
         """From the filter's first day to Monday."""

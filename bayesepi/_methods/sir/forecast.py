@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesepi._data.projection import following_from
 from bayesepi._data.silence import rate_after_silence, silent_days
-from bayesepi._results.fading import fades, fading_cases
+from bayesepi._results.fading import fades, fading_epidemic
 from bayesepi._results.forecast import Forecast, ahead
 from bayesepi_inference.sir import var
 from bayesepi_inference.sir.forward import neighbours_ahead
@@ -25,10 +24,8 @@ def forecast(
     found: LeastSquares | RateDraws, days: int, rng: np.random.Generator, paper_rule: bool
 ) -> Forecast:
     if found.population and fades(found, paper_rule):
-        cases = fading_cases(found, days, rng, forecast(found, 7, rng, paper_rule=True))
-        paths = following_from(found.observed, found.population, found.rules.removal_days, cases)
-        return ahead(
-            found.observed["cases"], {name: x for name, x in paths.items() if name != "contact_rate"}
+        return fading_epidemic(
+            found, days, rng, forecast(found, 7, rng, paper_rule=True), found.rules.removal_days
         )
     epidemic, rates = found.epidemic, found.rates[..., -1, :]
     draws = rates.shape[:-1]
