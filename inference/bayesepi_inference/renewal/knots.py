@@ -6,6 +6,7 @@ most days.
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.blas import dger
 from scipy.ndimage import median_filter
 
 _PRICE = 5.0  # of a knot, in squared standard errors for each log of the days
@@ -28,26 +29,37 @@ def changes_among(knots: NDArray, log_rt: NDArray, variance: NDArray, degree: in
     # At each knot the path may step, or bend as the filter's does.
     hinges = np.hstack([weight[:, None] * (since >= 0) * since**power for power in (0, degree)])
     base, price = weight[:, None] * np.vander(days / len(days), degree + 1), _PRICE * np.log(len(days))
+    floor, chosen = 1e-18 * np.sum(hinges**2, 0), list[int]()
+    # What the spline so far leaves of each hinge. Working that out anew for every knot takes seconds on years of days.
+    rest = np.asfortranarray(hinges - base @ np.linalg.lstsq(base, hinges)[0])
 
-    def gains(chosen: list[int]) -> NDArray:
-        basis = np.linalg.qr(np.c_[base, hinges[:, chosen]])[0]
-        rest = hinges - basis @ (basis.T @ hinges)
-        return (y @ rest) ** 2 / (np.sum(rest**2, 0) + 1e-18 * np.sum(hinges**2, 0))
+    def gains() -> NDArray:
+        return (y @ rest) ** 2 / (np.einsum("dk,dk->k", rest, rest) + floor)
 
-    def losses(chosen: list[int]) -> NDArray:
+    def add(knot: int) -> None:
+        own = rest[:, knot].copy()
+        dger(-1 / (own @ own), own, own @ rest, a=rest, overwrite_a=True)
+        chosen.append(knot)
+
+    def drop(place: int) -> None:
+        """Put back what that hinge alone explains."""
+        knot = chosen.pop(place)
+        own = np.linalg.qr(np.c_[base, hinges[:, [*chosen, knot]]])[0][:, -1]
+        dger(1, own, own @ hinges, a=rest, overwrite_a=True)
+
+    def losses() -> NDArray:
         inverse = np.linalg.pinv(np.c_[base, hinges[:, chosen]])[degree + 1 :]
         return (inverse @ y) ** 2 / np.sum(inverse**2, 1)
 
-    chosen: list[int] = []
     # Below the price for a while, since one knot may gain little without the next.
-    while len(chosen) < len(knots) and (found := gains(chosen)).max() > price / 8:
-        chosen.append(int(found.argmax()))
+    while len(chosen) < len(knots) and (found := gains()).max() > price / 8:
+        add(int(found.argmax()))
     for bar in price / 4, price / 2, price:
         for _ in range(len(chosen)):  # each moves to its best day, given the others
-            chosen.pop(0)
-            chosen.append(int(gains(chosen).argmax()))
-        while chosen and (found := losses(chosen)).min() < bar:
-            chosen.pop(int(found.argmin()))
+            drop(0)
+            add(int(gains().argmax()))
+        while chosen and (found := losses()).min() < bar:
+            drop(int(found.argmin()))
     kept = np.sort(np.tile(knots, 2)[chosen])
     groups = np.split(kept, 1 + np.flatnonzero(np.diff(kept) >= _SAME_CHANGE)) if chosen else []
     return np.array([knots[abs(knots - group.mean()).argmin()] for group in groups], int)
