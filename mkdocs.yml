@@ -11,6 +11,7 @@ nav:
       - late-reports.md
       - surveillance.md
       - signals.md
+      - trends.md
       - batch.md
       - measures.md
       - forecasts.md

@@ -18,6 +18,9 @@ from ._methods.fractional.model import FractionalUC as FractionalUC
 from ._methods.nowcast.model import nowcast as nowcast
 from ._methods.nowcast.result import Nowcast as Nowcast
 from ._methods.phases.model import GrowthPhases as GrowthPhases
+from ._methods.regions.forecasts import RegionForecasts as RegionForecasts
+from ._methods.regions.model import Regions as Regions
+from ._methods.regions.result import RegionsPosterior as RegionsPosterior
 from ._methods.renewal.model import Renewal as Renewal
 from ._methods.sir.model import HybridSIR as HybridSIR
 from ._results.forecast import Forecast as Forecast
@@ -34,4 +37,3 @@ from ._workflows.loading import load as load
 from ._workflows.nowcast_backtest import NowcastBacktest as NowcastBacktest
 from ._workflows.nowcast_backtest import backtest_nowcasts as backtest_nowcasts
 from ._workflows.regions.forecasting import forecast_regions as forecast_regions
-from ._workflows.regions.result import RegionForecasts as RegionForecasts

@@ -79,12 +79,15 @@ def single_fits(card: Any, days: int) -> Iterator[bool]:
         "FractionalUC.fit()": lambda: be.FractionalUC(cases, PEOPLE).fit(),
         "GrowthPhases.fit()": lambda: be.GrowthPhases(cases).fit(),
         "HybridSIR.fit()": lambda: be.HybridSIR(cases, PEOPLE).fit(),
+        "Regions.approximate()": be.Regions(
+            {seed: epidemic(seed, days) for seed in range(4)}, COVID
+        ).approximate,
         "Renewal.sample()": lambda: be.Renewal(cases, COVID).sample(max_draws=1000),
     }
     for name, call in calls.items():
         with jax.default_device(card):
             found = call().to_frame()
-        yield agree(name, found, call().to_frame(), sampled="sample" in name)
+        yield agree(name, found, call().to_frame(), sampled="fit" not in name)
 
 
 def measure(card: Any, sizes: Sequence[int] = (200, 3000), days: int = 120, lanes: int | None = None) -> bool:

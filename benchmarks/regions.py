@@ -1,4 +1,4 @@
-"""`forecast_regions` with its defaults, against the hubs' forecasts and against `Renewal` on one region at a time."""
+"""`Regions` and `forecast_regions` with their defaults, against the hubs' forecasts and against what followed."""
 
 import numpy as np
 import pandas as pd
@@ -7,9 +7,9 @@ import bayesepi as be
 from bayesepi._results.bands import HUB_LEVELS
 from bayesepi._workflows.scoring import scores
 
-from .common import data, main, timed, with_peak_memory
+from .common import data, main
+from .tasks import FLU, WEEK, interval
 
-INTERVAL = be.GenerationInterval.gamma(4.8, 2.3)
 SCORES = ["wis", "wis_log"]
 
 
@@ -19,7 +19,9 @@ def flusight():
         data("flusight/scores.csv.gz"), dtype={"location": str}, parse_dates=["as_of", "target_end_date"]
     ).query("location != 'US'")
     regions = be.read_regions(data("flusight/vintages.csv.gz"))
-    forecasts = be.backtest(be.forecast_regions, regions, origins=tasks["as_of"].unique(), weeks=4).forecasts
+    forecasts = be.backtest(
+        be.forecast_regions, regions, origins=tasks["as_of"].unique(), weeks=4, interval=interval(FLU)
+    ).forecasts
     table = _scored(tasks, ["as_of", "location"], lambda day, location: forecasts[day][location])
     parts = [("all", table), ("tuning", table[table["season"] < "2025"]), *table.groupby("season")]
     for name, part in [*parts, *((f"horizon {h}", part) for h, part in table.groupby("horizon"))]:
@@ -28,24 +30,36 @@ def flusight():
             f"{name}: {len(part):,} tasks, {_ratios(part, 'ensemble')}; {_coverage(part)}. On UMass-flusion's "
             f"{len(both):,}: ours {_ratios(both, 'ensemble')}, theirs {_ratios(both, 'ensemble', 'flusion_')}"
         )
+    verdicts = pd.concat(_verdicts(each).assign(day=day) for day, each in forecasts.items())
+    seasons = verdicts["day"].map(table.groupby("as_of")["season"].first())
+    for name, part in [("all", verdicts), *verdicts.groupby(seasons.to_numpy())]:
+        chance, ratio = part["chance"], part["ratio"]
+        up, down, grew = chance > 0.9, chance <= 0.1, ratio > 1
+        print(
+            f"Verdicts, {name}: {len(part):,} tasks, Brier {((chance - grew) ** 2).mean():.4f}; sure on "
+            f"{(up | down).mean():.1%}, and of those right {(up == grew)[up | down].mean():.1%}; reversed on "
+            f"{(up & (ratio < 0.8) | down & (ratio > 1.25)).mean():.2%}"
+        )
+
+
+def _verdicts(forecasts):
+    """The states whose last week and next both ended with 30 or more. One without an estimate counts as a half."""
+    final = pd.read_csv(data("flusight/final.csv"), dtype={"location": str}, parse_dates=["date"])
+    final, last = (
+        final.pivot(index="date", columns="location", values="value"),
+        forecasts["US"].history.index[-1],
+    )
+    now, then = final.drop(columns="US").reindex([last, last + WEEK]).to_numpy()
+    chance = forecasts.latest()["p_growing"].reindex(final.columns.drop("US")).fillna(0.5)
+    return pd.DataFrame({"chance": chance, "ratio": then / now.clip(1)})[(now >= 30) & (then >= 30)]
 
 
 def covid_hub():
     """Weekly admissions, from every release of the COVID-19 hub's file. No constant was chosen on it."""
     path, where = data("agency_files/covidhub_ts.parquet"), {"target": "wk inc covid hosp"}
-    test = be.backtest(be.forecast_regions, be.read_regions(path, where=where), origins=1000, weeks=4)
-
-    def alone(day, region):
-        cases = be.read_counts(path, region=region, where=where, as_of=day)["cases"]
-        return be.Renewal(cases[-26:], INTERVAL).approximate().forecast(28)
-
-    tasks = test.scores.rename(columns={"target_end": "target_end_date"})
-    rival = _scored(
-        tasks.drop(columns=[*SCORES, "coverage_50", "coverage_95", "bias"]), ["origin", "region"], alone
-    )
-    table = tasks.assign(**{f"renewal_{name}": rival[name] for name in SCORES})
+    table = be.backtest(be.forecast_regions, be.read_regions(path, where=where), origins=1000, weeks=4).scores
     for name, part in [("all", table), *table.groupby("region")]:
-        print(f"{name}: {len(part):,} tasks, {_ratios(part, 'renewal')}; {_coverage(part)}")
+        print(f"{name}: {len(part):,} tasks, {_ratios(part, 'baseline')}; {_coverage(part)}")
 
 
 def europe():
@@ -57,58 +71,12 @@ def europe():
     jhu = be.read_regions(data("feeds/time_series_covid19_confirmed_global.csv"), sum_provinces=False)
     countries, keys = sorted(tasks["country"].unique()), ["last_data_date", "country"]
     daily = pd.DataFrame({country: jhu[country]["cases"] for country in countries})
-    weekly = daily.resample("W-SAT").sum()[1:-1]
-    for rows, counts, past in ("daily", daily, 120), ("weekly", weekly, 26):
+    for rows, counts in ("daily", daily), ("weekly", daily.resample("W-SAT").sum()[1:-1]):
         joint = {day: be.forecast_regions(counts[:day], weeks=2) for day in tasks["last_data_date"].unique()}
-
-        def alone(day, country, counts=counts, past=past):
-            return be.Renewal(counts[country][:day][-past:], INTERVAL).approximate().forecast(14)
-
         table = _scored(tasks, keys, lambda day, country, joint=joint: joint[day][country])
-        table = table.join(_scored(tasks, keys, alone)[SCORES].add_prefix("renewal_"))
         half = np.where(table["country"].isin(countries[::2]), "tuning", "held out")
         for name, part in [("all", table), *table.groupby(half)]:
-            print(
-                f"{rows}, {name}: {len(part):,} tasks, {_ratios(part, 'renewal')}; {_ratios(part, 'ensemble')}; "
-                f"{_coverage(part)}"
-            )
-
-
-def speed():
-    """In CPU time, after compilation. The round has all of FluSight's releases, and writes the hub's table."""
-    regions = be.read_regions(data("flusight/vintages.csv.gz"))
-    single = be.Renewal(be.datasets.simulated()["cases"][:120], INTERVAL)
-    single.sample()
-    one = timed(single.sample, repeats=2).cpu
-    round_ = timed(lambda: be.forecast_regions(regions).to_hubverse("wk inc flu hosp"), repeats=2).cpu
-    print(
-        f"{len(regions)} locations take {round_ / one:.2f} times as long as one Renewal.sample() of 120 days."
-    )
-    for releases in False, True:
-        (few, _), (many, peak) = (with_peak_memory(_simulated, count, releases) for count in (53, 3000))
-        print(
-            f"{'With' if releases else 'Without'} releases, 3,000 regions take {many / few:.0f} times as long as 53 "
-            f"({3000 / 53:.0f} times fewer), in {peak:.1f} GB."
-        )
-
-
-def _simulated(regions, releases):
-    """The CPU time for four years of weeks; with releases, each week is revised twice."""
-    rng, dates = np.random.default_rng(0), pd.date_range("2022-01-01", periods=208, freq="7D")
-    waves = np.sin(np.arange(len(dates)) / 8.3 + rng.normal(0, 0.2, (regions, 1)))
-    counts = rng.poisson(np.exp(2 * waves + rng.normal(4, 1, (regions, 1)))).ravel()
-    table = pd.DataFrame(
-        {"region": np.repeat([f"R{n}" for n in range(regions)], len(dates)), "date": np.tile(dates, regions)}
-    )
-    table["cases"] = counts
-    if releases:
-        table = pd.concat(
-            table.assign(cases=rng.binomial(counts, share), as_of=table["date"] + pd.Timedelta(days=days))
-            for days, share in [(4, 0.85), (11, 0.97), (18, 1.0)]
-        )
-        table = table[table["as_of"] < dates[-1] + pd.Timedelta(days=7)]
-    read = be.read_regions(table)
-    return timed(lambda: be.forecast_regions(read)).cpu
+            print(f"{rows}, {name}: {len(part):,} tasks, {_ratios(part, 'ensemble')}; {_coverage(part)}")
 
 
 def _scored(tasks, keys, forecast):
@@ -130,4 +98,4 @@ def _coverage(part):
 
 
 if __name__ == "__main__":
-    main(flusight, covid_hub, europe, speed)
+    main(flusight, covid_hub, europe)

@@ -174,7 +174,7 @@ def flusight(half: int) -> Iterator[Task]:
                     yield task(known[state].dropna(), later.iloc[0], later[1:].dropna().to_numpy())
 
 
-def _branching(
+def branching(
     rng: np.random.Generator, rt: np.ndarray, moments: tuple, start: float, k: float | None = None
 ) -> np.ndarray:
     """With `k`, each case's offspring are negative binomial."""
@@ -199,7 +199,7 @@ def _turn(kind: str, rng: np.random.Generator) -> Task:
         rt[turn:] = rng.uniform(0.55, 0.8)
     elif kind.startswith("takeoff"):
         rt[turn:] = rng.uniform(1.3, 1.7)
-    cases = _branching(rng, rt, moments, rng.uniform(40, 300))
+    cases = branching(rng, rt, moments, rng.uniform(40, 300))
     counts = rng.poisson(cases[:112] * rng.lognormal(0, rng.uniform(0.03, 0.12), 112))
     if kind == "trickle":  # in the last six weeks, nearly all of a week's reports come on its last day
         held = rng.binomial(counts[70:], 1 - rng.uniform(0, 0.05))
@@ -229,7 +229,7 @@ def superspreading(half: int) -> Iterator[Task]:
 
     def task(rng: np.random.Generator) -> Task:
         log_rt = 0.2 * np.sin(np.arange(84) / rng.uniform(10, 25) + rng.uniform(0, 3))
-        counts = _branching(rng, np.exp(log_rt), COVID, rng.uniform(5, 30), rng.uniform(0.1, 0.3))
+        counts = branching(rng, np.exp(log_rt), COVID, rng.uniform(5, 30), rng.uniform(0.1, 0.3))
         return Task(dated(counts), interval(COVID), lambda x: band(log_rt[14:], np.log(rt_draws(x)[:, 14:])))
 
     return (task(np.random.default_rng([2 + half, seed])) for seed in count())

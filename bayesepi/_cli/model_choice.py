@@ -63,7 +63,7 @@ def _how(model: Any, method: Method, fast: bool, options: dict[str, Any]) -> dic
 def read_together(source: Source, target: str | None = None) -> Any:
     """The regions to forecast. Of a hub's file with several targets, `target` chooses the rows."""
     if source.negatives is not None:
-        raise InputError("Leave out --negatives: a week whose total is negative is treated as missing.")
+        raise InputError("Leave out --negatives: a negative count is treated as missing.")
     try:
         return source.read_all() if source.region is None else source.read()
     except InputError as error:

@@ -37,6 +37,10 @@ Priors = Annotated[
 PaperRule = Annotated[
     bool, Option("--paper-rule", help="Forecast by extending the trend, as the paper does.")
 ]
+Seed = Annotated[int, Option(help="The seed of every random draw.")]
+Device = Annotated[str | None, Option(help="cpu, gpu or one such as gpu:1. Unasked, only batch uses a GPU.")]
+Total = Annotated[str | None, Option(metavar="NAME", help="Add the regions' sum, so named.")]
+Weeks = Annotated[int, Option(min=1, max=12, help="The weeks to forecast.")]
 Fast = Annotated[bool, Option("--fast", help="For rt: a quick approximation in place of sampling.")]
 Events = Annotated[
     list[str] | None, Option("--event", metavar="NAME=DATE", help="A date to mark on the plot. Repeatable.")
@@ -48,13 +52,11 @@ class Method:
     """Whether to fit or to sample, and how."""
 
     point: Annotated[bool, Option("--point", help="The paper's estimate alone, without sampling.")] = False
-    seed: Annotated[int, Option(help="The seed of every random draw.")] = 0
+    seed: Seed = 0
     draws: Annotated[int | None, Option(help="Posterior draws to keep from each chain.")] = None
     chains: Annotated[int | None, Option(help="Chains to run.")] = None
     max_draws: Annotated[int | None, Option(help="The most draws a chain makes in order to converge.")] = None
-    device: Annotated[
-        str | None, Option(help="cpu, gpu or one such as gpu:1. Unasked, only batch uses a GPU.")
-    ] = None
+    device: Device = None
 
     def options(
         self, fit: dict[str, Any] | None = None, sample: dict[str, Any] | None = None, *, fast: bool = False

@@ -1,6 +1,6 @@
 """The options that describe transmission and reporting to the renewal model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
 from typer import Option
@@ -37,10 +37,11 @@ class Transmission:
     week_label: WeekLabel = None
     holidays: Holidays = None
 
-    def arguments(self) -> dict[str, Any]:
-        """For `Renewal`."""
+    def arguments(self, *, needs_interval: bool = True) -> dict[str, Any]:
+        """For `Renewal` or `Regions`."""
+        asked = any(getattr(self, x.name) != x.default for x in fields(self) if x.name.startswith("si_"))
         return given(
-            interval=self._interval(),
+            interval=self._interval() if needs_interval or asked else None,
             delay=[delay_of("--delay", text) for text in self.delay] if self.delay else None,
             truncation=delay_of("--truncation", self.truncation) if self.truncation else None,
             batches=self.batches,

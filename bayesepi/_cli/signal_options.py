@@ -56,6 +56,20 @@ class SignalOptions:
 
         return _OnDemand(dict.fromkeys(regions), partial(self.read, source, counts_of=counts_of))
 
+    def where_found(self, source: Source, regions: list[str]) -> tuple[dict[str, Any], list[str]]:
+        """The signals of the regions that have them all, and a note on the others."""
+        every, found, errors = self.by_region(source, regions), {}, {}
+        for region in regions:
+            try:
+                found[region] = every[region]
+            except InputError as error:
+                errors[region] = error
+        if not found:
+            raise next(iter(errors.values()))
+        return found, [
+            f"Only the counts are used in {listing(errors)}. {x}" for x in list(errors.values())[:1]
+        ]
+
     def read(
         self, source: Source, region: str | None = None, counts_of: Callable[[Source], Any] = Source.read
     ) -> dict[str, Any]:

@@ -84,6 +84,11 @@ class Source:
             return open_regions(*self._request(), or_the_series=or_the_series)
         return open_series(*self._request(), self.region)[0]
 
+    def read_regions(self) -> "Mapping[str, Any]":
+        """All of them, or the chosen one alone."""
+        regions = self.read_all()
+        return regions if self.region is None else {(one := regions[self.region]).attrs["region"]: one}
+
     def read_triangle(self, report_date_column: str | None, by: list[str] | None = None) -> "Triangle":
         """The chosen region's counts, with their dates of report. Without a column's name, it is looked for."""
         from bayesepi._data.reading.triangles import open_triangle

@@ -180,9 +180,9 @@ def check_counts(
         repaired[name] = _without_negatives(repaired[name], negatives)
     frame = repaired.iloc[len(repaired) - len(frame) :].set_axis(frame.index)
     cases = frame["cases"]
-    if not (positive := cases.to_numpy() > 0).any():
+    least, positive = min_length if isinstance(min_length, int) else min_length[period], cases.to_numpy() > 0
+    if least and not positive.any():
         raise InputError("There are no cases: every count is zero or missing.")
-    least = min_length if isinstance(min_length, int) else min_length[period]
     _refuse_short(int(cases.iloc[positive.argmax() :].count()), least, " from the first case on")
     if "differenced" not in attrs and looks_cumulative(cases):
         notes.append(warn(NEVER_FALL))

@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from bayesepi._base.messages import InputError
-from bayesepi._methods.nowcast.result import SAVED_AS, Nowcast
+from bayesepi._methods.nowcast import result as nowcast
+from bayesepi._methods.regions import result as regions
 from bayesepi._methods.registry import METHODS
 from bayesepi._results import saving, schema
 from bayesepi._results.result import BY_SAVED_NAME
+
+_OTHERS: dict[str, Any] = {nowcast.SAVED_AS: nowcast.Nowcast, regions.SAVED_AS: regions.RegionsPosterior}
 
 
 def load(path: str | os.PathLike) -> Any:
@@ -17,8 +20,8 @@ def load(path: str | os.PathLike) -> Any:
         raise InputError(f"There is no file {path}.")
     try:
         saved = saving.read(path)
-        if saved.result == SAVED_AS:
-            return Nowcast(schema.decode(saved.tree))
+        if kind := _OTHERS.get(saved.result):
+            return kind(schema.decode(saved.tree))
         # Importing a model declares its saved names.
         if not [method.model for method in METHODS.values() if method.class_name == saved.model]:
             raise InputError(

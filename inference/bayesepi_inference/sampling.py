@@ -1,6 +1,6 @@
 """Run NumPyro's MCMC in blocks, chains side by side, until the draws have converged."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +14,7 @@ from .diagnostics import HEADLINE_ESS, MIN_ESS, Diagnostics, diagnose
 from .programs import Program, Settings, execute, random_keys, stack
 
 Draws = dict[str, NDArray]
+Watch = Callable[[Draws], Iterable[NDArray]]
 BLOCK = 250  # draws a compiled call; warm-up and sampling share the one program
 GROWTH = 1.5  # how much longer the chains get after a failed check
 LIMIT = 24  # by default, chains grow to at most this many times `draws`
@@ -30,8 +31,8 @@ def run_chains(
     make_kernel: Callable[..., MCMCKernel],
     data: Any,
     *,
-    watch: Callable[[Draws], Iterable[NDArray]],
-    headline: Callable[[Draws], Iterable[NDArray]] | None = None,
+    watch: Watch,
+    headline: Watch | None = None,
     seed: int,
     chains: int,
     draws: int,
@@ -48,28 +49,46 @@ def run_chains(
     stricter rule those of `headline`, have not converged, the chains go on up to `max_draws` each, and are
     thinned evenly back to `draws`.
     """
-    limit = LIMIT * draws if max_draws is None else max_draws
     warm_blocks = -(-warmup // (BLOCK * thinning))
     settings = {
         "make_kernel": make_kernel,
         "options": tuple(sorted((options or {}).items())),
         "warmup": warm_blocks * BLOCK * thinning,
     }
-    states = _start.each([(key, data) for key in random_keys(seed, chains)], **settings)
+
+    def blocks() -> Iterator[Draws]:
+        states = _start.each([(key, data) for key in random_keys(seed, chains)], **settings)
+        while True:
+            calls = [(state, data) for state in states]
+            results = _advance.each(calls, thinning=thinning, extra_fields=extra_fields, **settings)
+            states = [state for state, _ in results]
+            yield stack([block for _, block in results])
+
+    return until_converged(blocks(), warm_blocks, watch, headline, draws, max_draws)
+
+
+def until_converged(
+    source: Iterator[Draws],
+    warm_blocks: int,
+    watch: Watch,
+    headline: Watch | None,
+    draws: int,
+    max_draws: int | None,
+) -> Chains:
+    """The `source` gives a `BLOCK` of every chain's draws at a time."""
+    limit = LIMIT * draws if max_draws is None else max_draws
     blocks: list[Draws] = []
     done, length, stride = 0, draws, 1
     while True:
         while BLOCK * len(blocks) < length:
             progress.report("Sampling", done, warm_blocks - (-length // BLOCK))
-            calls = [(state, data) for state in states]
-            results = _advance.each(calls, thinning=thinning, extra_fields=extra_fields, **settings)
-            states, done = [state for state, _ in results], done + 1
+            block, done = next(source), done + 1
             if done > warm_blocks:
-                blocks.append(_every(stride, stack([block for _, block in results])))
+                blocks.append(_every(stride, block))
         kept = _evenly(blocks, draws, length)
         diagnostics = diagnose(watch(kept), headline(kept) if headline else (), kept.get("diverging"))
         # Longer chains mend neither divergences nor too few kept draws.
-        enough = diagnostics.mixed and (diagnostics.precise or chains * draws < HEADLINE_ESS)
+        enough = diagnostics.mixed and (diagnostics.precise or diagnostics.draws < HEADLINE_ESS)
         hopeless = length >= _PATIENCE * draws and diagnostics.min_ess * limit / length < MIN_ESS / 2
         if enough or hopeless or length >= limit:
             progress.report("Sampling", done, done)

@@ -1,6 +1,6 @@
 """Any list of parts as a NumPyro model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import jax
@@ -11,6 +11,7 @@ from jaxtyping import Array
 
 from .model import Model, Path, events, first_values, run
 from .parts import Now
+from .sharing import Sharing, about, centres_of
 
 
 class _Daily(dist.Distribution):
@@ -70,3 +71,23 @@ def numpyro_model(model: Model, observed: Mapping[str, str] | None = None, first
             if first:
                 numpyro.factor(f"earlier_{name}", laws(earlier).log_prob(reports[earlier]).sum())
             numpyro.sample((observed or {}).get(name, name), laws(later), obs=reports[later])
+
+
+def numpyro_regions(sharing: Sharing, regions: Mapping[str, tuple[Model, Callable[[Model], None]]]) -> None:
+    """Each region has its model, and the function that runs it. Its sites begin with its name and a slash.
+
+    The others are the shared scales and series, `shared_event`, `shared_shocks`, and the `centre/` of each pooled scale.
+    """
+    params = sharing.priors | {name: numpyro.sample(name, prior) for name, prior in sharing.free.items()}
+    steps = sharing.steps(params)
+    with numpyro.plate("shared", sharing.size):
+        mean, sd = steps.shocks(numpyro.sample("shared_event", dist.Bernoulli(logits=steps.log_odds)))
+        shocks = mean + sd * numpyro.sample("shared_shocks", dist.Normal())
+    shared = {
+        name: numpyro.deterministic(name, x) for name, x in sharing.split(steps.accumulation @ shocks).items()
+    }
+    centres = centres_of(model.priors for model, _ in regions.values())
+    logs = {name: jnp.log(numpyro.sample(f"centre/{name}", prior)) for name, prior in centres.items()}
+    for name, (model, run_region) in regions.items():
+        with numpyro.handlers.scope(prefix=name):
+            run_region(model._replace(priors=model.priors | shared | about(centres, logs, model.priors)))

@@ -47,6 +47,14 @@ class State(NamedTuple):
     law: Callable[["Now"], dist.Distribution] | None = None
 
 
+class Shared(NamedTuple):
+    """The law of a series that the regions share. Each value is `kept` times the one before, plus a normal shock."""
+
+    sd: ArrayLike
+    kept: ArrayLike
+    event: Event = Event("", 0, 0, 0)
+
+
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
 def part(cls: _Class) -> _Class:
     """Make a part's fields its data, which JAX can trace."""
@@ -72,6 +80,19 @@ class Part:
     def quantities(self, now: "Now") -> dict[str, Array]:
         """What a posterior keeps of each day, once all its states have their values."""
         return {}
+
+
+@part
+class Common(Part):
+    """It looks at a series of values that all regions share, which is among the params."""
+
+    shared_priors: ClassVar[Table] = {}
+    shares: str = field(metadata={"static": True})  # the name of the series
+    known: int = field(metadata={"static": True})  # its first values, which the reports may tell of
+    ahead: int = field(metadata={"static": True})  # the rest
+
+    def shared(self, params: Params) -> Shared:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -107,3 +128,10 @@ class Now:
 def fading(now: Now, name: str, days: Array) -> Array:
     """Yesterday's value, as it falls to 1/e of itself in so many days."""
     return now[name][0] * jnp.exp(-1 / days)
+
+
+def between(values: Array, place: Array) -> Array:
+    """Straight from each value to the next, and level beyond the ends."""
+    place = place.clip(0, len(values) - 1)
+    before = place.astype(int).clip(max=len(values) - 2)
+    return values[before] + (place - before) * (values[before + 1] - values[before])

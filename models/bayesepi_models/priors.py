@@ -1,6 +1,7 @@
 """The kinds of named prior, and the real numbers in which samplers move them."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +16,11 @@ Priors = Mapping[str, Any]  # by name: a NumPyro distribution, or a number that 
 Free = Float[Array, " free"]  # a real number for each distribution, in the order of their names
 
 
+@lru_cache(maxsize=256)  # NumPyro is slow to make one, and each region of a table has a dozen
+def log_normal(median: float, spread: float) -> dist.LogNormal:
+    return dist.LogNormal(np.log(median), spread)
+
+
 class Prior(NamedTuple):
     """Log-normal. With no `spread`, it is a constant that all series share."""
 
@@ -27,7 +33,7 @@ class Prior(NamedTuple):
         return True
 
     def distribution(self) -> dist.Distribution | float:
-        return dist.LogNormal(np.log(self.median), self.spread) if self.spread else self.median
+        return log_normal(self.median, self.spread) if self.spread else self.median
 
     @property
     def domain(self) -> Any:
@@ -40,6 +46,14 @@ class Positive(Prior):
     @property
     def domain(self) -> Any:
         return dist.constraints.positive
+
+
+class Share(Prior):
+    """A constant from 0 to 1."""
+
+    @property
+    def domain(self) -> Any:
+        return dist.constraints.unit_interval
 
 
 class Other(NamedTuple):

@@ -184,7 +184,7 @@ def test_a_full_disk_is_one_line_and_the_earlier_results_stay(into, tmp_path, li
     for size in 100, max(map(len, before.values())) // 2:
         with no_room_beyond(size):
             status, text = into(other)
-        (error,) = [each for each in text.splitlines() if not each.startswith("Fitting")]
+        (error,) = [each for each in text.splitlines() if not each.startswith(("Fitting", "Forecasting"))]
         assert (
             status == 2 and str(tmp_path) in error and "File too large" in error and ".writing" not in error
         )

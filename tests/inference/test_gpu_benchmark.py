@@ -59,5 +59,5 @@ assert gpu.measure(jax.devices()[1], sizes=(2, 3), days=60, lanes=2)
     printed = subprocess.check_output(
         [sys.executable, "-c", script], env=environment, text=True, cwd=Path(__file__).parents[2]
     )
-    assert printed.count("agrees with the CPU") == 7
+    assert printed.count("agrees with the CPU") == 8
     assert re.findall(r"^(\d) regions, .* a second.* GB on the host", printed, re.M) == ["2", "3"]

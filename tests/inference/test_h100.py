@@ -15,6 +15,7 @@ from bayesepi._data.alike import alike_among
 from bayesepi._methods.registry import METHODS
 from bayesepi._methods.stacking import STACKERS
 from bayesepi_inference import programs
+from bayesepi_inference.programs.lanes import Machine
 from bayesepi_inference.programs.ordering import ordered
 
 pytestmark = [
@@ -72,6 +73,22 @@ def test_it_compiles(h100, name, call, options):
     with programs.running_on(rehearsal := Rehearsal(h100)):
         getattr(model, call)(**options).forecast(7)
     assert rehearsal.built
+
+
+@pytest.mark.parametrize(
+    ("call", "options"), [("approximate", {}), ("sample", {"draws": 10, "max_draws": 10, "chains": 1})]
+)
+def test_the_regions_compile_in_lanes(h100, monkeypatch, call, options):
+    built, usual = {}, Machine.compiled
+
+    def also_for_the_card(machine, program, settings, one, device):
+        built[program] = program.compiled(settings, one, h100, 53)
+        return usual(machine, program, settings, one, device)
+
+    monkeypatch.setattr(Machine, "compiled", also_for_the_card)
+    with programs.running_on(Rehearsal(h100)):
+        getattr(be.Regions({"a": COUNTS, "b": COUNTS}, **ARGUMENTS["Renewal"]), call)(**options)
+    assert len(built) >= 3
 
 
 def test_three_thousand_regions_of_a_fast_batch_fit_the_card_without_lu_or_the_host(h100):

@@ -16,6 +16,7 @@ from bayesepi._methods.phases.model import ChangeTest
 PROMISED = Path(__file__).with_name("promised.txt")
 MODELS = {"ContactTrend", "FractionalUC", "GrowthPhases", "HybridSIR", "Renewal"}
 CONSTRUCTED = MODELS | {
+    "Regions",
     "models.Reports",
     "models.Settings",
     "inference.HiddenKernel",

@@ -1,5 +1,5 @@
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -50,7 +50,7 @@ def batch(
     if report_date_column is not None and model != "rt":
         raise InputError("--report-date-column belongs to --model rt.")
     Destination(out, TABLES, [*source.files, *signals.files(), populations])  # fit_many sees no files
-    data = _counts(source) if report_date_column is None else source.read_triangles(report_date_column)
+    data = source.read_regions() if report_date_column is None else source.read_triangles(report_date_column)
     sizes = None if populations is None else read_by_region(populations, "population")
     arguments["signals"] = signals.by_region(source, list(data)) if signals.signal else None
     with _connected(scheduler) as client, working(batch=True), quietly() as warnings:
@@ -72,11 +72,6 @@ def batch(
     )
     if not result:
         sys.exit(1)
-
-
-def _counts(source: Source) -> Mapping[str, Any]:
-    regions = source.read_all()
-    return regions if source.region is None else {(one := regions[source.region]).attrs["region"]: one}
 
 
 @contextmanager

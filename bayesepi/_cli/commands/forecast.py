@@ -9,7 +9,7 @@ from bayesepi._base.messages import InputError, quietly
 from bayesepi._base.tables import write_table
 
 from ..model_choice import read_together
-from ..options import Out, given
+from ..options import Out, Seed, Total, WeekLabel, Weeks, given
 from ..renewal_options import Transmission
 from ..source import Source
 from ..terminal import print_notes, working
@@ -48,13 +48,11 @@ class Submission:
 def forecast(
     source: Source,
     submission: Submission,
-    weeks: Annotated[int, Option(help="The weeks to forecast, up to 12.")] = 4,
+    weeks: Weeks = 4,
     hub_target: Annotated[
         str | None, Option(metavar="NAME", help="Write forecast.csv for a hub, whose target has this name.")
     ] = None,
-    total: Annotated[
-        str | None, Option(metavar="NAME", help="Forecast the regions' sum too, so named.")
-    ] = None,
+    total: Total = None,
     ending: Annotated[
         str | None,
         Option(
@@ -62,11 +60,11 @@ def forecast(
             help="Ends the weeks of daily counts; by default their last, or Saturday for a hub.",
         ),
     ] = None,
-    week_label: Annotated[str | None, Option(help="Whether a weekly row's date is its end or start.")] = None,
+    week_label: WeekLabel = None,
     si_mean: Annotated[float | None, Option(help="The mean generation interval in days, to give Rt.")] = None,
     si_sd: Annotated[float | None, Option(help="Its standard deviation.")] = None,
     draws: Annotated[int, Option(help="Joint draws of all regions and weeks.")] = 1000,
-    seed: Annotated[int, Option(help="The seed of every random draw.")] = 0,
+    seed: Seed = 0,
     out: Out = Path("results"),
 ) -> None:
     """Forecast the weekly counts of all regions together, and write a hub's submission.
@@ -75,22 +73,19 @@ def forecast(
     Example:
       bayesepi forecast example:regions --weeks 4 --total All --hub-target "wk inc case" --out results
     """
-    from bayesepi._workflows.regions.forecasting import Settings, forecast_table
-    from bayesepi._workflows.regions.table import Regions
+    from bayesepi._methods.regions.table import ByRegion
+    from bayesepi._workflows.regions.forecasting import Settings
 
     if hub_target is None and submission != Submission():
         raise InputError(
             "--tasks, --reference-date, --first-horizon, --samples, --leave-out and --hub-column need --hub-target."
         )
-    transmission = Transmission(si_mean=si_mean, si_sd=si_sd)
-    interval = None if transmission == Transmission() else transmission.arguments()["interval"]
-    settings = Settings(interval=interval, weeks=weeks, total=total, draws=draws, seed=seed)
+    interval = Transmission(si_mean=si_mean, si_sd=si_sd).arguments(needs_interval=False).get("interval")
+    settings = Settings(interval=interval, weeks=weeks, total=total, ending=ending, draws=draws, seed=seed)
     destination = Destination(out, ["forecast.csv", "latest.csv", "regions.png"], source.files)
-    regions = Regions(read_together(source, hub_target), week_label)
-    if hub_target is not None and not regions.weekly:
-        ending = ending or "Saturday"
+    regions = ByRegion.of(read_together(source, hub_target))
     with working(), quietly() as notes:
-        forecasts = forecast_table(regions, regions.table(ending=ending), settings)
+        forecasts = settings.forecast(regions, week_label, hub_target and "Saturday")
         if hub_target is None:
             table = forecasts.to_frame().reset_index()
         else:

@@ -28,6 +28,16 @@ class History:
         self._options, self._first = record["options"], date_of(self._changes[RELEASE].min())
         self._differenced = bool(attrs.get("differenced"))
 
+    def ends(self) -> pd.Series:
+        """By the day of each release, the last date that it has. Both count from 1970."""
+        return (
+            self._changes[DAY]
+            .groupby(np.floor(self._changes[RELEASE]).astype(int))
+            .max()
+            .cummax()
+            .astype(int)
+        )
+
     def until(self, day: Any) -> dict[str, str]:
         """The `attrs` that hold the releases published by the end of `day`, if there are several."""
         changes = self._changes[self._changes[RELEASE] < as_day(day) + 1]

@@ -20,12 +20,10 @@ from bayesepi_inference.renewal.design import LEAST_COMPLETE
 from bayesepi_inference.renewal.transmission import Intervals, quantile
 from bayesepi_models.renewal import Settings
 
-from .inputs import all_intervals, by_day, described, survey
+from .inputs import LEAST_ROWS, all_intervals, by_day, described, survey
 from .late import Completeness, late_reports, revisions
 from .model_fields import ModelRt
 from .result import RenewalPosterior
-
-LEAST_ROWS = {1: 7, 7: 3}  # by the days a row
 
 
 class Options(NamedTuple):
@@ -65,12 +63,18 @@ class Cases:
         imported: Any = None,
         population: float | None = None,
         max_delay: int | None = None,
+        among_others: bool = False,
     ) -> None:
+        """A region that is fitted `among_others` needs no cases of its own."""
         one_of("negatives", negatives, ("missing", "redistribute", "zero", "error"))
         if late := late_reports(cases, truncation, max_delay, holidays):
             cases, batches = cases.counts(), bool(batches)  # the nowcast knows the days without reports
         self.counts = counts = check_counts(
-            cases, negatives=negatives, min_length=LEAST_ROWS, whole=True, week_label=week_label
+            cases,
+            negatives=negatives,
+            min_length=0 if among_others else LEAST_ROWS,
+            whole=True,
+            week_label=week_label,
         )
         self.notes = (*counts.notes, *(late.notes if late else ()))
         if imported is None and isinstance(cases, pd.DataFrame):

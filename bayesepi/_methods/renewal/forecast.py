@@ -9,7 +9,7 @@ from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError
 from bayesepi._results.forecast import Forecast, ahead
 from bayesepi_inference.assembly import prefixes
-from bayesepi_inference.assembly.outlook import run_on
+from bayesepi_inference.assembly.onward import run_on
 from bayesepi_inference.renewal import projection, transmission
 
 from .fields import Fitted, Rt
@@ -27,11 +27,7 @@ def forecast(
     whole = -(-(begun + days) // period) * period - begun
     given, susceptible = _given_rt(found, rt, days, whole), _susceptible(found)
     if isinstance(found, ModelRt) and found.ending:
-        drawn, future = run_on(
-            found.ending, whole, seed=int(rng.integers(2**31)), rt=given, susceptible=susceptible
-        )
-        reports = np.nan_to_num(drawn[f"{prefixes(found.signals)[name]}report"])
-        daily: Paths = reports, np.exp(future["log_rt"]), future["infections"]
+        daily = daily_paths(found, whole, rng, name, rt=given, susceptible=susceptible)
     else:  # a fit's forecast is a single path
         daily = _simple(found, fitted, whole, given, rng if found.sampling else None)
     rows, count = np.r_[0, np.arange(period - begun, whole, period)], len(daily[0])
@@ -55,6 +51,16 @@ def forecast(
     return ahead(
         history, paths, period=period, late=late, signal="" if name == "cases" else found.label(name)
     )
+
+
+def daily_paths(
+    found: ModelRt, days: int, rng: np.random.Generator, signal: str | None = None, **how: Any
+) -> Paths:
+    """Of the model run on. `how` is for `run_on`."""
+    assert found.ending is not None
+    drawn, future = run_on(found.ending, days, seed=int(rng.integers(2**31)) + found.stream, **how)
+    reports = drawn[f"{prefixes(found.signals)[signal] if signal else ''}report"]
+    return np.nan_to_num(reports), np.exp(future["log_rt"]), future["infections"]
 
 
 def _given_rt(found: Rt, rt: Any, days: int, whole: int) -> NDArray | None:

@@ -19,6 +19,7 @@ from bayesepi_inference.reporting.discretising import trimmed
 
 from .late import Completeness, Late, truncated
 
+LEAST_ROWS = {1: 7, 7: 3}  # by the days a row
 _LONGEST_DELAY = 200
 _INTERVAL_DRAWS = 200
 _DELAY_TAIL = 0.005  # the cost of a fit grows with the square of the delay's length
@@ -53,7 +54,7 @@ def survey(
     cases, imports = counts.frame["cases"].to_numpy(), _imports(imported, rows)
     if counts.opening_total and (cases[1:] > 0).any():
         cases = np.r_[np.nan, cases[1:]]  # a backlog, and not that day's cases
-    first = period * int(np.argmax((cases > 0) | (imports > 0)))
+    first = period * min(int(np.argmax((cases > 0) | (imports > 0))), max(len(rows) - LEAST_ROWS[period], 0))
     index, notes = rows, []
     if period == 7:
         opening = rows[0] - pd.Timedelta(days=0 if starts_week else 6)

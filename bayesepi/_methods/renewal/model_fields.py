@@ -40,7 +40,7 @@ for _part in PARTS:
 
 @saved(
     "renewal.model",
-    "interval_draws hidden fitted complete sampled scale_priors ending means guess predictions",
+    "interval_draws hidden fitted complete sampled scale_priors ending means guess predictions stream",
 )
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModelRt(Draws):
@@ -57,6 +57,7 @@ class ModelRt(Draws):
     guess: dict[str, NDArray] = field(default_factory=dict)  # as in `Problem`
     # A result of an earlier release's model has none, and keeps its own checks.
     predictions: dict[str, Pointwise] = field(default_factory=dict)
+    stream: int = 0  # of its forecast's random numbers, so that regions do not share theirs
 
     @property
     def signals(self) -> dict[str, Fitted]:

@@ -31,6 +31,7 @@ from . import flags, summaries, text
 from .cases import Cases, Observed, Options
 from .fields import Fitted
 from .inputs import interval_draws
+from .model_fields import ModelRt
 from .result import RenewalPosterior
 from .signals.inputs import Signals
 
@@ -40,11 +41,11 @@ class BoundModel:
     """The NumPyro model with its data."""
 
     outbreak: Problem
-    _observed: Observed
+    observed: Observed
 
     def __call__(self) -> None:
-        names = {f"{prefix}report": name for name, prefix in prefixes(self._observed.signals).items()}
-        numpyro_model(self.outbreak.model, names, self._observed.earlier)
+        names = {f"{prefix}report": name for name, prefix in prefixes(self.observed.signals).items()}
+        numpyro_model(self.outbreak.model, names, self.observed.earlier)
 
 
 class Prepared(NamedTuple):
@@ -57,10 +58,13 @@ class Prepared(NamedTuple):
     priors: Priors  # the user's own
 
     def sampled(self) -> RenewalPosterior:
-        return self._result(engine.sample(self.data, self._watched, **self.run), "jumps")
+        return announce(
+            self.evidence.posterior, self.found(engine.sample(self.data, self.watched, **self.run), "jumps")
+        )
 
     def approximated(self) -> RenewalPosterior:
-        return self._result(engine.approximate(self.data, self._watched, **self.run), "approximate")
+        posterior = engine.approximate(self.data, self.watched, **self.run)
+        return announce(self.evidence.posterior, self.found(posterior, "approximate"))
 
     def from_the_prior(self) -> PriorPredictive:
         """Of the signals in their order, and then of Rt."""
@@ -83,16 +87,17 @@ class Prepared(NamedTuple):
         unknown, *rest = jax.tree.map(lambda x: x[..., self.observed.earlier :], tuple(support))
         return reports, infections, flags.Support({name: unknown[name] for name in support.unknown}, *rest)
 
-    def _watched(self, drawn: Draws) -> tuple[NDArray, int]:
+    def watched(self, drawn: Draws) -> tuple[NDArray, int]:
         support, earlier = self.support(drawn)[2], self.observed.earlier
         known = ~flags.any_of(support.unknown)
         return np.pad(known, (earlier, 0)), earlier + flags.last_informed(
             known, flags.awaiting_reports(support.share_in)
         )
 
-    def _result(self, posterior: engine.Posterior, method: str) -> RenewalPosterior:
+    def found(self, posterior: engine.Posterior, method: str) -> ModelRt:
         evidence, observed, problem, run, _ = self
-        drawn, params, earlier = posterior.quantities, posterior.ending.params, observed.earlier
+        drawn, earlier = posterior.quantities, observed.earlier
+        params = {name: posterior.ending.params[name] for name in problem.model.free}
         (reports, infections, support), own = self.support(drawn), prefixes(observed.signals)
         first, none = next(iter(reports.values())), np.zeros(len(drawn["log_rt"]))
         fitted = {
@@ -112,7 +117,7 @@ class Prepared(NamedTuple):
             by_chain = np.log(rt).T.reshape(len(change), chains, -1)
             unmixed = np.array([not diagnose([day]).mixed for day in by_chain]) & known
         late = design.completeness[-1] < 1
-        found = evidence.found(
+        return evidence.found(
             method=method,
             params={name: float(np.median(x)) for name, x in params.items()},
             converged=posterior.converged,
@@ -139,7 +144,6 @@ class Prepared(NamedTuple):
             means={name: x.quantities["report_mean"] for name, x in reports.items()},
             **fields,
         )
-        return announce(evidence.posterior, found)
 
     def _notes(self, posterior: engine.Posterior, fitted: dict[str, Fitted]) -> list[str]:
         """On how the model read the reports."""
@@ -164,17 +168,20 @@ class Prepared(NamedTuple):
 def prepare(
     evidence: Cases | Signals, options: Options, run: dict[str, Any], priors: Priors, *, padded: bool = True
 ) -> Prepared:
-    signals, intervals, *_ = observed = evidence.observed(options)
-    if (lags := remembered(signals.values(), intervals)) > MOST_LAGS:
-        raise InputError(
-            f"The generation interval or a delay reaches over {lags} days, and the limit for this posterior is "
-            f"{MOST_LAGS}. Check its mean and sd, which are in days, or use prior='laplace'."
-        )
+    check_reach(observed := evidence.observed(options))
     priors = {**priors, **({} if options.scale is None else {"scale": options.scale})}
     problem = problem_of(observed, testing=evidence.testing, padded=padded)
     if unused := sorted(priors.keys() - problem.model.priors.keys()):
         raise InputError(f"With these options the model has no {unused[0]!r}, so leave that prior out.")
     return Prepared(evidence, observed, problem.under(priors), run, priors)
+
+
+def check_reach(observed: Observed) -> None:
+    if (lags := remembered(observed.signals.values(), observed.intervals)) > MOST_LAGS:
+        raise InputError(
+            f"The generation interval or a delay reaches over {lags} days, and the limit for this posterior is "
+            f"{MOST_LAGS}. Check its mean and sd, which are in days, or use prior='laplace'."
+        )
 
 
 def problem_of(observed: Observed, **settings: Any) -> Problem:

@@ -25,9 +25,9 @@ from bayesepi_inference.programs import random_keys
 from bayesepi_inference.renewal.transmission import Intervals, growth_rate
 
 from . import flags, text
-from .cases import LEAST_ROWS, Cases, earlier_rows_needed
+from .cases import Cases, earlier_rows_needed
 from .fields import QUANTITIES
-from .inputs import by_day, interval_draws
+from .inputs import LEAST_ROWS, by_day, interval_draws
 from .posterior import Prepared, problem_of
 
 _REPAIRS = {"missing": np.nan, "zero": 0.0}

@@ -1,1 +1,1 @@
-"""Weekly forecasts of all regions together, and the files that forecast hubs take."""
+"""The weekly forecast of all regions, and its backtest."""

@@ -1,6 +1,7 @@
 """The joint forecast from past releases, scored against the last."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,16 +10,17 @@ import pandas as pd
 from bayesepi._base.arguments import as_label, several, whole_number
 from bayesepi._base.messages import InputError, day_listing, day_name, listing, quietly
 from bayesepi._base.progress import showing_progress
-from bayesepi._data.days import as_dates, epoch_day
+from bayesepi._data.days import as_dates, epoch_days
+from bayesepi._methods.regions.forecasts import RegionForecasts, days_since, draws_of, reported_of
+from bayesepi._methods.regions.gathering import UNSETTLED
+from bayesepi._methods.regions.table import ByRegion, Table
 from bayesepi._results.bands import HUB_LEVELS
 from bayesepi._results.hub.submission import quantiles
 from bayesepi_inference import progress
 
 from ..scoring import BY_RELEASE, NOTHING_SCORED, random_walk_baseline, scores, unscored
-from .forecasting import Settings, forecast_table
-from .result import RegionForecasts, draws_of
-from .revisions import UNSETTLED
-from .table import Regions, Table, weekday_of
+from .forecasting import Settings
+from .past import Past
 
 _LEAST_PAST = 4  # weeks, for the origins chosen by default
 _MOST_VALUES = 200_000_000  # of all the origins' draws, which are kept
@@ -35,16 +37,17 @@ class Scored(NamedTuple):
 def score_regions(
     data: Any, origins: int | Iterable[Any], history: int | None, week_label: str | None, settings: Settings
 ) -> Scored:
-    regions = Regions(data, week_label)
-    final = regions.table(ending=settings.ending)
-    kept = None if history is None else whole_number("history", history, least=7) // 7
-    totals = pd.DataFrame(final.counts.T, final.index, final.names)
+    final = Table(read := ByRegion.of(data), week_label)
+    past, begun = Past(read, final), days_since(as_dates([final.last])[0], final.period, settings.ending)
+    history = None if history is None else whole_number("history", history, least=7)
+    totals = final.totals(7, begun)
+    settings = replace(settings, ending=totals.index[-1].day_name())
     if settings.total is not None and settings.total not in totals:
-        totals[settings.total] = final.counts.sum(0)
+        totals[settings.total] = totals.sum(axis=1, skipna=False)
     forecasts, parts, notes = {}, [], []
     skipped: dict[str, str] = {}
-    days = _origins(origins, regions, final, settings.weeks)
-    if len(days) * len(final.names) * settings.draws * settings.weeks > _MOST_VALUES:
+    days = _origins(origins, past, totals.index, settings.weeks)
+    if len(days) * len(final.series) * settings.draws * settings.weeks > _MOST_VALUES:
         raise InputError(
             f"Origins times regions, draws and weeks must be at most {_MOST_VALUES:,}. Lower origins= or draws=."
         )
@@ -52,14 +55,13 @@ def score_regions(
         for done, origin in enumerate(days):
             progress.report("Forecasting", done, len(days))
             try:
-                table = regions.table(epoch_day(origin), weekday_of(final.ends[-1])).last(kept)
-                with quietly():
-                    forecasts[origin] = forecast_table(regions, table, settings)
+                with quietly(), progress.listening(lambda *_: None):
+                    forecasts[origin] = settings.forecast(past.on(origin, history), week_label)
             except InputError as error:
                 notes.append(f"No forecast from {day_name(origin)}: {error}")
                 continue
             skipped |= forecasts[origin].skipped
-            parts.append(_score(origin, forecasts[origin], table, totals))
+            parts.append(_score(origin, forecasts[origin], totals))
     if not parts or (scored := pd.concat(parts, ignore_index=True)).empty:
         raise InputError(notes[0] if notes else NOTHING_SCORED)
     scored.insert(2, "season", _seasons(scored["origin"], totals))
@@ -67,33 +69,28 @@ def score_regions(
         notes.append(
             f"From some origins there is no forecast for {listing(skipped)}. The first: {next(iter(skipped.values()))}"
         )
-    if unsettled := [origin for origin, each in forecasts.items() if UNSETTLED in each.notes]:
+    failed = UNSETTLED.partition("{")[0]
+    if unsettled := [day for day, each in forecasts.items() if any(x.startswith(failed) for x in each.notes)]:
         notes.append(
-            f"The corrections for revisions on {day_listing(unsettled)} did not converge, and are scored as they are."
+            f"From {day_listing(unsettled)}, some regions did not converge, and are scored as they are."
+        )
+    if past.changed:
+        notes.append(
+            f"The counts of {listing(past.changed)} were changed after reading, so their releases are not used."
         )
     notes += unscored(settings.weeks * sum(map(len, forecasts.values())) - len(scored))
-    if len(regions.releases):
+    if past.histories:
         notes.insert(0, BY_RELEASE)
-    return Scored(scored, forecasts, [*regions.reading_notes(), *notes], totals)
+    return Scored(scored, forecasts, [*final.notes, *notes], totals)
 
 
-def _origins(origins: int | Iterable[Any], regions: Regions, final: Table, weeks: int) -> pd.DatetimeIndex:
+def _origins(origins: int | Iterable[Any], past: Past, index: pd.Index, weeks: int) -> pd.DatetimeIndex:
     """Those given; or the days on which each of the latest weeks was first published."""
     if isinstance(origins, Iterable):
-        return pd.DatetimeIndex(sorted({as_label("An origin", day, final.index) for day in several(origins)}))
-    count, ends = whole_number("origins", origins, least=1), final.ends[_LEAST_PAST - 1 : -weeks]
-    if len(regions.releases):
-        first: dict[int, int] = {}
-        for day in regions.releases[::-1]:
-            try:
-                last = regions.table(day, weekday_of(final.ends[-1])).ends[-1]
-            except InputError:
-                break
-            if last in ends:
-                if len(first) == count and last not in first:
-                    break
-                first[last] = day
-        ends = np.sort(list(first.values()))
+        return pd.DatetimeIndex(sorted({as_label("An origin", day, index) for day in several(origins)}))
+    count, ends = whole_number("origins", origins, least=1), epoch_days(index)[_LEAST_PAST - 1 : -weeks]
+    if past.histories:
+        ends = past.first_releases().loc[lambda days: days.index.isin(ends)].to_numpy()
     if not len(ends):
         raise InputError(
             f"The table is too short: a backtest needs {_LEAST_PAST} weeks to an origin, and {weeks} after it."
@@ -101,15 +98,12 @@ def _origins(origins: int | Iterable[Any], regions: Regions, final: Table, weeks
     return as_dates(ends[-count:])
 
 
-def _score(
-    origin: pd.Timestamp, forecasts: RegionForecasts, table: Table, totals: pd.DataFrame
-) -> pd.DataFrame:
-    draws, past = draws_of(forecasts), dict(zip(table.names, table.counts, strict=True))
+def _score(origin: pd.Timestamp, forecasts: RegionForecasts, totals: pd.DataFrame) -> pd.DataFrame:
+    draws, past = draws_of(forecasts), reported_of(forecasts)[0]
     names, levels = list(draws), quantiles(np.stack(list(draws.values())))
-    ends = as_dates(table.ends[-1] + 7 * np.arange(1, levels.shape[1] + 1))
+    ends = past.index[-1] + pd.to_timedelta(7 * np.arange(1, levels.shape[1] + 1), "D")
     observed = totals.reindex(ends, columns=names).to_numpy().T
-    histories = [past[name] if name in past else np.nansum(table.counts, 0) for name in names]
-    flat = np.stack([random_walk_baseline(history, len(ends)) for history in histories])
+    flat = np.stack([random_walk_baseline(past[name].to_numpy(), len(ends)) for name in names])
     region, week = at = np.nonzero(~np.isnan(observed))
     baseline = scores(observed[at], flat[at])
     return pd.DataFrame(

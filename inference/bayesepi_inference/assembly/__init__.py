@@ -51,6 +51,7 @@ def assemble(
     imported: NDArray | None = None,
     testing: bool = False,
     padded: bool = True,
+    least_days: int = 0,
     **priors: Any,
 ) -> Problem:
     """`signals` are by name, and the first gives the infections their unit. With `testing`, its share of them drifts.
@@ -59,7 +60,7 @@ def assemble(
     """
     own = {prefix: signals[name] for name, prefix in prefixes(signals).items()}
     first, today = own[""], len(intervals.in_force) - 1
-    days = padded_length(today + 1) if padded else max(today + 1, STRETCH)
+    days = padded_length(max(today + 1, least_days)) if padded else max(today + 1, STRETCH)
     lags = _LAG_SIZES[np.searchsorted(_LAG_SIZES, remembered(own.values(), intervals))]
     rough, calendar = guess(own, days), days + AHEAD
     known, pmfs = intervals, pad(intervals.pmfs.T[1 : lags + 1], lags).T

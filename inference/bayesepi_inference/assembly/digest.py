@@ -16,7 +16,7 @@ from ..engine.quick import approximate
 from ..engine.settling import Problem
 from ..programs import Program
 from .last_reports import misleading
-from .outlook import changed
+from .onward import changed
 
 _LEVELS = np.array([0.5, 0.025, 0.975])
 

@@ -4,12 +4,13 @@ The steps are the starting values, and then each day's sites in turn. In the sol
 is a ring: a new value overwrites the oldest, and nothing else moves.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Float
 from numpy.typing import NDArray
 
@@ -94,6 +95,14 @@ def terms(
         as_steps(first[1], variance + added[1]),
         after_start(model, likelihood),
     )
+
+
+def loadings(
+    model: Model, params: Params, weights: Weights, values: BySteps, among: Mapping[str, Array]
+) -> Float[Array, "steps params"]:
+    """How each step's mean moves with the params that are `among` these, in the order of their names."""
+    flattened, unflattened = ravel_pytree(dict(among))
+    return jax.jacfwd(lambda x: terms(model, {**params, **unflattened(x)}, weights, values)[0])(flattened)
 
 
 def expand(model: Model, params: Params, paths: Paths) -> Linear:

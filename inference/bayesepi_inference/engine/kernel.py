@@ -24,7 +24,7 @@ from .moves import (
     same_path,
 )
 from .scales import params_of, prior_information
-from .settling import Problem, settle
+from .settling import Problem, Settled, settle
 from .solve import BySteps
 
 _MOVES = new_readings, new_scales, new_noise, same_path
@@ -66,15 +66,7 @@ class HiddenKernel(MCMCKernel):
     ) -> State:
         check_start("HiddenKernel", rng_key)
         problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(rng_key, 3)
-        model, settled = problem.model, settle(keys[0], problem)
-        # As many events as are expected, each near where it is likely.
-        due = jnp.floor(jnp.cumsum(1 - settled.probability[..., 0], 0) + jax.random.uniform(keys[1]))
-        kinds = (jnp.diff(due, axis=0, prepend=0) > 0) * (1 + settled.probability[..., 1:].argmax(-1))
-        position = placed(model, settled.scales, settled.paths, kinds, jnp.zeros(len(settled.paths)))
-        point, prior = Point(position, *followed(model, position)), prior_information(model, settled.scales)
-        shape = Shape(settled.paths, settled.scales, settled.information - prior, prior)
-        counters = jnp.asarray(0, int), jnp.asarray(num_warmup, int)
-        return State(_sites(problem, point), *counters, point, shape, jnp.full(len(_TUNED), 0.5), keys[2])
+        return first_state(keys[1:], problem, settle(keys[0], problem), num_warmup)
 
     def sample(self, state: State, model_args: tuple, model_kwargs: Any) -> State:
         problem, keys = jax.tree.map(jnp.asarray, model_args[0]), jax.random.split(state.rng_key, 3)
@@ -109,6 +101,18 @@ class HiddenKernel(MCMCKernel):
             strides.clip(0.02, 1),
             keys[2],
         )
+
+
+def first_state(keys: Array, problem: Problem, settled: Settled, warmup: int) -> State:
+    model = problem.model
+    # As many events as are expected, each near where it is likely.
+    due = jnp.floor(jnp.cumsum(1 - settled.probability[..., 0], 0) + jax.random.uniform(keys[0]))
+    kinds = (jnp.diff(due, axis=0, prepend=0) > 0) * (1 + settled.probability[..., 1:].argmax(-1))
+    position = placed(model, settled.scales, settled.paths, kinds, jnp.zeros(len(settled.paths)))
+    point, prior = Point(position, *followed(model, position)), prior_information(model, settled.scales)
+    shape = Shape(settled.paths, settled.scales, settled.information - prior, prior)
+    counters = jnp.asarray(0, int), jnp.asarray(warmup, int)
+    return State(_sites(problem, point), *counters, point, shape, jnp.full(len(_TUNED), 0.5), keys[1])
 
 
 @jax.custom_batching.custom_vmap

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bayesepi_models.model import Model, event_names
 
 from ..programs import random_keys
-from ..sampling import Draws, run_chains
+from ..sampling import Chains, Draws, run_chains
 from . import quick
 from .kernel import HiddenKernel
 from .settling import Problem
@@ -47,25 +47,27 @@ def sample(
     max_draws: int | None = None,
 ) -> Posterior:
     """The chains go on until Rt has converged on the watched days, and by the stricter rule on the headline's."""
-    model, _, today = problem
-
-    def quantities(sites: Draws) -> Draws:
-        apart = {"event", "last_states", *model.free}
-        return {name: np.concatenate(x[..., : today + 1]) for name, x in sites.items() if name not in apart}
-
-    def log_rt(sites: Draws, which: int) -> list[NDArray]:
-        return [sites["log_rt"][..., : today + 1][..., (watch or _every_day)(quantities(sites))[which]]]
-
     sites, diagnostics, length = run_chains(
         HiddenKernel,
         problem,
-        watch=lambda sites: log_rt(sites, 0),
-        headline=lambda sites: log_rt(sites, 1),
+        watch=lambda sites: [watched(problem, sites, watch)[0]],
+        headline=lambda sites: [watched(problem, sites, watch)[1]],
         seed=seed,
         chains=chains,
         draws=draws,
         max_draws=max_draws,
     )
+    return from_chains(problem, Chains(sites, diagnostics, length))
+
+
+def watched(problem: Problem, sites: Draws, watch: Watch | None) -> list[NDArray]:
+    """The chains' log Rt on the days that have an estimate, and on the headline's."""
+    log_rt = sites["log_rt"][..., : problem.today + 1]
+    return [log_rt[..., days] for days in (watch or _every_day)(_quantities(problem, sites))]
+
+
+def from_chains(problem: Problem, chains: Chains) -> Posterior:
+    (model, _, today), (sites, diagnostics, length) = problem, chains
     last: Any = np.concatenate(sites["last_states"])
     states: Any = {name: x.T for name, x in model.split(last.T).items()}
     params = {name: sites[name].ravel() for name in model.free}
@@ -73,8 +75,8 @@ def sample(
     probability = np.stack([np.mean(sites["event"] == kind, axis=(0, 1)) for kind in range(kinds)], -1)
     return Posterior(
         Ending(model, today, params, states),
-        quantities(sites),
-        _by_name(model, probability[: today + 1]),
+        _quantities(problem, sites),
+        _by_name(model, event_names(model), probability[: today + 1]),
         diagnostics._asdict(),
         diagnostics.converged,
         length,
@@ -84,27 +86,41 @@ def sample(
 def approximate(
     problem: Problem, watch: Watch | None = None, *, seed: int = 0, draws: int = 256
 ) -> Posterior:
-    model, _, today = problem
-    drawn, probability, unsettled = quick.approximate(random_keys(seed, 1)[0], problem, draws=draws)
+    found = quick.approximate(random_keys(seed, 1)[0], problem, draws=draws)
+    return from_approximation(problem, found, watch, event_names(problem.model))
+
+
+def from_approximation(
+    problem: Problem, found: quick.Approximation, watch: Watch | None, names: list[list[str]]
+) -> Posterior:
+    """`names` are those of the model's events."""
+    (model, _, today), (drawn, probability, unsettled) = problem, found
     quantities = {name: np.asarray(x)[:, : today + 1] for name, x in drawn.quantities.items()}
-    worst = float(np.max(np.asarray(unsettled)[: today + 1][(watch or _every_day)(quantities)[0]]))
+    worst = float(np.max(np.asarray(unsettled)[: today + 1][(watch or _every_day)(quantities)[0]], initial=0))
     return Posterior(
-        Ending(model, today, drawn.params, drawn.states),
+        Ending(model, today, drawn.params, drawn.states),  # type: ignore[arg-type]
         quantities,
-        _by_name(model, np.asarray(probability)[: today + 1]),
+        _by_name(model, names, np.asarray(probability)[: today + 1]),
         {"unsettled": worst},
         worst <= MOST_UNSETTLED,
         len(quantities["log_rt"]),
     )
 
 
+def _quantities(problem: Problem, sites: Draws) -> Draws:
+    apart = {"event", "last_states", *problem.model.free}
+    return {
+        name: np.concatenate(x[..., : problem.today + 1]) for name, x in sites.items() if name not in apart
+    }
+
+
 def _every_day(quantities: Draws) -> tuple[NDArray, int]:
     return np.ones(quantities["log_rt"].shape[1], bool), -1
 
 
-def _by_name(model: Model, probability: NDArray) -> dict[str, NDArray]:
+def _by_name(model: Model, events: list[list[str]], probability: NDArray) -> dict[str, NDArray]:
     found: dict[str, NDArray] = {}
-    for place, (site, names) in enumerate(zip(model.sites, event_names(model), strict=True)):
+    for place, (site, names) in enumerate(zip(model.sites, events, strict=True)):
         for kind, name in enumerate((site.part.prefix + name for name in names), 1):
             found[name] = found.get(name, 0) + probability[:, place, kind]
     return found

@@ -22,7 +22,7 @@ _LEAST_PATHS = 1000
 
 
 def forecast(
-    ending: Ending, reported: Mapping[str, NDArray], days: int, *, seed: int = 0
+    ending: Ending, reported: Mapping[str, NDArray], days: int, *, seed: int = 0, paths: int | None = None
 ) -> tuple[dict[str, NDArray], dict[str, NDArray]]:
     """The reports and the quantities, each (path, day). Path i runs on from draw i, modulo their number.
 
@@ -35,7 +35,7 @@ def forecast(
         name: np.insert(model.reports[name], today + 1, np.where(np.resize(marked, horizon), 1, np.nan))
         for name, marked in reported.items()
     }
-    paths = draws * -(-_LEAST_PATHS // draws)
+    paths = paths or draws * -(-_LEAST_PATHS // draws)
     chunks = np.arange(paths + -paths % _AT_ONCE).reshape(-1, _AT_ONCE)
     keys, shared = (
         random_keys(seed, chunks.size),

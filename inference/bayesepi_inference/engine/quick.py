@@ -16,13 +16,14 @@ from bayesepi_models.model import Weights, events
 from ..programs import Program
 from ..sampling import normals
 from .events import with_shocks
-from .expansion import Draw, as_path, expand, summarised
+from .expansion import Draw, as_path, expand, loadings, summarised
 from .readings import STRETCH, read, stretches
 from .scales import Scales, params_of
 from .settling import Problem, Settled, settle
 from .solve import draw, solve
 
 _SETS = 8  # of scales
+KEYS = 1 + _SETS
 
 
 class Approximation(NamedTuple):
@@ -31,32 +32,57 @@ class Approximation(NamedTuple):
     unsettled: Float[Array, " days"]  # the last round's change in log Rt, against its sd
 
 
+class Held(NamedTuple):
+    """Params that the model holds, and that are learnt elsewhere."""
+
+    draws: dict[str, Array]  # each (draw, value)
+    formerly: dict[str, Array]  # in the round before the last
+
+
 @Program
 def approximate(key: Array, problem: Problem, *, draws: int) -> Approximation:
-    model, keys, pairs = problem.model, jax.random.split(key, 2 + _SETS), -(-draws // (2 * _SETS))
-    settled, first = settle(keys[0], problem), jnp.maximum(problem.today + 1 - STRETCH, 0)
-    steps, earlier = len(settled.paths), settled.weights.at[first + np.arange(STRETCH)].set(0)
+    keys = jax.random.split(key, 1 + KEYS)
+    return drawn_about(keys[1:], problem, settle(keys[0], problem), draws)
 
-    def one_set(given: tuple[Array, Scales, Array]) -> tuple[Array, Weights]:
-        key, params, noise = given[0], params_of(model, given[1]), given[2]
+
+def drawn_about(
+    keys: Array, problem: Problem, settled: Settled, draws: int, held: Held | None = None
+) -> Approximation:
+    model, pairs, (varied, formerly) = problem.model, -(-draws // (2 * _SETS)), held or ({}, {})
+    centre, first = params_of(model, settled.scales), jnp.maximum(problem.today + 1 - STRETCH, 0)
+    steps, earlier = len(settled.paths), settled.weights.at[first + np.arange(STRETCH)].set(0)
+    pushes = None
+    if varied:
+        apart = jnp.hstack([varied[name] - centre[name] for name in sorted(varied)])
+        moved = loadings(
+            model, centre, earlier, settled.paths.mean(1), {name: centre[name] for name in varied}
+        )
+        pushes = moved @ jnp.resize(apart, (2 * pairs, _SETS, apart.shape[1])).transpose(1, 2, 0)
+
+    def one_set(given: tuple[Array, Scales, Array, Array | None]) -> tuple[Array, Weights]:
+        (key, scales, noise, push), shifts = given, jnp.zeros((steps, 2 * pairs))
+        params = params_of(model, scales)
         table = events(model, params)
         solved = solve(with_shocks(model, expand(model, params, settled.paths), table.mixed(earlier)))
         last = stretches(model, solved, table)(first)
-        readings, at = read(key, last, 2 * pairs), as_path(model, jnp.arange(steps)).values[last.places]
-        values = draw(
-            solved, jnp.hstack([noise, -noise]), jnp.zeros((steps, 2 * pairs)).at[at].set(readings.shocks.T)
-        )
+        at = as_path(model, jnp.arange(steps)).values[last.places]
+        scores = jnp.tile(last.score, (2 * pairs, 1)) if push is None else draw(solved, shifts, push)[1][at].T
+        readings = read(key, last, scores)
+        shifts = (shifts if push is None else push).at[at].add(readings.shocks.T)
+        values = draw(solved, jnp.hstack([noise, -noise]), shifts)
         return values[0].T, settled.probability.at[last.places].set(table.weights(readings.kinds).mean(0))
 
-    noise, spread = jnp.split(normals(keys[1], _SETS, steps, pairs + 1), [pairs], 2)
+    noise, spread = jnp.split(normals(keys[0], _SETS, steps, pairs + 1), [pairs], 2)
     scales = _sets_of_scales(settled, spread[: _SETS // 2, : len(settled.scales), 0])
-    values, probability = jax.lax.map(one_set, (keys[2:], scales, noise))
-    params = jax.vmap(lambda x: params_of(model, x))(scales[np.arange(draws) % _SETS])
+    values, probability = jax.lax.map(one_set, (keys[1:], scales, noise, pushes))
+    params = jax.vmap(lambda x, own: {**params_of(model, x), **own})(scales[np.arange(draws) % _SETS], varied)
     values = values.swapaxes(0, 1).reshape(-1, steps)[:draws]
     drawn = jax.vmap(lambda own, path: summarised(model, own, path, problem.today))(params, values)
-    centre = params_of(model, settled.scales)
     rounds = jnp.stack([settled.paths.mean(1), settled.earlier.mean(1)])
-    last, before = jax.vmap(lambda x: model.quantities(centre, as_path(model, x))["log_rt"])(rounds)
+    both = {name: jnp.stack([centre[name], x]) for name, x in formerly.items()}
+    last, before = jax.vmap(lambda own, x: model.quantities({**centre, **own}, as_path(model, x))["log_rt"])(
+        both, rounds
+    )
     return Approximation(drawn, probability.mean(0), abs(last - before) / drawn.quantities["log_rt"].std(0))
 
 

@@ -67,10 +67,12 @@ def stretches(model: Model, solved: Solved, table: Events) -> Callable[[Array], 
     return stretch
 
 
-def read(key: Array, stretch: Stretch, draws: int) -> Reading:
-    """Independent readings of a stretch that was solved without events, along a first axis."""
+def read(key: Array, usual: Stretch, scores: Float[Array, "draws sites"]) -> Reading:
+    """Independent readings of a stretch that was solved without events, each with its own scores."""
 
-    def chain(uniforms: Array, noise: Array) -> Reading:
+    def chain(score: Array, uniforms: Array, noise: Array) -> Reading:
+        stretch = usual._replace(score=score)
+
         def step(held: Held, uniform: Array) -> tuple[Held, None]:
             return jnp.append(held[1:], _redrawn(uniform, stretch, held[1:])), None
 
@@ -83,8 +85,10 @@ def read(key: Array, stretch: Stretch, draws: int) -> Reading:
             )
         return Reading(_kinds(stretch, held), shocks)
 
-    uniforms = jax.random.uniform(key, (draws, _PLACES * (_CYCLES + 1)))
-    return jax.vmap(chain)(uniforms[:, _PLACES:], jax.scipy.special.ndtri(uniforms[:, :_PLACES].clip(1e-9)))
+    uniforms = jax.random.uniform(key, (len(scores), _PLACES * (_CYCLES + 1)))
+    return jax.vmap(chain)(
+        scores, uniforms[:, _PLACES:], jax.scipy.special.ndtri(uniforms[:, :_PLACES].clip(1e-9))
+    )
 
 
 def reread(

@@ -5,7 +5,7 @@ shock that moves the path as they do on average, given all the other sites. Ever
 the scales.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,13 +19,13 @@ from bayesepi_models.priors import Priors, at_the_means
 from ..sampling import normals
 from .events import log_factor, with_shocks
 from .expansion import Paths, as_path, as_steps, expand
-from .scales import Scales, information, params_of, score
-from .solve import Smoothed, draw, smooth, solve
+from .scales import Scales, Weighed, information, params_of, score
+from .solve import Smoothed, Solved, draw, smooth, solve
 
 _PAIRS = 2  # of paths, on opposite sides of the mean
 # Of the change in each round's events. All sites move at once, so rivals would otherwise take turns for ever.
 _RATES = np.repeat([0, 0.8, 0.5], [1, 5, 6])
-_LONGEST_STEP = 1.0  # in a scale
+_LONGEST_STEP, DAMPING = 1.0, 0.9  # of a step in a scale
 
 
 class Problem(NamedTuple):
@@ -47,35 +47,61 @@ class Settled(NamedTuple):
 
 
 def settle(key: Array, problem: Problem) -> Settled:
+    model, first = problem.model, unsettled(problem)
+    noise = path_noise(key, first)
+
+    def one_round(number: Array, now: Settled) -> Settled:
+        solved = expansion_of(model, now)
+        return advanced(model, now, number, noise, solved, smooth(solved))
+
+    return jax.lax.fori_loop(0, len(_RATES), one_round, first)
+
+
+def unsettled(problem: Problem) -> Settled:
+    """Before the first round."""
     model, guess, _ = problem
     rough = {site.name: guess.get(site.name, jnp.zeros(model.days)) for site in model.states}
     start = jnp.concatenate([jnp.full(site.state.memory, rough[site.name][0]) for site in model.states])
     path = as_steps(start, jnp.stack([rough[site.name] for site in model.sites], 1))
-    noise, scales = normals(key, len(path), _PAIRS), at_the_means(model.priors)
-
-    def one_round(number: Array, now: Settled) -> Settled:
-        """The first rounds only carry the paths to the data."""
-        params = params_of(model, now.scales)
-        table = events(model, params)
-        solved = solve(with_shocks(model, expand(model, params, now.paths), table.mixed(now.weights)))
-        smoothed, paths = smooth(solved), draw(solved, jnp.hstack([noise, -noise]) * (number > 1))[0]
-
-        def newton() -> tuple[Scales, Array]:
-            curvature = information(model, now.scales, now.weights, solved, smoothed)
-            slope = score(model, now.scales, now.weights, solved, smoothed, noise[:, 0])
-            step = jax.scipy.linalg.solve(curvature, slope, assume_a="pos")
-            return now.scales + 0.9 * step.clip(-_LONGEST_STEP, _LONGEST_STEP), curvature
-
-        scales, curvature = jax.lax.cond(
-            (number > 1) & (number % 2 == 0), newton, lambda: (now.scales, now.information)
-        )
-        weighed = _weighed(model, now, smoothed, table, jnp.asarray(_RATES)[number])
-        return Settled(scales, curvature, paths, now.paths, *weighed)
-
+    scales = at_the_means(model.priors)
     prior = jax.nn.softmax(events(model, params_of(model, scales)).log_odds)
     none, paths = jnp.zeros_like(prior), jnp.tile(path[:, None], 2 * _PAIRS)
-    first = Settled(scales, jnp.eye(len(scales)), paths, paths, none, prior)
-    return jax.lax.fori_loop(0, len(_RATES), one_round, first)
+    return Settled(scales, jnp.eye(len(scales)), paths, paths, none, prior)
+
+
+def path_noise(key: Array, now: Settled) -> Float[Array, "steps pairs"]:
+    return normals(key, len(now.paths), _PAIRS)
+
+
+def expansion_of(model: Model, now: Settled) -> Solved:
+    params = params_of(model, now.scales)
+    return solve(
+        with_shocks(model, expand(model, params, now.paths), events(model, params).mixed(now.weights))
+    )
+
+
+def moves_scales(number: Any) -> Any:
+    """The first rounds only carry the paths to the data."""
+    return (number > 1) & (number % 2 == 0)
+
+
+def advanced(
+    model: Model, now: Settled, number: Array, noise: Array, solved: Solved, smoothed: Smoothed
+) -> Settled:
+    """By the round of this number."""
+
+    def newton() -> tuple[Scales, Array]:
+        weighed = Weighed(now.weights, now.probability)
+        curvature = information(model, now.scales, weighed, solved, smoothed)
+        slope = score(model, now.scales, weighed, solved, smoothed, noise[:, 0])
+        step = jax.scipy.linalg.solve(curvature, slope, assume_a="pos")
+        return now.scales + DAMPING * step.clip(-_LONGEST_STEP, _LONGEST_STEP), curvature
+
+    paths = draw(solved, jnp.hstack([noise, -noise]) * (number > 1))[0]
+    scales, curvature = jax.lax.cond(moves_scales(number), newton, lambda: (now.scales, now.information))
+    table = events(model, params_of(model, now.scales))
+    weighed = _weighed(model, now, smoothed, table, jnp.asarray(_RATES)[number])
+    return Settled(scales, curvature, paths, now.paths, *weighed)
 
 
 def _weighed(

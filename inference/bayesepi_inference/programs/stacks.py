@@ -10,10 +10,21 @@ import jax
 import numpy as np
 
 from . import Program, execute
-from .lanes import Machine
+from .devices import usual_device
+from .lanes import Machine, slots_of
 from .ordering import ordered
 
 RunStack = Callable[..., Any]
+_MOST_LANES = 1024
+
+
+def machine_for(regions: int) -> Machine:
+    """For one fit of so many. A card takes them in lanes, and a CPU one on each core."""
+    if (device := usual_device()).platform == "cpu":
+        return Machine(slots_of([device]), 1, np.inf)
+    return Machine(
+        [device], min(regions, _MOST_LANES), 0.9 * (device.memory_stats() or {}).get("bytes_limit", np.inf)
+    )
 
 
 @contextmanager

@@ -68,17 +68,17 @@ def test_the_default_origins_are_the_latest_releases_that_can_be_scored(table):
 def test_scores_by_region_horizon_and_season_do_not_count_the_total_twice(waves):
     table = waves(3, 110)
     table = table.mul(np.where(table.index.month == 7, 1, 20), axis=0)
-    result = backtest(table, origins=40, total="All", draws=100)
-    assert result.to_frame()["forecasts"].to_dict() == {1: 120, 2: 120}
-    assert result.to_frame(by="region")["forecasts"].to_dict() == dict.fromkeys([*table, "All"], 80)
+    result = backtest(table, origins=table.index[-42:-2:10], total="All", draws=100)
+    assert result.to_frame()["forecasts"].to_dict() == {1: 12, 2: 12}
+    assert result.to_frame(by="region")["forecasts"].to_dict() == dict.fromkeys([*table, "All"], 8)
     assert list(result.to_frame(by="season").index) == ["2023-24", "2024-25"]
 
 
-def test_a_correction_that_did_not_converge_is_named(table, monkeypatch):
-    monkeypatch.setattr("bayesepi_inference.nowcast.fitting.MAX_ITERATIONS", 2)
+def test_a_fit_that_did_not_converge_is_named(table, monkeypatch):
+    monkeypatch.setattr("bayesepi_inference.engine.posterior.MOST_UNSETTLED", 0)
     result = backtest(table)
-    assert any("did not converge" in note for note in result.forecasts[ORIGIN].notes)
-    assert any("2023-08-16 did not converge" in note for note in result.notes)
+    assert any("has not converged" in note for note in result.forecasts[ORIGIN].notes)
+    assert any("2023-08-16, some regions did not converge" in note for note in result.notes)
 
 
 def test_the_readers_notes_are_passed_on(waves):

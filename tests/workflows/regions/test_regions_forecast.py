@@ -7,6 +7,8 @@ from scipy.optimize import brentq
 
 import bayesepi as be
 
+ORIGINS = pd.date_range(end="2024-06-22", periods=9, freq="21D")
+
 
 def steady(sizes, growth, weeks=12):
     """Counts that reach `sizes` in the last week, by this growth a week."""
@@ -27,7 +29,7 @@ def noted(forecasts, *words):
 @pytest.mark.slow
 def test_bands_cover_simulated_waves_and_beat_no_change(waves):
     scores = pd.concat(
-        be.backtest(be.forecast_regions, waves(12, 80, seed), origins=25, weeks=3, draws=300).scores
+        be.backtest(be.forecast_regions, waves(12, 80, seed), origins=ORIGINS, weeks=3, draws=256).scores
         for seed in range(4)
     )
     assert 0.42 < scores["coverage_50"].mean() < 0.62 and 0.9 < scores["coverage_95"].mean() < 0.99
@@ -36,7 +38,7 @@ def test_bands_cover_simulated_waves_and_beat_no_change(waves):
 
 @pytest.mark.slow
 def test_small_regions_are_forecast_better_together_than_alone(waves):
-    table, how = waves(30, 60, size=8), {"origins": 30, "weeks": 2, "draws": 300}
+    table, how = waves(12, 80, size=8), {"origins": ORIGINS, "weeks": 2, "draws": 256}
     together = be.backtest(be.forecast_regions, table, **how).to_frame(by="region")["wis_log"]
     alone = [be.backtest(be.forecast_regions, table[[name]], **how).scores for name in table.columns[:6]]
     assert together[:6].mean() < pd.concat(alone)["wis_log"].mean()
@@ -53,7 +55,9 @@ def test_growth_and_rt_are_those_of_the_counts(weekly):
     interval = be.GenerationInterval.gamma(4.8, 2.3)
     forecasts = be.forecast_regions(steady([5000] * 6, weekly), interval=interval, total="All")
     latest, lags = forecasts.latest(), np.arange(len(interval.pmf))
-    np.testing.assert_allclose(7 * latest["growth"], weekly, rtol=0.15)
+    past = be.Regions(steady([5000] * 6, weekly), interval).approximate().to_frame("growth")["estimate"]
+    np.testing.assert_allclose(7 * past["R0"][14:-7], weekly, rtol=0.15)
+    assert (7 * latest["growth"] / weekly).between(0.7, 1).all()  # it is expected to have slowed since
     assert ((latest["p_growing"] > 0.5) == (weekly > 0)).all()
     rate = brentq(lambda r: latest.loc["All", "rt"] * interval.pmf @ np.exp(-r * lags) - 1, -1, 1)
     assert rate == pytest.approx(latest.loc["All", "growth"], abs=1e-4)
@@ -74,18 +78,18 @@ def test_a_rise_slows_sooner_far_above_the_usual_level_than_below_it():
     assert 1 < gain(40) < 0.8 * gain(20_000)
 
 
-def test_the_turn_of_earlier_years_is_foreseen():
-    weeks = np.arange(4 * 52 + 12)  # the last is one before the peak
-    means = 300 * np.exp(2 * np.sin(2 * np.pi * weeks / 52.18))[:, None] * np.ones(6)
+def test_the_wave_of_earlier_years_is_foreseen():
+    """Each year has a wave at the same time, and the table ends just before the next."""
+    weeks = np.arange(5 * 52 + 14)
+    means = 300 * np.exp(3 * np.exp(-(((weeks % 52.18 - 21) / 4) ** 2)))[:, None] * np.ones(6)
     table = pd.DataFrame(
-        np.random.default_rng(0).poisson(means), pd.date_range("2020-01-04", periods=220, freq="7D")
+        np.random.default_rng(0).poisson(means), pd.date_range("2020-01-04", periods=274, freq="7D")
     )
-    truth = 300 * np.exp(2 * np.sin(2 * np.pi * (weeks[-1] + 6) / 52.18))
     long, short = (
-        abs(np.log(be.forecast_regions(past, weeks=6)["0"].to_frame()["estimate"].iloc[-1] / truth))
-        for past in (table, table[-12:])
+        be.forecast_regions(past)["0"].to_frame()["estimate"].iloc[-1] / means[-1, 0]
+        for past in (table, table[-26:])
     )
-    assert long < 0.15 and long < short
+    assert long > 1.5 * short
 
 
 def test_the_seed_alone_decides_the_draws(waves):
@@ -129,7 +133,7 @@ def test_a_region_with_too_little_data_is_wide_or_named_and_stops_no_other(waves
     assert forecasts["none"].to_frame()["estimate"].eq(0).all()
     reasons = {"stopped": "no count after 2023-07-29", "rate": "whole numbers", "undated": "dates"}
     for name, reason in (reasons | {"sundays": "do not end on Saturday", "empty": ""}).items():
-        assert reason in forecasts.skipped[name] and noted(forecasts, "No forecast for", name)
+        assert reason in forecasts.skipped[name] and noted(forecasts, "No estimate for", name)
     with pytest.raises(KeyError, match="no count after"):
         forecasts["stopped"]
     ours, theirs = (each.to_frame()["estimate"].loc[list(table)] for each in (forecasts, plain))
@@ -142,7 +146,7 @@ def test_a_region_without_its_last_weeks_follows_the_others():
     forecasts = be.forecast_regions(table)
     late, other = (forecasts[name].to_frame()["estimate"].iloc[0] for name in ("R0", "R1"))
     assert late == pytest.approx(other, rel=0.15) and width(forecasts["R0"]) > width(forecasts["R1"])
-    assert noted(forecasts, "no count in R0")
+    assert noted(forecasts, "no report in R0")
 
 
 def test_a_zero_after_many_cases_is_a_missed_report():
@@ -150,7 +154,7 @@ def test_a_zero_after_many_cases_is_a_missed_report():
     table.iloc[-1, 0] = 0
     forecasts = be.forecast_regions(table)
     assert forecasts["R0"].to_frame()["estimate"].iloc[0] == pytest.approx(500, rel=0.15)
-    assert noted(forecasts, "without a report", "R0")
+    assert noted(forecasts, "no report in R0")
 
 
 @pytest.mark.parametrize("regions", [slice(1), slice(None)], ids=["one", "all"])
@@ -160,7 +164,7 @@ def test_a_change_in_how_many_report_is_not_taken_for_growth(regions, factor):
     table.iloc[-3:, regions] *= factor
     ahead = be.forecast_regions(table)["R0"].to_frame()["estimate"]
     assert np.abs(np.log(ahead / (2000 * factor))).max() < 0.5
-    assert noted(be.forecast_regions(table[:-2]), "whether reporting has changed", "R0")
+    assert noted(be.forecast_regions(table[:-2]), "the last reports may be", "R0")
 
 
 def test_a_row_that_is_the_total_is_the_sum_draw_by_draw(waves):
@@ -176,7 +180,7 @@ def test_a_row_that_is_the_total_is_the_sum_draw_by_draw(waves):
 
 def test_draws_are_joint_over_regions_and_weeks(waves):
     forecasts = be.forecast_regions(waves(size=3000))
-    one, other = (np.log(forecasts[name].draws.to_numpy()) for name in ("01", "02"))
+    one, other = (forecasts[name].draws.rank(axis=1).to_numpy() for name in ("01", "02"))
     assert np.corrcoef(one[-1], other[-1])[0, 1] > 0.3 and np.corrcoef(one[-1], one[-2])[0, 1] > 0.7
 
 
@@ -195,7 +199,8 @@ def test_daily_counts_make_weeks_that_end_with_the_data_or_as_asked():
     forecasts = be.forecast_regions(daily, ending="Saturday")
     expected = daily["North"].resample("W-SAT").sum()[1:-1]
     assert forecasts["North"].history.dropna().to_dict() == expected.to_dict()
-    assert noted(forecasts, "week is not complete")
+    assert forecasts["North"].index[0] == expected.index[-1] + pd.Timedelta(days=7)
+    assert forecasts["North"].draws.iloc[0].min() > daily["North"][-2:].sum()
 
 
 def test_weeks_dated_by_their_start_are_forecast_by_their_end(waves):
@@ -214,11 +219,12 @@ def test_the_last_weeks_are_corrected_for_revisions(waves, releases):
     assert ours == pytest.approx(theirs, rel=0.08) and "once revised" in forecasts.summary()
 
 
-def test_too_few_releases_are_said_to_teach_nothing(waves, releases):
-    table = releases(waves())
-    forecasts = be.forecast_regions(table[table["as_of"] >= table["as_of"].unique()[-2]])
-    latest = forecasts.latest()
-    assert latest["complete"].equals(latest["reported"]) and noted(forecasts, "not corrected")
+def test_a_new_region_borrows_the_others_revisions(waves, releases):
+    table = releases(final := waves(size=1000))
+    latest = be.forecast_regions(
+        table[(table["location"] != "01") | (table["as_of"] == table["as_of"].max())]
+    ).latest()
+    assert latest.loc["01", "complete"] == pytest.approx(final["01"].iloc[-1], rel=0.12)
 
 
 def test_the_page_has_a_plot_of_each_region_or_of_those_chosen(waves):

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from bayesepi_models import regions as model
+from bayesepi_models import outlook as model
 
 from .filtering import Course, earlier
 
 _SETTLING = 3  # the first weeks, whose changes of level are the filter's finding its feet
 
 
-def predictors(course: Course, tilt: NDArray, weeks: int) -> Iterator[NDArray]:
+def predictors(course: Course, weeks: int) -> Iterator[NDArray]:
     """For each horizon in turn, (region, week, predictor) in the order of `model.COEFFICIENTS`."""
     level, growth, length = course.level, course.growth, course.counts.shape[1]
     age = np.maximum.accumulate(~np.isnan(course.counts), axis=1).cumsum(1)
@@ -26,10 +26,11 @@ def predictors(course: Course, tilt: NDArray, weeks: int) -> Iterator[NDArray]:
     found = {
         "growth": growth,
         "earlier growth": earlier(growth),
+        "growth of the last month": lfilter([1 - model.GROWTH_MEMORY], [1, -model.GROWTH_MEMORY], growth),
         "last step": step.clip(-model.LAST_STEP_LIMIT, model.LAST_STEP_LIMIT) * model.voice(size),
-        "tilt": tilt,
         "rise": growth.clip(0),
         "rise by height": growth.clip(0) * height.clip(0),
+        "shared rise by height": course.shared.growth.clip(0) * height,
         "height": height.clip(0),
         "burden": np.log(burden + 1e-3) - usual,
     }
@@ -41,22 +42,6 @@ def predictors(course: Course, tilt: NDArray, weeks: int) -> Iterator[NDArray]:
         found["seasonal growth"] = (rises[:, then] - rises[:, :length]) / horizon
         found["seasonal gap"] = heights[:, then] - trust[:, then] * height
         yield np.stack([found[name] for name in model.COEFFICIENTS], axis=-1)
-
-
-def tilts(days: NDArray) -> NDArray:
-    """How much faster than the whole week its last days grew, each on the same weekday of the week before.
-
-    `days` are (..., week, weekday), NaN where unknown. A day without cases, or far out of line, has little to say.
-    """
-    days = np.moveaxis(days, -1, 0)
-    before = earlier(days, np.nan)
-    weekly = np.log((np.nansum(days, 0).clip(0) + 1) / (np.nansum(before, 0).clip(0) + 1))
-    seen = (days > 0) & (before > 0)
-    days, before = np.where(seen, days, 1), np.where(seen, before, 1)
-    excess, variance = np.log(days / before) - weekly, model.DAY_SD**2 + 1 / days + 1 / before
-    say = seen * model.DAY_SD**2 / (variance + excess**2 / (model.DAY_TAIL + 1))
-    say = np.moveaxis(say, 0, -1) * model.LATENESS
-    return (say * np.moveaxis(excess, 0, -1)).sum(-1) / (say.sum(-1) + model.TILT_DOUBT)
 
 
 def _in_earlier_years(values: NDArray, known: NDArray, ahead: int, width: float) -> tuple[NDArray, NDArray]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesepi_models import regions as model
-from bayesepi_models.regions import Memory
+from bayesepi_models import outlook as model
+from bayesepi_models.outlook import Memory
 
 from .filtering import Course, pooled_change, shares
 
@@ -15,7 +15,7 @@ _UNTAUGHT = 2  # a region's first weeks, in which its growth is not known yet
 
 
 class Ahead(NamedTuple):
-    """The variances leave out the Poisson noise of the count itself."""
+    """The variances are of the growth: they leave out doubt about the level, and the Poisson noise of the count."""
 
     centre: NDArray  # (region,)
     shared_variance: float
@@ -72,18 +72,16 @@ def look_ahead(course: Course, predictors: NDArray, horizon: int) -> Ahead:
     shared_misses = (shared_y - shared_x @ shared) ** 2 / shared_typical
     own_misses = (own_y - own_x @ own) ** 2 / (own_typical * apart.clip(1e-9))
     shared_variance = shared_typical[-1] * _scale(shared_misses, weeks, model.SHARED_MEMORY, horizon)
-    own_variance = own_typical[:, -1] * _own_scales(own_misses, telling * apart, horizon)
     shared_usual, own_usual = (
         model.error_variance(sd, horizon) for sd in (model.SHARED_ERROR, model.OWN_ERROR)
     )
-    own_variance = np.maximum(own_variance - poisson, model.UNEXPLAINED * own_usual)
+    own_variance = own_usual * _own_scales(own_misses, telling * apart, horizon)
     own_variance += own_usual * model.NEWNESS / seen.sum(1) ** 2
     return Ahead(
         centre[:, -1],
         max(shared_variance - say[:, -1] ** 2 @ poisson, model.UNEXPLAINED * shared_usual)
-        + shared_x[-1] @ covariance @ shared_x[-1]
-        + course.shared.level_variance[0, -1],
-        np.minimum(own_variance, own_usual + model.VAGUEST) * apart[:, -1],
+        + shared_x[-1] @ covariance @ shared_x[-1],
+        own_variance * apart[:, -1],
     )
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import wrightomega
 
-from bayesepi_models import regions as model
-from bayesepi_models.regions import Trend
+from bayesepi_models import outlook as model
+from bayesepi_models.outlook import Trend
 
 
 class Filtered(NamedTuple):
@@ -17,8 +17,6 @@ class Filtered(NamedTuple):
     growth: NDArray  # into that week
     level_variance: NDArray
     growth_variance: NDArray
-    jump: NDArray  # the part of the week's change that may or may not last
-    surprise: NDArray  # in sd; zero without a count
 
 
 class Course(NamedTuple):
@@ -93,8 +91,7 @@ def filter_trend(counts: NDArray, offsets: NDArray, noises: NDArray, trend: Tren
         level, growth = level + of_level / spread * shift, growth + cross / spread * shift
         of_growth = of_growth - gain * cross**2
         cross, of_level = cross * (1 - gain * of_level), of_level * (1 - gain * of_level)
-        jump = (lasting < 1) * shift * excess / spread
-        found[..., week] = level, growth, of_level, of_growth, jump, surprise
+        found[..., week] = level, growth, of_level, of_growth
     return Filtered(*found)
 
 

@@ -1,12 +1,12 @@
-"""The parts of the forecast of many regions, against independent answers."""
+"""The parts of the regions' outlook, against independent answers."""
 
 import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from bayesepi_inference.regions.filtering import filter_regions, filter_trend, pooled_change
-from bayesepi_inference.regions.predictors import predictors, tilts
-from bayesepi_inference.regions.regression import robust_regression
-from bayesepi_models import regions as model
+from bayesepi_inference.outlook.filtering import filter_regions, filter_trend, pooled_change
+from bayesepi_inference.outlook.predictors import predictors
+from bayesepi_inference.outlook.regression import robust_regression
+from bayesepi_models import outlook as model
 
 
 def test_the_filter_of_large_calm_counts_is_kalmans():
@@ -31,7 +31,7 @@ def test_no_predictor_knows_a_later_week():
     counts = np.random.default_rng(0).poisson(50 * np.exp(np.sin(np.arange(130) / 8)), (4, 130)).astype(float)
     counts[0, :20] = counts[:, 60] = counts[1, 85:95] = np.nan
     whole, part = (
-        np.array(list(predictors(filter_regions(each, np.zeros(each.shape)), np.zeros(each.shape), 4)))
+        np.array(list(predictors(filter_regions(each, np.zeros(each.shape)), 4)))
         for each in (counts, counts[:, :90])
     )
     np.testing.assert_allclose(whole[:, :, 20:90], part[:, :, 20:], atol=1e-9)
@@ -50,9 +50,3 @@ def test_the_regression_finds_its_coefficients_despite_outliers():
     y = x @ truth + rng.normal(0, 0.1, 2000) + 5 * (x[:, 0] > 2)
     found, _ = robust_regression(x, y, np.full(2000, 100), np.ones(2000), (np.zeros(2), np.ones(2)))
     np.testing.assert_allclose(found, truth, atol=0.02)
-
-
-def test_a_tilt_is_a_week_that_ends_faster_than_it_began_whatever_the_weekdays():
-    steady = 1e4 * np.exp(0.03 * np.arange(21)).reshape(3, 7) * [2, 1, 1, 1, 1, 0.5, 0.2]
-    faster = steady * np.exp(0.04 * (np.arange(21) - 15).clip(0)).reshape(3, 7)
-    assert np.abs(tilts(steady)).max() < 1e-3 and tilts(faster)[-1] > 0.05

@@ -15,7 +15,13 @@ from . import AHEAD
 
 
 def run_on(
-    ending: Ending, days: int, *, seed: int = 0, rt: NDArray | None = None, susceptible: float | None = None
+    ending: Ending,
+    days: int,
+    *,
+    seed: int = 0,
+    rt: NDArray | None = None,
+    susceptible: float | None = None,
+    paths: int | None = None,
 ) -> tuple[dict[str, NDArray], dict[str, NDArray]]:
     """The reports and the quantities, each (path, day). `rt` is (day,) for a what-if, or (draw, 1) to hold each's."""
     model, today, *_ = ending
@@ -25,7 +31,7 @@ def run_on(
         for x in model.parts
         if isinstance(x, Counts)
     }
-    return predictive.forecast(changed(ending, rt, susceptible), reported, days, seed=seed)
+    return predictive.forecast(changed(ending, rt, susceptible), reported, days, seed=seed, paths=paths)
 
 
 def changed(ending: Ending, rt: NDArray | None = None, susceptible: float | None = None) -> Ending:

@@ -1,4 +1,4 @@
-"""Weekly growth in many regions: the priors and constants.
+"""The outlook for weekly growth in many regions: the priors and constants of its regression.
 
 Everything is on the scale of log(count + OFFSET), and by the week. A region's level is a course that all regions
 share, plus its own departure from that. Its mean growth over the next h weeks is
@@ -32,20 +32,18 @@ VAGUEST = 1.0  # the variance of a level at most, however long a region has had 
 # The degrees of freedom of a week's surprise, whose excess is a change in reporting and not growth.
 JUMP_TAIL = 5.0
 LASTING = 0.7  # the share of that excess which is taken to last, until the next week bears it out
-JUMP = 4.0  # a surprise of this many sd is a jump
+JUMP = 4.0  # a surprise of this many sd, and another like it, are taken to last
 # Zeros after two weeks of at least so many cases are weeks without a report.
 LAPSE_COUNT = 30.0
-STALE_WEEKS = 8  # a region without a count for so long is not forecast
 
 WEEKS_A_YEAR = 365.25 / 7
-BURDEN_MEMORY = 0.9  # a week, for the cases of the wave so far
-SEASON_GROWTH_WIDTH, SEASON_LEVEL_WIDTH = 1.5, 3.0  # in weeks, around the same date of earlier years
+BURDEN_MEMORY, GROWTH_MEMORY = (
+    0.9,
+    0.75,
+)  # a week: for the cases of the wave so far, and for the last month's growth
+SEASON_GROWTH_WIDTH, SEASON_LEVEL_WIDTH = 0.7, 3.0  # in weeks, around the same date of earlier years
 SEASON_DOUBT = 0.5  # years without a season that are added to those seen
 LAST_STEP_LIMIT = 0.3
-# Of a day's growth on the week before, beyond Poisson; and its degrees of freedom.
-DAY_SD, DAY_TAIL = 0.1, 4.0
-LATENESS = (np.arange(1, 8) / 7) ** 3  # each day's say in how a week ended
-TILT_DOUBT = 0.1  # a say that is added for no tilt at all
 
 
 class Prior(NamedTuple):
@@ -59,26 +57,26 @@ class Prior(NamedTuple):
 
 
 COEFFICIENTS = {
-    "growth": Prior(0.75, 0.2, 0.55, 0.3, fading=0.85),
-    "earlier growth": Prior(0.0, 0.2, 0.0, 0.3),
-    "last step": Prior(0.2, 0.2, 0.2, 0.3, fading=0.85),  # what the filter left out of the last week's change
-    # Daily counts alone show whether a week ended faster than it began.
-    "tilt": Prior(1.2, 0.5, 1.2, 0.5, fading=0.85),
+    "growth": Prior(0.75, 0.1, 0.55, 0.3, fading=0.85),
+    "earlier growth": Prior(0.0, 0.1, 0.0, 0.3),
+    "growth of the last month": Prior(0.0, 0.15, 0.0, 0.3),
+    "last step": Prior(0.2, 0.1, 0.2, 0.3, fading=0.85),  # what the filter left out of the last week's change
     # As in a logistic curve, a rise keeps its pace while the level is low, and loses it as the level climbs.
-    "rise": Prior(0.25, 0.1, 0.0, 0.1),
-    "rise by height": Prior(-0.3, 0.1, -0.1, 0.1),
-    "height": Prior(-0.03, 0.03, -0.03, 0.1),  # above the region's usual level: waves slow near their peaks
+    "rise": Prior(0.25, 0.05, 0.0, 0.1),
+    "rise by height": Prior(-0.3, 0.05, -0.1, 0.1),
+    "shared rise by height": Prior(0.0, 1e-4, -0.1, 0.2),  # the regions that a wave has not reached catch up
+    "height": Prior(-0.03, 0.015, -0.03, 0.1),  # above the region's usual level: waves slow near their peaks
     # The cases of the last months, beside the usual: the susceptible are used up.
-    "burden": Prior(-0.02, 0.03, -0.03, 0.1),
-    "seasonal growth": Prior(0.3, 0.2, 0.0, 0.2),
-    "seasonal gap": Prior(0.0, 0.05, 0.0, 0.1),  # how far below the level that earlier years had by then
+    "burden": Prior(-0.02, 0.015, -0.03, 0.1),
+    "seasonal growth": Prior(0.3, 0.15, 0.0, 0.2),
+    "seasonal gap": Prior(0.0, 0.025, 0.0, 0.1),  # how far below the level that earlier years had by then
 }
+FULLY_LEARNT = 3  # nearer horizons keep closer to their shared priors
 FIT_TAIL = 4.0  # degrees of freedom of the errors, in learning the coefficients
 ALIKE = 5.0  # neighbours err alike, so this many regions are worth one independent one
 
 SHARED_ERROR, OWN_ERROR = 0.13, 0.17  # the typical sd of a forecast's error one week ahead
 ERROR_GROWTH = 0.8  # the power of the horizon by which it grows
-ERROR_TAIL = 6.0  # degrees of freedom
 LARGEST_ERROR = 3.0  # in typical sd: what one past error can add to the spread
 NEWNESS = 3.0  # typical variances added for a region with one count; with n counts, this over n squared
 UNEXPLAINED = 0.1  # the share of a typical error's variance that is left however well the past was forecast
@@ -117,11 +115,4 @@ def coefficient_priors(horizon: int) -> tuple[tuple[NDArray, NDArray], tuple[NDA
     """The means and sds of the shared coefficients, and of the own."""
     shared_mean, shared_sd, own_mean, own_sd, fading = np.array(list(COEFFICIENTS.values())).T
     left = fading ** (horizon - 1)
-    return (shared_mean * left, shared_sd), (own_mean * left, own_sd)
-
-
-def error_root(trend: Trend, weeks: int) -> NDArray:
-    """Turns independent weekly shocks into errors of unit variance that build up as the trend's steps do."""
-    age = np.subtract.outer(np.arange(weeks), np.arange(weeks))
-    root = np.tril(1 - trend.damping ** (np.abs(age) + 1))
-    return root / np.linalg.norm(root, axis=1, keepdims=True)
+    return (shared_mean * left, shared_sd * min(horizon / FULLY_LEARNT, 1)), (own_mean * left, own_sd)

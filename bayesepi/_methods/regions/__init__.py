@@ -1,0 +1,1 @@
+"""`Regions`: the model of Rt for all regions together."""

@@ -1,1 +1,0 @@
-"""Weekly forecasts of many regions together. `projection.project` is the way in."""
