@@ -114,7 +114,7 @@ def _seconds(regions: int, days: int) -> float:
         return posterior.trends(), posterior.forecast(14)
 
     work(counts.iloc[:, :2])
-    return timed(lambda: work(counts)).wall
+    return timed(lambda: work(counts)).cpu
 
 
 def speed() -> None:
@@ -131,7 +131,7 @@ def speed() -> None:
 
 
 def scaling() -> None:
-    """With the trends and a forecast."""
+    """In CPU time, with the trends and a forecast."""
     few = with_peak_memory(_seconds, 53, 120)[0]
     print(f"Four times the days take {with_peak_memory(_seconds, 53, 480)[0] / few:.1f} times as long.")
     many, peak = with_peak_memory(_seconds, 3000, 120)

@@ -19,7 +19,10 @@ def predictors(course: Course, weeks: int) -> Iterator[NDArray]:
     age = np.maximum.accumulate(~np.isnan(course.counts), axis=1).cumsum(1)
     size = np.exp(level) * (age > 0)
     usual = np.log(size.cumsum(1) / np.maximum(age, 1) + 1e-3)
-    height = (level - usual) * (age > 0)
+    # The past tells nothing of where a wave will peak that is far above all that it has seen.
+    earlier_peak = np.maximum.accumulate(np.pad(size, [(0, 0), (model.WAVE_WEEKS, 0)])[:, :length], 1)
+    most = (np.log(earlier_peak + 1e-3) - usual).clip(0) + model.BEYOND_THE_PEAK
+    height = np.minimum(level - usual, most) * (age > 0)
     burden = lfilter([1 - model.BURDEN_MEMORY], [1, -model.BURDEN_MEMORY], size)
     burden /= 1 - model.BURDEN_MEMORY ** np.maximum(age, 1)
     step = np.nan_to_num(np.diff(np.log(course.counts + model.OFFSET), prepend=np.nan) - growth)
@@ -32,7 +35,7 @@ def predictors(course: Course, weeks: int) -> Iterator[NDArray]:
         "rise by height": growth.clip(0) * height.clip(0),
         "shared rise by height": course.shared.growth.clip(0) * height,
         "height": height.clip(0),
-        "burden": np.log(burden + 1e-3) - usual,
+        "burden": np.minimum(np.log(burden + 1e-3) - usual, most),
     }
     settled = 1.0 * (age > _SETTLING)
     rises = _in_earlier_years(level - earlier(level), settled, weeks, model.SEASON_GROWTH_WIDTH)[0].cumsum(1)

@@ -78,6 +78,15 @@ def test_a_rise_slows_sooner_far_above_the_usual_level_than_below_it():
     assert 1 < gain(40) < 0.8 * gain(20_000)
 
 
+@pytest.mark.parametrize("weekly", [0.35, 0.8])
+def test_a_wave_far_above_a_quiet_past_is_growing(weekly):
+    means = 50 * np.exp(weekly * np.arange(-100, 9).clip(0))[:, None] * np.ones(8)
+    weeks = pd.date_range("2022-01-01", periods=len(means), freq="7D")
+    forecasts = be.forecast_regions(pd.DataFrame(np.random.default_rng(0).poisson(means), weeks), total="All")
+    assert (forecasts.latest()["p_growing"] > 0.75).all()
+    assert forecasts["All"].to_frame()["estimate"].iloc[0] > np.exp(weekly / 2) * means[-1].sum()
+
+
 def test_the_wave_of_earlier_years_is_foreseen():
     """Each year has a wave at the same time, and the table ends just before the next."""
     weeks = np.arange(5 * 52 + 14)

@@ -35,6 +35,7 @@ from .table import Centres, Stack, Together, summed
 ROUNDS = 0, 1, 2, 4, 4, 7, 8, 10, 9, 11, 11
 _RATES = np.repeat([1, 0.6, 0.35], [5, 3, 3])  # the later rounds average over the chance in the readings
 DRAWING = 4  # rounds, that the draws take as long as
+_HEAD_START = 6  # times as many readings, in the first rounds
 _READINGS, _STEPS = 8, 4  # of what is shared, in a round; and the steps between them
 
 
@@ -68,7 +69,9 @@ def settle(run: RunStack, together: Together, stacks: list[Stack], seed: int) ->
             )
             settled[place], messages[place], across = run(_one_round, *own, *common)
             curvatures.append(pooling.Curvature(settled[place].information, across))
-        reading, mean, covariance = _moments(keys[-1 - done], sharing, summed(messages), reading)
+        # What is shared gets a start, or each region would take a common fault for its own.
+        for key in random_keys(int(keys[-1 - done, 0]), _HEAD_START if number < 2 else 1):
+            reading, mean, covariance = _moments(key, sharing, summed(messages), reading)
         mean = shared + _RATES[done] * (mean - shared)
         if moves_scales(number):
             steps = [own.scales - old for own, old in zip(settled, before, strict=True)]
