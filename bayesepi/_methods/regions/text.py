@@ -43,7 +43,7 @@ def answer(joint: Joint, trends: pd.DataFrame) -> list[str]:
         rows = own[own["trend"] == name].sort_values(
             own.columns[0], ascending=name in CLASSES[:2], kind="stable"
         )
-        lines += [f"  {name}: {len(rows):,} ({listing(rows.index)})"] * (not rows.empty)
+        lines += [f"  {name}: {len(rows):,} ({_leading(rows.index)})"] * (not rows.empty)
     return lines
 
 
@@ -78,7 +78,12 @@ def of_forecasts(forecasts: Mapping[str, Forecast], latest: pd.DataFrame, total:
             names = chances.index[pd.Series(classes(chances.to_numpy())).isin(ends)]
             lines.append(
                 f"Probably {words}: {len(names):,} of {len(parts):,}"
-                + f" ({listing(names)})" * bool(len(names))
+                + f" ({_leading(names)})" * bool(len(names))
                 + "."
             )
     return "\n".join(lines)
+
+
+def _leading(names: pd.Index) -> str:
+    """The first five, by name, since their order among themselves is mostly chance."""
+    return listing([*sorted(names[:5]), *names[5:]])
