@@ -31,7 +31,7 @@ from .table import ByRegion
 
 HISTORY = 182
 _LEAST_DRAWS = 64  # by default
-MOST_KEPT, _USUAL_KEPT = 200_000_000, 75_000_000  # regions times draws times days
+MOST_KEPT, _USUAL_KEPT = 200_000_000, 50_000_000  # regions times draws times days
 
 
 class Regions:
