@@ -16,12 +16,10 @@ from bayesepi._data.reading import read_regions
 from bayesepi._data.reading.dataset import Dataset
 from bayesepi._data.reading.labels import Label, region_codes, shared_labels
 from bayesepi._data.triangle import Triangle
-from bayesepi._results.forecast import WEEKDAYS
 
 from .series import checked_series
 
 MOST_WEEKS_PAST, MOST_COUNTS = 1040, 3_000_000  # weeks that are used, and regions times weeks
-_THURSDAY = 3  # day 0
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ class Table:
             self.notes.append(
                 f"The counts after {date_of(self.last)} are not used, in {listing(later)}. Too few regions have them."
             )
-        misdated = f"Its weeks do not end on {weekday_of(self.last)}, as the other regions' do."
+        misdated = f"Its weeks do not end on {as_dates([self.last])[0].day_name()}, as the other regions' do."
         self.skipped = data.unread | unusable | {x: misdated for x in weekly if weekly[x] != self.last % 7}
         self.series = {name: series for name, series in self.series.items() if name not in self.skipped}
         self._days = min(self.last + self.period - every.min(), 7 * MOST_WEEKS_PAST)
@@ -106,10 +104,6 @@ class Table:
             f"The reader has {plural(len(notes) - 8, 'more note')}, which read_counts gives for each region."
         )
         return notes if len(notes) <= 9 else [*notes[:8], more]
-
-
-def weekday_of(day: int) -> str:
-    return WEEKDAYS[(day + _THURSDAY) % 7]
 
 
 def _last_shared(days: NDArray) -> int:

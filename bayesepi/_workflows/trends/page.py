@@ -49,7 +49,7 @@ def render(posterior: RegionsPosterior, forecasts: RegionForecasts, notes: Seque
         end=joint.today, periods=min(_WEEKS, (joint.today - joint.index[0]).days // 7 + 1), freq="7D"
     )
     last_week, names = weekly.latest()["reported"], [*CLASSES, NOT_ESTIMATED]
-    rows = []
+    rows, estimated = [], set(listing.names)
     for name, now in trends.sort_values(
         ["probability_of_growth", trends.columns[0]], ascending=False
     ).iterrows():
@@ -69,7 +69,7 @@ def render(posterior: RegionsPosterior, forecasts: RegionForecasts, notes: Seque
             spark="",
             plots="",
         )
-        if name in listing.names:
+        if name in estimated:
             own, ahead = by_day.loc[name][ends[0] :], forecasts[str(name)]
             row = row._replace(
                 weeks=[*classes(own["probability_of_growth"].reindex(ends[:-1]).to_numpy()), row.kind],

@@ -11,7 +11,7 @@ from bayesepi_models.model import Model, Weights, events
 from bayesepi_models.parts import Params
 
 from .expansion import terms
-from .solve import BySteps, Smoothed, Solved, draw
+from .solve import BySteps, Smoothed, Solved, draw, responses_to
 
 Scales = Float[Array, " scales"]
 _LEAST_CURVATURE = 0.1  # of a prior, so that a flat one leaves the steps finite
@@ -59,8 +59,7 @@ def information(
         lambda x: terms(model, params_of(model, x), weighed.weights, smoothed.mean)
     )(scales)
     shift = mean + smoothed.score[:, None] * variance / 2**0.5
-    scores = draw(solved, *[jnp.pad(x, [(0, 0), (1, 0)]) for x in (jnp.zeros_like(shift), shift)])[1]
-    of_path = shift.T @ (scores[:, :1] - scores[:, 1:])
+    of_path = shift.T @ responses_to(solved, shift)[1]
     total = of_path + likelihood.T @ likelihood + prior_information(model, scales)
     # A Poisson number of events tells as much of its log odds as its mean.
     expected = jax.grad(lambda x: jnp.exp(_log_chances(model, x)[..., 1:]).sum())(scales)

@@ -118,6 +118,13 @@ def draw(
     return values, shrink * (pull - solved.precision[:, None] * offset) - damped
 
 
+def responses_to(solved: Solved, shifts: Float[Array, "steps shifts"]) -> tuple[BySteps, Array]:
+    """Each step's score, and what adding each of the `shifts` to the offsets takes from it."""
+    shifts = jnp.pad(shifts, [(0, 0), (1, 0)])
+    scores = draw(solved, jnp.zeros_like(shifts), shifts)[1]
+    return scores[:, 0], scores[:, :1] - scores[:, 1:]
+
+
 def smooth(solved: Solved) -> Smoothed:
     def forth(covariance: Array, step: tuple) -> tuple[Array, Array]:
         covariance, with_score = _stepped(covariance, step)

@@ -90,8 +90,9 @@ def sample(
     shared = {name: np.concatenate(x) for name, x in of_region(found.draws, SHARED).items()}
     centres = dict(zip(joint.centres, shared["centres"].T, strict=True))
     common = _common(random_keys(seed + 1, 1)[0], sharing, shared["scales"], shared["values"], centres)
+    mean, priors = sharing.split(shared["values"].mean(0)), together.centres
     for stack in joint.stacks:
-        problem = stack.given(sharing.split(shared["values"].mean(0)), together.centres, joint.centres)
+        problem = stack.given(mean, priors, joint.centres)
         for place, region in enumerate(stack.regions):
             own = from_chains(one_of(problem, place), found._replace(draws=of_region(found.draws, region)))
             keep(region, _with(common, own))

@@ -69,9 +69,10 @@ def settle(run: RunStack, together: Together, stacks: list[Stack], seed: int) ->
             )
             settled[place], messages[place], across = run(_one_round, *own, *common)
             curvatures.append(pooling.Curvature(settled[place].information, across))
+        message = summed(messages)
         # What is shared gets a start, or each region would take a common fault for its own.
         for key in random_keys(int(keys[-1 - done, 0]), _HEAD_START if number < 2 else 1):
-            reading, mean, covariance = _moments(key, sharing, summed(messages), reading)
+            reading, mean, covariance = _moments(key, sharing, message, reading)
         mean = shared + _RATES[done] * (mean - shared)
         if moves_scales(number):
             steps = [own.scales - old for own, old in zip(settled, before, strict=True)]
@@ -84,7 +85,7 @@ def settle(run: RunStack, together: Together, stacks: list[Stack], seed: int) ->
                     scales=settled[place].scales + more, information=information
                 )
                 mean -= covariance @ np.einsum("rs,rsk->k", steps[place] + more, curvatures[place].across)
-    return Joint(stacks, settled, pooled.centres, shared, formerly, summed(messages), reading)
+    return Joint(stacks, settled, pooled.centres, shared, formerly, message, reading)
 
 
 _unsettled, _first_reading = Program(unsettled), Program(first_reading)

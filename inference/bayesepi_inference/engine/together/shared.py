@@ -13,7 +13,7 @@ from bayesepi_models import priors
 from bayesepi_models.sharing import BySharedValue, Sharing, Steps
 
 from ..events import log_factor
-from ..solve import Solved, draw
+from ..solve import Solved, responses_to
 
 Square = Float[Array, "shared shared"]
 _STRIDE = 0.4  # in the logs of the scales
@@ -48,12 +48,10 @@ def message_of(
     solved: Solved, loadings: Float[Array, "steps shared"], values: BySharedValue
 ) -> tuple[Message, Float[Array, "steps shared"]]:
     """Of a region that was solved given the `values`; and how each takes from the score of each of its steps."""
-    shifts = jnp.pad(loadings, [(0, 0), (1, 0)])
-    scores = draw(solved, jnp.zeros_like(shifts), shifts)[1]
-    responses = scores[:, :1] - scores[:, 1:]
+    scores, responses = responses_to(solved, loadings)
     information = loadings.T @ responses
     information = (information + information.T) / 2
-    return Message(loadings.T @ scores[:, 0] + information @ values, information), responses
+    return Message(loadings.T @ scores + information @ values, information), responses
 
 
 def first_reading(sharing: Sharing) -> Reading:
