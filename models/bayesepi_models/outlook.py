@@ -41,7 +41,7 @@ BURDEN_MEMORY, GROWTH_MEMORY = (
     0.9,
     0.75,
 )  # a week: for the cases of the wave so far, and for the last month's growth
-# A height counts up to this much, in logs, above the highest level of over so many weeks before.
+# A height counts up to this much, in logs, above the highest level before the table's last so many weeks.
 BEYOND_THE_PEAK, WAVE_WEEKS = 0.75, 13
 SEASON_GROWTH_WIDTH, SEASON_LEVEL_WIDTH = 0.7, 3.0  # in weeks, around the same date of earlier years
 SEASON_DOUBT = 0.5  # years without a season that are added to those seen

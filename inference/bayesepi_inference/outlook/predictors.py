@@ -1,4 +1,4 @@
-"""What is known in each week of a region's coming growth. No value depends on a later week."""
+"""What is known in each week of a region's coming growth."""
 
 from collections.abc import Iterator
 
@@ -19,8 +19,8 @@ def predictors(course: Course, weeks: int) -> Iterator[NDArray]:
     age = np.maximum.accumulate(~np.isnan(course.counts), axis=1).cumsum(1)
     size = np.exp(level) * (age > 0)
     usual = np.log(size.cumsum(1) / np.maximum(age, 1) + 1e-3)
-    # The past tells nothing of where a wave will peak that is far above all that it has seen.
-    earlier_peak = np.maximum.accumulate(np.pad(size, [(0, 0), (model.WAVE_WEEKS, 0)])[:, :length], 1)
+    # Earlier waves tell nothing of where the present one will peak, once it is far above them all.
+    earlier_peak = size[:, : -model.WAVE_WEEKS].max(1, initial=0, keepdims=True)
     most = (np.log(earlier_peak + 1e-3) - usual).clip(0) + model.BEYOND_THE_PEAK
     height = np.minimum(level - usual, most) * (age > 0)
     burden = lfilter([1 - model.BURDEN_MEMORY], [1, -model.BURDEN_MEMORY], size)
