@@ -7,6 +7,7 @@ import matplotlib
 import pytest
 
 import bayesepi as be
+from bayesepi_inference.programs import make_room
 
 matplotlib.use("Agg")
 # The workers inherit this. Each has a core, and BLAS's threads would only wait for one another.
@@ -51,6 +52,12 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _room_for_programs():
+    """Some tests compile with JAX or NumPyro directly."""
+    make_room()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpyro.infer.util import log_density
@@ -176,3 +178,17 @@ def test_a_users_own_code_is_never_kept(uncached, tmp_path):
     for function, about in (lambda: 0, ()), (padded_length, Mine), (padded_length, (partial(be.use_cache),)):
         assert kept(function, about, jax.devices("cpu")[0], lambda name: name) == "program"
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a process's memory maps")
+def test_compiled_code_is_let_go_before_the_memory_maps_run_out(monkeypatch):
+    def maps():
+        return len(Path("/proc/self/maps").read_bytes().splitlines())
+
+    program = Program(lambda x: jnp.sin(x).cumsum())
+    for size in range(2, 22):
+        program(np.ones(size))
+    crowded = maps()
+    monkeypatch.setattr("bayesepi_inference.programs._MOST_MAPS", crowded - 10)
+    assert program(np.zeros(1)) == 0 and maps() < crowded - 20
+    assert program(np.ones(2))[1] == pytest.approx(2 * np.sin(1))

@@ -4,7 +4,9 @@ Every model calls JAX through a `Program`. That keeps float64 inside our own cal
 gather the calls of many regions into one vectorised program without the models knowing (see `lanes`).
 """
 
+import gc
 import os
+import sys
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +14,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache, partial, update_wrapper
 from operator import itemgetter
+from pathlib import Path
 from typing import Any, Protocol
 
 import jax
@@ -27,6 +30,7 @@ from .ordering import ordered, restored
 
 Settings = tuple[tuple[str, Any], ...]
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_MOST_MAPS = 35_000
 
 
 class Runner(Protocol):
@@ -91,14 +95,25 @@ class Program:
 
         with self._compiling.setdefault(key, threading.Lock()), jax.enable_x64(True):
             if not (code := _in_memory(self, key)):
-                code.append(kept(self.function, (*key[:-1], compiler(device.platform)), device, build))
+                make_room()
+                (code := _in_memory(self, key)).append(
+                    kept(self.function, (*key[:-1], compiler(device.platform)), device, build)
+                )
         return code[0]
 
 
 @lru_cache(maxsize=96)
 def _in_memory(_program: Program, _key: Hashable) -> list[Any]:
-    """Its compiled code, once there is some. Each takes many memory maps, and a process that runs out of them crashes."""
+    """Its compiled code, once there is some."""
     return []
+
+
+def make_room() -> None:
+    """A program takes up to thousands of memory maps, and Linux ends a process that has 65,530 of them."""
+    if sys.platform == "linux" and Path("/proc/self/maps").read_bytes().count(b"\n") > _MOST_MAPS:
+        _in_memory.cache_clear()
+        jax.clear_caches()
+        gc.collect()
 
 
 def shapes_of(call: tuple) -> Hashable:
