@@ -10,6 +10,7 @@ nav:
       - intervals.md
       - late-reports.md
       - surveillance.md
+      - shares.md
       - signals.md
       - trends.md
       - batch.md
@@ -29,6 +30,7 @@ nav:
       - models/index.md
       - models/renewal.md
       - models/signals.md
+      - models/shares.md
       - models/nowcast.md
       - models/regions.md
       - models/contact.md

@@ -2,11 +2,13 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import TypeVar
 
+_T = TypeVar("_T")
 _heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 
@@ -66,3 +68,17 @@ def day_listing(labels: Iterable[object]) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def each_region(names: Iterable[str], work: Callable[[str], _T]) -> tuple[dict[str, _T], dict[str, str]]:
+    """What `work` gives for each, without its warnings, and why it refused the others. If it refuses all, it raises."""
+    found, errors = {}, {}
+    for name in names:
+        try:
+            with quietly():
+                found[name] = work(name)
+        except InputError as error:
+            errors[name] = error
+    if errors and not found:
+        raise next(iter(errors.values()))
+    return found, {name: str(error) for name, error in errors.items()}

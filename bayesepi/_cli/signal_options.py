@@ -11,7 +11,7 @@ from typer import Option
 import bayesepi as be
 from bayesepi._base.arguments import one_of
 from bayesepi._base.dates import readings
-from bayesepi._base.messages import InputError, listing
+from bayesepi._base.messages import InputError, each_region, listing
 
 from .renewal_options import delay_of
 from .source import Source
@@ -24,8 +24,9 @@ _READING = (
 _SWITCHES = ("cumulative", "line_list", "sum_provinces")
 _OF_COUNTS = ("truncation", "week_label", "negatives", "report_date_column", "max_delay")
 _COMMON = ("name", "file", "per_infection", "where", *_READING)
+_OF_UNITS = "kind", "denominator_column", "per"
 _KEYS = {
-    "delay": (*_OF_COUNTS, "sum_over", *_SWITCHES),
+    "delay": (*_OF_COUNTS, *_OF_UNITS, "sum_over", *_SWITCHES),
     "shedding": ("limit", "flow", "people"),
 }
 _FORMS = "'admissions delay=gamma:11,5' or 'copies shedding=gamma:8,5 limit=500 flow=COLUMN file=PATH'"
@@ -58,14 +59,7 @@ class SignalOptions:
 
     def where_found(self, source: Source, regions: list[str]) -> tuple[dict[str, Any], list[str]]:
         """The signals of the regions that have them all, and a note on the others."""
-        every, found, errors = self.by_region(source, regions), {}, {}
-        for region in regions:
-            try:
-                found[region] = every[region]
-            except InputError as error:
-                errors[region] = error
-        if not found:
-            raise next(iter(errors.values()))
+        found, errors = each_region(regions, self.by_region(source, regions).__getitem__)
         return found, [
             f"Only the counts are used in {listing(errors)}. {x}" for x in list(errors.values())[:1]
         ]
@@ -136,6 +130,8 @@ def _signal(column: str, keys: dict[str, list[str]], source: Source, counts_of: 
     reading |= {
         key: [*(getattr(source, key) or ()), *keys[key]] for key in ("where", "sum_over") if key in keys
     }
+    reading |= {key: last.get(key) for key in _OF_UNITS}  # the cases' say nothing of another column
+    reading |= {"per": _number("per", last["per"])} if "per" in keys else {}
     source = replace(source, **reading)
     size = _number("per_infection", last["per_infection"]) if "per_infection" in keys else None
     if "delay" in keys:
@@ -145,8 +141,10 @@ def _signal(column: str, keys: dict[str, list[str]], source: Source, counts_of: 
         if "max_delay" in keys:
             options["max_delay"] = round(_number("max_delay", last["max_delay"]))
         source, reported = replace(source, cases_column=column), options.pop("report_date_column", None)
-        counts = source.read_triangle(reported) if reported else counts_of(source)[["cases"]]
-        return be.Signal.counts(
+        counts = (
+            source.read_triangle(reported) if reported else counts_of(source).filter(["cases", "denominator"])
+        )
+        return be.Signal.counts(  # or shares or rates, as the reader has marked them
             counts, delay=[delay_of("delay", x) for x in keys["delay"]], per_infection=size, **options
         )
     columns = {"series": column} | {key: last[key] for key in _KEYS["shedding"] if key in keys}

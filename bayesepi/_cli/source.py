@@ -39,7 +39,14 @@ class Source:
         Option(help="For negative counts: missing, redistribute, zero, error or (but for rt) keep."),
     ] = None
     date_column: Annotated[str | None, Option(help="The column of dates.")] = None
-    cases_column: Annotated[str | None, Option(help="The column of counts to model.")] = None
+    cases_column: Annotated[str | None, Option(help="The column of counts, shares or rates to model.")] = None
+    kind: Annotated[
+        str | None, Option(help="What the values are: count, share (0 to 1), percent or rate.")
+    ] = None
+    denominator_column: Annotated[
+        str | None, Option(help="The tests, visits or people that each value is out of.")
+    ] = None
+    per: Annotated[float | None, Option(help="The people that a rate is for, such as 100000.")] = None
     deaths_column: Annotated[str | None, Option(help="The column of deaths.")] = None
     recovered_column: Annotated[str | None, Option(help="The column of recoveries.")] = None
     imported_column: Annotated[str | None, Option(help="The column that counts or marks imported cases.")] = (

@@ -102,5 +102,5 @@ def _plain_cases(counts: Any) -> pd.Series | None:
         counts = pd.Series(counts)
     elif isinstance(counts, pd.DataFrame) and "cases" in counts and "imported" not in counts:
         counts = counts["cases"]
-    plain = isinstance(counts, pd.Series) and len(counts) and "releases" not in counts.attrs
+    plain = isinstance(counts, pd.Series) and len(counts) and not counts.attrs.keys() & {"releases", "kind"}
     return counts if plain and counts.dtype.kind in "iuf" and counts.index.dtype.kind in "iM" else None

@@ -15,6 +15,7 @@ from bayesepi_inference.days import latest, on
 from .calendar import on_regular_grid
 from .earlier import earlier_rows, with_earlier
 from .foreign import by_date
+from .units import AS_COUNTED, Scale, Unit
 
 MAX_COUNT = 1e12
 MAX_DAILY_ROWS = 5000  # for the methods whose cost grows with the square of the days
@@ -46,6 +47,12 @@ class Counts:
     earlier: pd.DataFrame | None = None  # the rows that `start=` left out; None if nothing is on record
     absent: str | None = None  # what the reader was told, or found, that a day without a count means
     spread: int = 1  # the days over which each of the user's rows was spread
+    scale: Scale = AS_COUNTED
+
+    @property
+    def shown(self) -> pd.Series:
+        """The cases in the user's unit."""
+        return self.frame["cases"]
 
     @property
     def whole(self) -> pd.DataFrame:
@@ -151,7 +158,7 @@ def check_counts(
     negatives: str,
     min_length: int | Mapping[int, int],
     optional: Sequence[str] = (),
-    whole: bool = False,
+    whole: bool | None = False,
     week_label: str | None = None,
     population: Any = None,
 ) -> Counts:
@@ -159,11 +166,13 @@ def check_counts(
 
     A frame of one column is taken as the cases whatever its name. `min_length` counts the rows that have
     a value, from the first case on, and may depend on the days a row. `negatives` is a key of `NEGATIVE_RULES`.
-    Counts that are not whole numbers are refused with `whole`, and otherwise noted.
+    Counts that are not whole numbers are refused with `whole`, noted if it is False, and expected if it is None.
     """
     one_of("negatives", negatives, NEGATIVE_RULES)
     attrs = getattr(data := by_date(data), "attrs", {})
-    frame, period = on_regular_grid(_as_frame(data, "cases", optional))
+    if not (unit := Unit.of(data)).counted:
+        raise needs_counts("This method", unit)
+    frame, period = on_regular_grid(as_frame(data, "cases", optional))
     notes = [*attrs.get("notes", ()), *missing_note(frame["cases"], attrs)]
     earlier = earlier_rows(frame, attrs, period)
     repaired = (frame if earlier is None else pd.concat([earlier, frame])).copy()
@@ -200,6 +209,13 @@ def check_counts(
     )
 
 
+def needs_counts(what: str, unit: Unit) -> InputError:
+    return InputError(
+        f"{what} needs counts, and these are {unit.nouns}. The default posterior of Rt takes them, and so do the "
+        "regions' trends and forecasts."
+    )
+
+
 def days_or_weeks(days: int) -> dict[int, int]:
     """The `min_length` of a model that needs so many days."""
     return {1: days, 7: -(-days // 7)}
@@ -207,7 +223,7 @@ def days_or_weeks(days: int) -> dict[int, int]:
 
 def check_series(data: Any, *, min_length: int) -> Counts:
     """Check any real-valued series; its one column is called `value`."""
-    frame, period = on_regular_grid(_as_frame(by_date(data), "value", ()))
+    frame, period = on_regular_grid(as_frame(by_date(data), "value", ()))
     values = frame["value"]
     if np.isinf(values).any():
         raise InputError(f"The series is infinite on {day_listing(frame.index[np.isinf(values)])}.")
@@ -240,7 +256,7 @@ def opens_midway(new: ArrayLike) -> Any:
     return later.any(-1) & (first > 10 + 2 * np.sum(new, -1, where=later) / np.maximum(later.sum(-1), 1))
 
 
-def _as_frame(data: Any, name: str, optional: Sequence[str]) -> pd.DataFrame:
+def as_frame(data: Any, name: str, optional: Sequence[str]) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame) and name in data:
         # The constructor leaves out the attrs, which pandas would copy at each step.
         frame = pd.DataFrame(data)[[name, *(column for column in optional if column in data)]]
@@ -263,18 +279,18 @@ def _as_frame(data: Any, name: str, optional: Sequence[str]) -> pd.DataFrame:
     return numbers
 
 
-def _check_sizes(column: pd.Series, whole: bool) -> tuple[str, ...]:
+def _check_sizes(column: pd.Series, whole: bool | None) -> tuple[str, ...]:
     if (huge := np.abs(values := column.to_numpy()) > MAX_COUNT).any():
         days = day_listing(column.index[huge])
         raise InputError(f"The {column.name} on {days} exceed {MAX_COUNT:.0e}, more than any population.")
-    if not (fractional := np.abs(values - values.round()) > 1e-9).any():
+    if whole is None or not (fractional := np.abs(values - values.round()) > 1e-9).any():
         return ()
     odd = column[fractional]
     found = f"Found {odd.iloc[0]:g} on {day_name(odd.index[0])} ({plural(len(odd), 'such value')} in all)."
     if whole:
         raise InputError(
-            f"The {column.name} must be whole numbers, because the model describes counts and not rates or "
-            f"averages. {found}"
+            f"The {column.name} must be whole numbers if they are counts. {found} If they are not, read them with "
+            "kind='share' (where 1 is all), kind='percent' or kind='rate'."
         )
     return (
         warn(

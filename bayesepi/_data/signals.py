@@ -7,24 +7,28 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayesepi._base.arguments import number
+from bayesepi._base.messages import InputError
 
 from .foreign import as_series, by_date
 from .lags import Delay, chained
+from .relative import marked
 from .samples import pooled_samples
+from .units import Unit
 
 
 class Given(NamedTuple):
     data: Any
     delay: Delay
     per_infection: float | None
-    options: dict[str, Any] | None = None  # of counts
+    options: dict[str, Any] | None = None  # of counts, shares or rates
+    timed: bool = True  # whether the delay was given
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signal:
     """A series that follows the infections, for `Renewal(..., signals={name: signal})`.
 
-    Make one with `Signal.counts` or `Signal.concentrations`. Its size for each infection is taken to be constant.
+    Make one with `counts`, `shares`, `rates` or `concentrations`. Its size for each infection is taken to be constant.
     """
 
     _given: Given
@@ -54,6 +58,8 @@ class Signal:
             week_label: As for `Renewal`.
             negatives: As for `Renewal`.
         """
+        if per_infection is not None and not (unit := Unit.of(series)).counted:
+            raise InputError(f"per_infection= is for counts, and these are {unit.nouns}.")
         options = {
             "truncation": truncation,
             "max_delay": max_delay,
@@ -64,6 +70,61 @@ class Signal:
         return cls(
             Given(by_date(series), chained("delay", delay, required=True), _size(per_infection), options)
         )
+
+    @classmethod
+    def shares(
+        cls,
+        series: Any,
+        *,
+        of: Any = None,
+        percent: bool = False,
+        delay: Delay | Sequence[Delay] | None = None,
+        batches: bool | None = None,
+        week_label: str | None = None,
+    ) -> "Signal":
+        """This disease's share of all visits or tests. Those for other causes are taken to be steady.
+
+        Args:
+            series: Shares from 0 to 1 by date, daily or weekly; or with `of`, the numerators.
+            of: The tests or visits by date. Without them, the shares' precision is learnt.
+            percent: Whether the shares, and so the answers, are percentages.
+            delay: From infection to the date of a share; a list is chained. Beside other signals it is required.
+            batches: Whether a zero may be a row without a report; by default, yes.
+            week_label: As for `Renewal`.
+        """
+        table = marked(series, Unit("percent" if percent else "share"), of, numerators=of is not None)
+        return cls._of_rows(table, delay, batches=batches, week_label=week_label)
+
+    @classmethod
+    def rates(
+        cls,
+        series: Any,
+        *,
+        per: float = 100_000,
+        population: Any = None,
+        delay: Delay | Sequence[Delay] | None = None,
+        truncation: Delay | Sequence[Delay] | None = None,
+        batches: bool | None = None,
+        week_label: str | None = None,
+    ) -> "Signal":
+        """New cases for so many people.
+
+        Args:
+            series: Rates by date, daily or weekly.
+            per: The people that a rate is for.
+            population: The people behind the rates, as one number or by date. Without it, their precision is learnt.
+            delay: From infection to the date of a rate; a list is chained. Beside other signals it is required.
+            truncation: From that date to its entry in the data.
+            batches: As for `Renewal`.
+            week_label: As for `Renewal`.
+        """
+        table = marked(series, Unit("rate", number("per", per)), population)
+        return cls._of_rows(table, delay, truncation=truncation, batches=batches, week_label=week_label)
+
+    @classmethod
+    def _of_rows(cls, table: pd.DataFrame, delay: Any, **options: Any) -> "Signal":
+        options = {"truncation": None, "negatives": "missing"} | options
+        return cls(Given(table, chained("delay", delay), None, options, timed=delay is not None))
 
     @classmethod
     def concentrations(
@@ -96,8 +157,10 @@ class Signal:
         )
 
     def __repr__(self) -> str:
-        kind = "concentrations" if self._given.options is None else "counts"
-        return f"<Signal of {kind}, {self._given.delay.mean:.1f} days after infection>"
+        kind = "concentrations" if self._given.options is None else Unit.of(self._given.data).nouns
+        return (
+            f"<Signal of {kind}{f', {self._given.delay.mean:.1f} days after infection' * self._given.timed}>"
+        )
 
 
 def given_as(signal: Signal) -> Given:

@@ -15,16 +15,18 @@ from bayesepi._base.messages import InputError, day_name, plural, warn
 from bayesepi._base.plotting import Axes
 from bayesepi._base.words import measured, with_band
 from bayesepi._data.calendar import by_week, following
+from bayesepi._data.units import COUNT, Unit
 
 from .bands import summarise, tail
 from .hub.submission import Weeks, submission
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+NO_WEEKS = "Only a forecast of counts, shares or rates has weekly totals."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Forecast:
-    """A forecast of new counts (`cases`), or of the `value` of a plain series, and of related quantities.
+    """A forecast of new counts (`cases`), or of the `value` of a share, a rate or a plain series, and of related quantities.
 
     Attributes:
         index: The days forecast, or the last days of the weeks.
@@ -38,6 +40,7 @@ class Forecast:
     _late: NDArray | None = None  # (draw, day) or (day,): still to be reported for the history's last week
     _caveat: str = ""
     _signal: str = ""  # what is forecast, if that is not the cases
+    _unit: Unit = COUNT
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -59,6 +62,12 @@ class Forecast:
     def summary(self) -> str:
         """The forecast in a line: the total of the counts, or the last value."""
         end = day_name(self.index[-1])
+        if not self._unit.counted:
+            what, when = (
+                f" ({self._signal})" * bool(self._signal),
+                "in the week to" if self._period == 7 else "on",
+            )
+            return f"Expected {self._unit.noun}{what} {when} {end}: {self._unit.band(*self.to_frame().iloc[-1])}."
         if self.quantities[0] != "cases":
             level = f" level of {self._signal}" if self._signal else ""
             return f"Expected{level} on {end}: {measured(*self.to_frame().iloc[-1])}."
@@ -67,13 +76,13 @@ class Forecast:
         return f"Expected new {self._signal or 'reports'} in the {days} to {end}: {total}. {self._caveat}".rstrip()
 
     def weekly(self, *, ending: str | None = None) -> "Forecast":
-        """Weekly totals, summed draw by draw, dated by each week's last day.
+        """Weekly totals, summed draw by draw, dated by each week's last day. A week's share is its days' mean.
 
         By default the weeks follow on from the data. With `ending="Saturday"`, say, a week that has begun
         is completed from the observed days. A last week that the forecast does not finish is left out.
         """
-        if "cases" not in self._paths:
-            raise InputError("Only a forecast of counts has weekly totals.")
+        if (name := name_of_reports(self._unit)) not in self._paths:
+            raise InputError(NO_WEEKS)
         begun = 0
         if ending is not None:
             if not isinstance(self.index, pd.DatetimeIndex):
@@ -88,16 +97,16 @@ class Forecast:
         if weeks == 0:
             raise InputError(f"The forecast finishes no week; forecast at least {7 - begun} days.")
         seen = self.history.to_numpy()[past:]
-        if np.isnan(seen).any():
+        if np.isnan(seen).any() and not self._unit.bounded:
             raise InputError("The week that has begun has missing counts, so its total is unknown.")
         if self._late is not None:
             seen = seen + self._late[..., 7 - begun :]
-        cases = self._paths["cases"]
+        cases = self._paths[name]
         days = np.concatenate([np.broadcast_to(seen, (*cases.shape[:-1], begun)), cases], axis=-1)
-        totals = days[..., : 7 * weeks].reshape(*cases.shape[:-1], weeks, 7).sum(-1)
-        history = self.history.iloc[:past].rolling(7).sum().iloc[::-7].iloc[::-1]
+        totals = self._unit.over(days[..., : 7 * weeks].reshape(*cases.shape[:-1], weeks, 7))
+        history = whole_weeks(self.history.iloc[:past], self._unit)
         index = self.index[6 - begun :: 7]
-        return replace(self, index=index, history=history, _paths={"cases": totals}, _period=7)
+        return replace(self, index=index, history=history, _paths={name: totals}, _period=7)
 
     def to_hubverse(
         self,
@@ -117,7 +126,7 @@ class Forecast:
         weekly = self.weekly(ending="Saturday")
         if weekly.draws is None:
             raise InputError("A point forecast has no quantiles. Forecast from sample(), not fit().")
-        weeks = Weeks({str(location): weekly.draws.to_numpy().T.round()}, weekly.index[0])
+        weeks = Weeks({str(location): weekly.draws.to_numpy().T}, weekly.index[0], unit=self._unit)
         return submission(weeks, target, reference_date, first_horizon, samples, hub_columns, tasks)
 
     def plot(self, *, ax: Axes | None = None, level: float = 0.95) -> Axes:
@@ -128,7 +137,8 @@ class Forecast:
         )
         plotting.draw_forecast(ax, self.to_frame(level=level), self.to_frame(level=0.5))
         counts = f"New {self._signal or 'cases'} a {'week' if self._period == 7 else 'day'}"
-        plotting.finish(ax, counts if self.quantities[0] == "cases" else self._signal or "Value")
+        other = self._signal or "Value" if self._unit.counted else self._unit.label(self._period)
+        plotting.finish(ax, counts if self.quantities[0] == "cases" else other)
         ax.yaxis.label.set_parse_math(False)
         return ax
 
@@ -147,10 +157,27 @@ def ahead(
     period: int = 1,
     late: NDArray | None = None,
     signal: str = "",
+    unit: Unit = COUNT,
 ) -> Forecast:
     """The forecast whose `paths` follow on from `history`, in rows of `period` days."""
     index = following(history.index, next(iter(paths.values())).shape[-1], period)
-    return Forecast(index=index, history=history, _paths=paths, _period=period, _late=late, _signal=signal)
+    return Forecast(
+        index=index, history=history, _paths=paths, _period=period, _late=late, _signal=signal, _unit=unit
+    )
+
+
+def name_of_reports(unit: Unit | None) -> str:
+    return "cases" if unit == COUNT else "value"
+
+
+def unit_of(forecast: Forecast) -> Unit:
+    return forecast._unit
+
+
+def whole_weeks(days: Any, unit: Unit) -> Any:
+    """Of a series or a table by day, back from its last."""
+    weeks = days.rolling(7, min_periods=1).mean() if unit.bounded else days.rolling(7).sum()
+    return weeks.iloc[::-7].iloc[::-1].round(12)
 
 
 def in_weeks(forecast: Forecast) -> Forecast:
@@ -178,8 +205,11 @@ def at_most(forecast: Forecast, left: float) -> Forecast:
 
 
 def total_of(forecast: Forecast) -> tuple[float, float, float]:
-    """Of all its counts, with the ends of the 95% band; NaN for what it lacks."""
-    totals = forecast._paths["cases"].sum(-1) if forecast.quantities[0] == "cases" else np.array(np.nan)
+    """Of all its days together, with the ends of the 95% band; NaN for what it lacks."""
+    name = name_of_reports(forecast._unit)
+    totals = (
+        forecast._unit.over(forecast._paths[name]) if forecast.quantities[0] == name else np.array(np.nan)
+    )
     middle, low, high = np.quantile(totals, [0.5, 0.025, 0.975]) if totals.ndim else (totals, np.nan, np.nan)
     return float(middle), float(low), float(high)
 

@@ -24,7 +24,7 @@ _CLASSES: dict[str, type] = {}
 _MIGRATIONS: dict[str, Callable[..., Any]] = {}
 
 
-def saved(kind: str, names: str = "", **renamed: str) -> Callable[[Class], Class]:
+def saved(kind: str, names: str = "", /, **renamed: str) -> Callable[[Class], Class]:
     """Declare how a dataclass or named tuple is saved; a subclass lists only the fields that it adds.
 
     `names` are the fields that are saved under their own names, and `renamed` gives the others' saved names.
@@ -37,6 +37,8 @@ def saved(kind: str, names: str = "", **renamed: str) -> Callable[[Class], Class
         actual = {field.name for field in fields(cls)} if is_dataclass(cls) else set(cls._fields)  # type: ignore[attr-defined]
         if actual != listed.keys():
             raise TypeError(f"{cls.__name__} and its saved names differ in {sorted(actual ^ listed.keys())}.")
+        if "kind" in listed.values():
+            raise TypeError(f"{cls.__name__} must save its field 'kind' under another name.")
         _RECORDS[cls], _CLASSES[kind] = _Record(kind, listed), cls
         return cls
 

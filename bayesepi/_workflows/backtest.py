@@ -10,6 +10,7 @@ from bayesepi._base import plotting
 from bayesepi._base.arguments import one_of, several
 from bayesepi._base.messages import InputError, warn
 from bayesepi._base.plotting import Axes
+from bayesepi._data.units import Unit
 
 from .batch.jobs import Recipe
 from .regions.backtest import score_regions
@@ -31,6 +32,7 @@ class Backtest:
     forecasts: dict[Any, Any]
     notes: tuple[str, ...]
     _weekly: pd.Series  # of the region that is plotted
+    _unit: Unit
     _total: str | None = None
 
     def to_frame(self, *, by: str | Iterable[str] = "horizon") -> pd.DataFrame:
@@ -57,7 +59,11 @@ class Backtest:
 
         Of many regions, the total is shown, or else the largest.
         """
-        ax, scored, title = plotting.own_or_given(ax), self.scores, "Cases in 7 days"
+        ax, scored, title = (
+            plotting.own_or_given(ax),
+            self.scores,
+            "Cases in 7 days" if self._unit.counted else self._unit.label(7),
+        )
         if "region" in scored:
             scored, title = scored[scored["region"] == self._weekly.name], f"{title}, {self._weekly.name}"
         observed = self._weekly.loc[scored["origin"].min() : scored["target_end"].max()]
@@ -79,7 +85,8 @@ class Backtest:
                 markersize=4,
                 label=f"week {horizon} ahead",
             )
-        plotting.log_scale(ax, counts=bool(scored["lower"].min() < 1))
+        if self._unit.counted:
+            plotting.log_scale(ax, counts=bool(scored["lower"].min() < 1))
         return plotting.finish(ax, title)
 
     def __repr__(self) -> str:
@@ -143,9 +150,9 @@ def _of_regions(data: Any, origins: int | Iterable[Any], history: int | None, **
     week_label = arguments.pop("week_label", None)
     if unknown := arguments.keys() - {field.name for field in fields(Settings)}:
         raise InputError(f"forecast_regions does not take {min(unknown)}=.")
-    scored, forecasts, notes, totals = score_regions(
+    scored, forecasts, notes, totals, unit = score_regions(
         data, origins, history, week_label, Settings(**arguments)
     )
     total = next((each.total for each in forecasts.values() if each.total), None)
     shown = totals[scored["region"].unique()].sum().idxmax()
-    return Backtest(scored, forecasts, tuple(map(warn, notes)), totals[shown], total)
+    return Backtest(scored, forecasts, tuple(map(warn, notes)), totals[shown], unit, total)

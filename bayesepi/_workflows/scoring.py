@@ -23,8 +23,11 @@ def weighted_interval_score(observed: Any, quantiles: NDArray, levels: NDArray =
     return 2 * np.mean(each, axis=-1)
 
 
-def scores(observed: Any, quantiles: NDArray) -> dict[str, Any]:
-    """Of one forecast, or of one a row. `bias` runs from -1, when every quantile is too low, to 1."""
+def scores(observed: Any, quantiles: NDArray, offset: float = 1.0) -> dict[str, Any]:
+    """Of one forecast, or of one a row. `bias` runs from -1, when every quantile is too low, to 1.
+
+    The `offset` is added before the log is taken.
+    """
     quantiles = np.asarray(quantiles)
 
     def covers(level: float) -> Any:
@@ -33,7 +36,7 @@ def scores(observed: Any, quantiles: NDArray) -> dict[str, Any]:
 
     return {
         "wis": weighted_interval_score(observed, quantiles),
-        "wis_log": weighted_interval_score(np.log1p(observed), np.log1p(quantiles)),
+        "wis_log": weighted_interval_score(np.log(np.add(observed, offset)), np.log(quantiles + offset)),
         "coverage_50": covers(0.5),
         "coverage_95": covers(0.95),
         "bias": _bias(np.asarray(observed)[..., None], quantiles),

@@ -11,12 +11,14 @@ from bayesepi._base.arguments import positions_of, whole_number
 from bayesepi._base.messages import ConvergenceWarning, InputError, day_listing, day_name, quietly, warn
 from bayesepi._base.progress import showing_progress
 from bayesepi._data.calendar import on_regular_grid
-from bayesepi._data.counts import Counts, check_counts
+from bayesepi._data.counts import Counts
 from bayesepi._data.foreign import by_date
 from bayesepi._data.reading.history import History
+from bayesepi._data.relative import check_reports
+from bayesepi._data.units import Unit
 from bayesepi._results.bands import HUB_LEVELS
 from bayesepi._results.fading import FadingForecast
-from bayesepi._results.forecast import Forecast
+from bayesepi._results.forecast import Forecast, unit_of
 from bayesepi_inference import progress
 
 from .batch.jobs import Job, Recipe
@@ -31,6 +33,7 @@ class Scored(NamedTuple):
     forecasts: dict[Any, Forecast]
     notes: tuple[str, ...]
     totals: pd.Series  # of the seven days to each date, in the last release
+    unit: Unit
 
 
 def score_series(
@@ -85,7 +88,7 @@ def score_series(
             f"The fits to {day_listing(sorted(unconverged))} did not converge, and are scored as they are."
         )
         notes.append(warn(message, ConvergenceWarning))
-    return Scored(pd.DataFrame(scored), forecasts, tuple(notes), totals)
+    return Scored(pd.DataFrame(scored), forecasts, tuple(notes), totals, past.final.scale.unit)
 
 
 class _Past:
@@ -98,7 +101,9 @@ class _Past:
         self.rows = (
             len(frame) if history is None else whole_number("history", history, least=period) // period
         )
-        self._table = on_regular_grid(counts)[0] if isinstance(counts, pd.DataFrame) else frame.copy()
+        self._table = (
+            on_regular_grid(counts)[0] if isinstance(counts, pd.DataFrame) else self.final.shown.to_frame()
+        )
         self._table.attrs = getattr(counts, "attrs", {})
         name = counts.name if isinstance(counts, pd.Series) else "cases"
         self._release, self.notes = _releases(self._table, name)
@@ -122,7 +127,7 @@ class _Past:
 
     def _checked(self, counts: Any) -> Counts:
         with quietly():
-            return check_counts(
+            return check_reports(
                 counts,
                 negatives="keep",
                 min_length=3,
@@ -164,15 +169,19 @@ def _score(
     origin: Any, forecast: Forecast, totals: pd.Series, seen: pd.Series, step: int
 ) -> Iterator[dict[str, Any]]:
     weekly, past = forecast.weekly(), seen.loc[:origin].to_numpy()[::-step][::-1]
+    offset = unit_of(forecast).offset
     draws = weekly.to_frame()[["estimate"]] if weekly.draws is None else weekly.draws
     for horizon, (end, values) in enumerate(draws.iterrows(), 1):
         if not (observed := totals.get(end, np.nan)) >= 0 or np.isnan(past).all():
             continue
-        quantiles, baseline = np.quantile(values, HUB_LEVELS), scores(observed, flat_baseline(past, horizon))
+        quantiles, baseline = (
+            np.quantile(values, HUB_LEVELS),
+            scores(observed, flat_baseline(past, horizon), offset),
+        )
         estimate, lower, upper = np.quantile(values, [0.5, 0.025, 0.975])
         yield (
             {"origin": origin, "horizon": horizon, "target_end": end, "observed": observed}
             | {"estimate": estimate, "lower": lower, "upper": upper}
-            | scores(observed, quantiles)
+            | scores(observed, quantiles, offset)
             | {"baseline_wis": baseline["wis"], "baseline_wis_log": baseline["wis_log"]}
         )

@@ -67,7 +67,7 @@ def forecast(
     seed: Seed = 0,
     out: Out = Path("results"),
 ) -> None:
-    """Forecast the weekly counts of all regions together, and write a hub's submission.
+    """Forecast the weekly counts, shares or rates of all regions together, and write a hub's submission.
 
     \b
     Example:

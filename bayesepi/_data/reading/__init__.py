@@ -31,11 +31,14 @@ def read_counts(source: Any, *, region: str | None = None, **options: Any) -> pd
             `where={"age": "0-4"}` keeps rows and `sum_over=["sex"]` adds them up. `as_of` gives a table of releases as
             it was known on that date, by its `release_column`. `absent` says what a day without a count means: "zero",
             "missing", or "carried" into the next row. `includes_imported` says that the cases include the imported.
+            `kind` is "count", "share", "percent" or "rate", and `per` the people of a rate. `denominator_column` has
+            the tests, visits or people that each value is out of.
 
     Returns:
         New `cases`, and `deaths`, `recovered` and `imported` where the file has them, with a row for every day
         or week. What is missing is NaN. Negative counts are warned of and left for the model to repair.
         `attrs["notes"]` says how the file was understood, and passes into the results.
+        Shares and rates are under `cases` too, in their own unit and with any `denominator`; `attrs["kind"]` marks them.
     """
     return open_series(source, Options.checked(options), region)[1]
 

@@ -27,9 +27,12 @@ class Grid(NamedTuple):
 
 
 def on_grid(
-    frame: pd.DataFrame, options: Options, dates: pd.Index, *, weekly: bool, differenced: bool
+    frame: pd.DataFrame, options: Options, dates: pd.Index, *, weekly: bool, differenced: bool, totals: bool
 ) -> Grid:
-    """`dates` are those of the whole file, in order, and `weekly` says that they were labels of weeks."""
+    """`dates` are those of the whole file, in order, and `weekly` says that they were labels of weeks.
+
+    Without `totals`, no row can hold the cases of the days before it.
+    """
     absent, notes = options.absent, list[str]()
     period = {"daily": 1, "weekly": 7}.get(options.spacing or "") or (7 if weekly else None)
     if period is None and absent in ("zero", "carried"):  # one region's few rows say little of the spacing
@@ -55,7 +58,7 @@ def on_grid(
     before = frame[frame.index < cut.index[0]]
     if absent == "zero":
         cut, before = _with_zeros(cut), _with_zeros(before)
-    elif absent is None and period == 1 and not differenced and options.spacing is None:
+    elif totals and absent is None and period == 1 and not differenced and options.spacing is None:
         absent, more = _meaning_of_gaps(cut.iloc[:, 0])
         notes += more
     return Grid(with_earlier(cut, before, period, 0 if absent == "zero" else np.nan), period, absent, notes)

@@ -60,6 +60,14 @@ _RATES = (
     r"rates?|ratio|pct\w*|perc|prop|proportion|share|fraction|prevalence|taux|tx|tasa|tasso|taxa|andel|procent"
     r"|inciden(cia|za|tie)|\w*(inzidenz|anteil|quote)|(case|attack|positive?|notification)rate|positivi(ty|te|dad|dade)"
 )
+_SHARES = r"prop|proportion|share|fraction|andel|\w*anteil"
+_PARTS = r"ratio|prevalence|\w*quote|positive?rate|positivi(ty|te|dad|dade)"  # as shares or as percentages
+_PEOPLE = {
+    "1m|mil(lion|lon)|mio|1000000": 1e6,
+    "100k|100000|1e5|105|lakh": 1e5,
+    "10k|10000": 1e4,
+    "1000|thousand|mil": 1e3,
+}
 _PER = r"100k|100000|1e5|percent|po[u]?rcent|prozent|(per|pro|pour|por|je)(10+$|1000|105|1m|mil|capita|thousand|lakh)"
 _CONCENTRATIONS = (
     r"(?!.*case).*(copies|kopien|copias|gc(per|m?l$|g$)|cpm?l$|con[cz]entration|vir(al|us)(load|last|activity)|flowpop"
@@ -182,15 +190,47 @@ def says_rolling(name: str, *, longer: bool) -> bool:
     return bool(re.search(days, key(name))) and not _has_word(name, _CUMULATED)
 
 
+def says_week_long(name: str) -> bool:
+    return bool(re.search(_WEEK_LONG, key(name)))
+
+
 def says_week_sum(name: str) -> bool:
     summed = "sum" in key(name) or not re.search("roll|moving", key(name))
-    return bool(summed and re.search(_WEEK_LONG, key(name)) and not re.search(_MEANS, key(name)))
+    return bool(summed and says_week_long(name) and not re.search(_MEANS, key(name)))
 
 
 def says_rate(name: str) -> bool:
     return bool(re.search(r"(?<!\d)%|/ ?10[0,]{2}", name) or re.search(_PER, key(name))) or _has_word(
         name, _RATES
     )
+
+
+def kind_of_ratio(name: str) -> str | None:
+    """It is "percent", "share", "rate", or "part" for either of the first two; None if the name says counts."""
+    if not says_rate(name):
+        return None
+    if (
+        re.search(r"(?<!\d)%", name)
+        or re.search("p(er|o[u]?r?|ro)[cz]ent", key(name))
+        or _has_word(name, r"pct\w*|perc")
+    ):
+        return "percent"
+    if per_in(name):
+        return "rate"
+    part = _has_word(name, _PARTS) or re.search("positiv", key(name))
+    return "share" if _has_word(name, _SHARES) else "part" if part else "rate"
+
+
+def per_in(name: str) -> float | None:
+    """The people of a rate."""
+    text = key(name.replace("/", " per "))
+    if text.endswith(("percapita", "perperson")):
+        return 1.0
+    patterns = (rf"(per|pro|pour|por|je|rate|inzidenz|incidence)({each})(?!\d)" for each in _PEOPLE)
+    found = (
+        people for pattern, people in zip(patterns, _PEOPLE.values(), strict=True) if re.search(pattern, text)
+    )
+    return next(found, 1e5 if re.search(r"100k|(?<!\d)100000(?!\d)", text) else None)
 
 
 def says_logarithm(name: str) -> bool:

@@ -11,6 +11,8 @@ from bayesepi._base.messages import InputError, day_listing, day_name, listing, 
 from bayesepi._data.alike import Alike
 from bayesepi._data.calendar import MAX_SPAN_DAYS, day_numbers, following, lone_dates
 from bayesepi._data.counts import missing_note, opens_midway
+from bayesepi._data.relative import DENOMINATOR
+from bayesepi._data.units import Unit
 
 from . import columns
 from .absent import Grid, on_grid
@@ -51,14 +53,16 @@ class Dataset(Mapping[str, pd.DataFrame]):
         return self[region] if region in self else default  # noqa: SIM401
 
     def __repr__(self) -> str:
-        return f"<Counts of {plural(len(self), 'region')}: {listing(self)}>"
+        return f"<{self._files[0].records.unit.nouns.capitalize()} of {plural(len(self), 'region')}: {listing(self)}>"
 
     def __getitem__(self, region: str | None) -> pd.DataFrame:
         """None is the only region of a file that has just one."""
         main, region = self._files[0], None if region is None else str(region)
         if not main.records.places and not self._options.cases_column and region in set(main.records.cells):
             # Each region is a column.
-            return Dataset(self._sources, replace(self._options, cases_column=region))[None]
+            return Dataset(
+                self._sources, replace(self._options, cases_column=region, **main.records.unit.attrs)
+            )[None]
         place = main.places.find(region)
         frame, notes = main.new_counts(place)
         notes += main.places.about_lookalikes(place)
@@ -71,9 +75,12 @@ class Dataset(Mapping[str, pd.DataFrame]):
             more, remarks = file.new_counts(other)
             frame, notes = frame.join(more, how="outer"), notes + remarks
 
-        frame, remarks = self._local(frame[[kind for kind in KINDS if kind in frame]])
-        attrs: dict[str, Any] = {"differenced": next(iter(main.cumulative.values()))}
-        if attrs["differenced"] and opens_midway(frame.iloc[:, 0]):
+        frame, remarks = self._local(frame[[kind for kind in (*KINDS, DENOMINATOR) if kind in frame]])
+        attrs: dict[str, Any] = {
+            "differenced": next(iter(main.cumulative.values())),
+            **main.records.unit.attrs,
+        }
+        if attrs["differenced"] and _opens_midway(frame, main.records.unit):
             attrs["opening_total"] = day_name(frame.iloc[:, 0].first_valid_index())
         frame, period, absent, gaps = self._on_grid(frame, differenced=attrs["differenced"])
         bare = pd.DataFrame(frame)  # without the attrs, which each step would copy
@@ -95,7 +102,7 @@ class Dataset(Mapping[str, pd.DataFrame]):
             attrs["population"] = population
         frame.attrs |= attrs | {"region": label(place), "notes": tuple(map(warn, dict.fromkeys(notes)))}
         # These two are not kept in the notes, since a model says how it dealt with them.
-        missing_note(first, attrs)
+        missing_note(first, attrs | ({"differenced": None} if main.records.unit.bounded else {}))
         for kind, column in bare.items():
             if (negative := column.to_numpy() < 0).any():
                 warn(
@@ -139,12 +146,24 @@ class Dataset(Mapping[str, pd.DataFrame]):
                 days = days.union(_until(days, options, 7 if spacing == "weekly" else 1))
             frame = frame.reindex(frame.index.union(days), fill_value=0)
             options = replace(options, absent=options.absent or "zero", spacing=spacing)
-        return on_grid(frame, options, main.dates, weekly=main.records.dates.weekly, differenced=differenced)
+        return on_grid(
+            frame,
+            options,
+            main.dates,
+            weekly=main.records.dates.weekly,
+            differenced=differenced,
+            totals=not main.records.unit.bounded,
+        )
 
 
 def alike_of(dataset: Dataset) -> Iterator[Alike]:
     """Those regions that can be read as whole tables."""
     return alike_in(dataset._files[0], dataset.__getitem__) if len(dataset._files) == 1 else iter(())
+
+
+def _opens_midway(frame: pd.DataFrame, unit: Unit) -> bool:
+    """A share since the beginning is no worse than any other, and a rate is judged as a count in a million."""
+    return not unit.bounded and bool(opens_midway(frame.iloc[:, 0] / unit.offset))
 
 
 def _until(days: pd.Index, options: Options, period: int) -> pd.Index:

@@ -12,10 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, listing, plural
+from bayesepi._data.counts import looks_cumulative
+from bayesepi._data.relative import DENOMINATOR
+from bayesepi._data.units import Unit
 
 from . import columns
 from .cells import Cells, distinct
 from .dates import as_index, looks_like_date, with_dates
+from .kinds import denominators_as_a_column, in_own_unit, not_added, with_unit
 from .layouts import to_records
 from .numbers import mostly_numbers, parse_numbers
 from .options import Options
@@ -34,13 +38,20 @@ class Source(NamedTuple):
     name: str
     table: Table
     kind: str | None  # what it counts, if the user said so
+    unit: Unit | None = None  # if the table has been through the reader before
 
 
 class File:
     def __init__(self, source: Source, options: Options) -> None:
-        self.records = as_counts(
-            to_records(source.table, options, kind=source.kind, file_name=source.name), options
-        )
+        table, options = denominators_as_a_column(source.table, options)
+        records = to_records(table, options, kind=source.kind, file_name=source.name)
+        self.records = as_counts(with_unit(records, options, table.separator, source.unit), options)
+        if self.records.strata and not self._additive:
+            raise not_added(
+                self.records.unit,
+                listing(map(repr, self.records.strata)),
+                "Keep the total's rows with where=",
+            )
         self.name, self.options = source.name, with_dates(options, self.records.dates)
         self.places = Places(self.records, options.region_column)
         self._read: dict[int, Rows] = {}
@@ -73,7 +84,7 @@ class File:
         for kind in filter(self.cumulative.get, frame):
             frame[kind], more = differenced(frame[kind])
             notes += more
-        return frame, notes
+        return in_own_unit(frame, self.records.unit), notes
 
     def history(self, place: Place, options: dict[str, Any]) -> str | None:
         """What `History` needs to read any release again with these `options`; None if there is only one."""
@@ -86,13 +97,15 @@ class File:
         if changes[RELEASE].nunique() < 2 or not self.records.dates.dated:
             return None
         names = {name: f"stratum {number}" for number, name in enumerate(self.records.strata)}
-        verdicts = set(self.cumulative.values())
+        verdicts = {running for kind, running in self.cumulative.items() if kind != DENOMINATOR}
         options = options | {
             "sum_over": list(names.values()),
             "cumulative": verdicts.pop() if len(verdicts) == 1 else None,
+            "denominator_column": DENOMINATOR if DENOMINATOR in changes else None,
         }
         table = changes.rename(columns=names).assign(country="all").to_dict("list")
-        return json.dumps({"changes": table, "strata": ["province", *names.values()], "options": options})
+        record = {"changes": table, "strata": ["province", *names.values()], "options": options}
+        return json.dumps(record | {"unit": self.records.unit})
 
     def population(self, place: Place) -> float | None:
         records = self.records
@@ -158,7 +171,8 @@ class File:
     @property
     def revising_releases(self) -> str | None:
         """The column of releases, if they have changed any count and can be read as late reports."""
-        if self.options.absent == "carried" or (next(iter(self.records.values.values())) % 1 > 0).any():
+        fractions = (next(iter(self.records.values.values())) % 1 > 0).any()
+        if self.options.absent == "carried" or fractions or not self.records.unit.counted:
             return None
         with suppress(InputError):
             changes = self._rows(self.places.largest).changes
@@ -184,13 +198,24 @@ class File:
         numbers = self.places.members[place]
         if self.options.as_of is not None:
             numbers = [number for number in numbers if len(self._entries(number))] or numbers[:1]
+        if len(numbers) > 1 and not self._additive:
+            own = [x for x in numbers if re.fullmatch("(?i)|all|total", self.places.name_within(place, x))]
+            if not own:
+                raise not_added(self.records.unit, f"the parts of {label(place)}", "Choose one with region=")
+            return own[:1]
         return numbers if self.options.sum_provinces else self.places.own(place, numbers)
+
+    @property
+    def _additive(self) -> bool:
+        return self.records.unit.counted or DENOMINATOR in self.records.values
 
     def _combine(
         self, place: Place, numbers: list[int], parts: list[pd.DataFrame]
     ) -> tuple[pd.DataFrame, list[str]]:
         names = [self.places.name_within(place, number) for number in numbers]
-        firsts = pd.concat([part.iloc[:, 0] for part in parts], axis=1, keys=names, sort=True)
+        firsts = pd.concat(
+            [part.get(DENOMINATOR, part.iloc[:, 0]) for part in parts], axis=1, keys=names, sort=True
+        )
         sizes, found = firsts.sum().to_numpy(), total_among(firsts) if len(parts) > 2 else None
         for name, part, size in zip(names, parts, sizes, strict=True):
             if re.fullmatch("(?i)all|total", name) or (
@@ -254,4 +279,15 @@ class File:
     def _totals(self) -> tuple[dict[str, bool], list[str]]:
         if self.records.layout == "line list":
             return dict.fromkeys(self.records.values, False), []
-        return settle_totals(list(self._sample()), self.records.sources, self.options.cumulative)
+        sample, sources, told = list(self._sample()), self.records.sources, self.options.cumulative
+        if self.records.unit.counted:
+            return settle_totals(sample, sources, told)
+        if self.records.unit.bounded and not self._additive:
+            if told:
+                raise InputError("A share is never a running total, so leave out cumulative=True.")
+            return {"cases": False}, []
+        if told is None and not (self._additive or columns.says_cumulative(sources["cases"])):
+            told = None if any(looks_cumulative(rows["cases"]) for rows in sample) else False
+        running, notes = settle_totals(sample, {"cases": sources["cases"]}, told)
+        # Tests add up over time as their positives do, but a population does not.
+        return dict.fromkeys(sources, running["cases"] and self.records.unit.bounded) | running, notes

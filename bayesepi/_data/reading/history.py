@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, day_name, quietly
 from bayesepi._data.days import as_dates, date_of, epoch_days
+from bayesepi._data.relative import DENOMINATOR
+from bayesepi._data.units import Unit
 
 from .dataset import KINDS, Dataset
 from .file import Source
+from .kinds import ratio
 from .options import Options
 from .releases import DAY, RELEASE, WITHDRAWN, as_day, known_on
 from .tables import read_table
@@ -27,6 +30,7 @@ class History:
         self._changes, self._strata = pd.DataFrame(record["changes"]), record["strata"]
         self._options, self._first = record["options"], date_of(self._changes[RELEASE].min())
         self._differenced = bool(attrs.get("differenced"))
+        self._unit = Unit(*record.get("unit", ()))
 
     def ends(self) -> pd.Series:
         """By the day of each release, the last date that it has. Both count from 1970."""
@@ -42,7 +46,9 @@ class History:
         """The `attrs` that hold the releases published by the end of `day`, if there are several."""
         changes = self._changes[self._changes[RELEASE] < as_day(day) + 1]
         record = {"changes": changes.to_dict("list"), "strata": self._strata, "options": self._options}
-        return {"releases": json.dumps(record)} if changes[RELEASE].nunique() > 1 else {}
+        return (
+            {"releases": json.dumps(record | {"unit": self._unit})} if changes[RELEASE].nunique() > 1 else {}
+        )
 
     def as_known(self, table: pd.DataFrame, day: Any = None) -> pd.DataFrame:
         """The dates and columns of `table`, with the values published by the end of `day`."""
@@ -53,7 +59,7 @@ class History:
         listed = {name: list(rows[name].unique()) for name in self._options["sum_over"]}
         options = Options.checked(self._options | {"where": listed, "start": table.index[0]})
         with quietly():
-            known = Dataset([Source("", read_table(rows, options), None)], options)["all"]
+            known = Dataset([Source("", read_table(rows, options), None, self._unit)], options)["all"]
         result = table.assign(**{kind: known[kind] for kind in known if kind in table})
         past = {name: known.attrs.get(name) for name in ("earlier", "opening_total")}
         result.attrs = {name: value for name, value in table.attrs.items() if name != "releases"} | past
@@ -66,7 +72,7 @@ class History:
         except InputError:
             return False
         kinds = [kind for kind in self._changes if kind in table]
-        return bool(kinds) and np.array_equal(last[kinds], table[kinds], equal_nan=True)
+        return bool(kinds) and np.allclose(last[kinds], table[kinds], 1e-10, 1e-10, equal_nan=True)
 
     def triangle(self, counts: pd.Series, period: int, rows: int) -> NDArray | None:
         """(date, delay): the last `rows` of `counts`, each as it stood in the release that ended so many rows later.
@@ -80,14 +86,23 @@ class History:
         release, published = pd.factorize(np.floor(changes[RELEASE].to_numpy()), sort=True)
         cells = changes.assign(**{RELEASE: release, DAY: (changes[DAY].astype(int) - days[0]) // period})
         wanted = counts.set_axis(epoch_days(counts.index)).reindex(days).to_numpy()
-        for values in (x for kind in kinds for x in self._readings(cells, kind, (len(published), rows))):
+        for values in (x for kind in kinds for x in self._in_own_unit(cells, kind, (len(published), rows))):
             # Not the first: if it comes from running totals, the total before it is not among these rows.
             compared = np.isfinite(wanted) & (np.arange(rows) > np.isfinite(values[-1]).argmax())
             if self._options["absent"] == "zero":
                 values[np.isnan(values) & (np.arange(rows) < _ends(values)[:, None])] = 0
-            if compared.any() and np.array_equal(values[-1, compared], wanted[compared]):
+            if compared.any() and np.allclose(values[-1, compared], wanted[compared], 1e-10, 1e-10):
                 return _by_delay(values, published - days[0], period)
         return None
+
+    def _in_own_unit(self, cells: pd.DataFrame, kind: str, shape: tuple[int, int]) -> Iterator[NDArray]:
+        readings = self._readings(cells, kind, shape)
+        if DENOMINATOR not in cells:
+            return readings
+        return (
+            ratio(*pair, self._unit)
+            for pair in zip(readings, self._readings(cells, DENOMINATOR, shape), strict=True)
+        )
 
     def _readings(self, cells: pd.DataFrame, kind: str, shape: tuple[int, int]) -> Iterator[NDArray]:
         """(release, row): the ways in which the reader may have made counts of the `cells`.
@@ -96,6 +111,7 @@ class History:
         """
         stratum = cells.groupby(self._strata, sort=False).ngroup().to_numpy()
         running = self._differenced if self._options["cumulative"] is None else self._options["cumulative"]
+        running = running and (kind != DENOMINATOR or self._unit.bounded)
         values = cells[kind].astype(float).mask(cells[WITHDRAWN])
         if kind == "cases" and self._options["includes_imported"] and "imported" in cells:
             values -= cells["imported"].fillna(0)
@@ -114,7 +130,7 @@ def _summed(cells: pd.DataFrame, stratum: NDArray, values: pd.Series, shape: tup
     np.add.at(steps[0], (release, row), np.nan_to_num(values) - np.nan_to_num(before))
     np.add.at(steps[1], (release, row), 1.0 * values.notna() - before.notna())
     total, present = steps.cumsum(1)
-    return np.where(present > 0, total, np.nan)
+    return np.where(present > 0, total.round(12), np.nan)
 
 
 def _ends(values: NDArray) -> NDArray:

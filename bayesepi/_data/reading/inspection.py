@@ -15,7 +15,15 @@ def understood(dataset: Dataset) -> Iterator[str]:
         if records.release_column:
             yield f"  Releases: {records.release_column}"
         for kind, source in records.sources.items():
-            yield f"  {kind.capitalize()}: {source} ({'running totals' if file.cumulative[kind] else 'new counts'})"
+            plain = (
+                "new counts"
+                if records.unit.counted
+                else records.unit.nouns
+                if kind == "cases"
+                else "of each row"
+            )
+            role = "Values" if kind == "cases" and not records.unit.counted else kind.capitalize()
+            yield f"  {role}: {source} ({'running totals' if file.cumulative[kind] else plain})"
         if records.places and records.layout != "a column a region":
             regions = [repr(name) if "," in name else name for name in file.places.listed]
             yield f"  Regions: {len(regions):,} by {' and '.join(records.places)} ({listing(regions)})"

@@ -14,7 +14,7 @@ from bayesepi._data.unreported import imputed_dates
 from . import columns, line_lists, roles
 from .cells import Cells, distinct
 from .dates import header_dates, looks_like_date, parse_dates, with_dates
-from .numbers import if_all_digits, mostly_numbers, parse_numbers
+from .numbers import if_all_digits, mostly_numbers, parse_values
 from .options import Options
 from .questions import Question
 from .records import Records
@@ -113,7 +113,7 @@ def _from_wide(table: Table, headed: list[str], strata: list[str], options: Opti
     if labels and keep.sum() > 1 and not options.where and labels[0] not in strata:
         keep &= ~cells[labels[0]].astype(str).str.fullmatch(TOTAL).to_numpy(bool)
     notes = [*table.notes, *left_out(cells[~keep])]
-    values = parse_numbers(flat, "The table", options.decimal, table.separator)[keep.repeat(len(headed))]
+    values = parse_values(flat, "The table", options, table.separator)[keep.repeat(len(headed))]
     cells, row = cells[keep], np.repeat(np.arange(keep.sum()), len(headed))
     refuse_overflow(cells)
     labels = [name for name in labels if name not in strata and not columns.release_columns([name])]
@@ -141,7 +141,10 @@ def _from_long(table: Table, strata: list[str], options: Options, reported: pd.S
     )
     names = [name for name in table.cells if name not in (*parts, *strata, OVERFLOW)]
     place_names = roles.place_names(names, options)
-    names = [name for name in names if name not in place_names]
+    below = options.denominator_column and columns.named(
+        list(table.cells), options.denominator_column, "denominator_column"
+    )
+    names = [name for name in names if name not in (*place_names, below)]
     days = dates.days[when.codes]
     head = table.cells[~np.isnan(days)].iloc[:2000] if np.isnan(days).any() else table.cells.iloc[:2000]
     numeric = [
@@ -183,7 +186,7 @@ def _from_long(table: Table, strata: list[str], options: Options, reported: pd.S
     def numbers(name: str) -> NDArray:
         if (whole := if_all_digits(cells[name])) is not None:
             return whole
-        return parse_numbers(distinct(cells[name]), f"The column {name!r}", options.decimal, table.separator)
+        return parse_values(distinct(cells[name]), f"The column {name!r}", options, table.separator)
 
     if options.line_list is None and not listed and _repeats(days, places):
         listed = line_lists.marks_cases(cells, days, sources, numeric, asked=bool(options.cases_column))
@@ -214,7 +217,8 @@ def _from_long(table: Table, strata: list[str], options: Options, reported: pd.S
         )
     if not sources and len(numeric) == 1:
         sources = {"cases": numeric[0]}
-        notes.append(f"The only column of numbers, {numeric[0]!r}, was taken as the cases.")
+        if options.kind in (None, "count") and not columns.says_rate(numeric[0]):
+            notes.append(f"The only column of numbers, {numeric[0]!r}, was taken as the cases.")
     if not sources:
         message = f"No column of counts was recognised among {listing(numeric or cells, 20)}. Name one with cases_column=."
         raise roles.which_counts(message, cells, numeric)

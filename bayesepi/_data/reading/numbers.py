@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from bayesepi._base.messages import InputError
 
 from .cells import Cells
+from .columns import kind_of_ratio
+from .options import Options
 
 _SPACES = "[ '\u2019]"
 _WIDE_DIGITS = {0xFF10 + digit: str(digit) for digit in range(10)} | {0xFF0E: "."}
@@ -40,6 +42,24 @@ def parse_numbers(
     return values[cells.codes]
 
 
+def parse_values(cells: Cells, name: str, options: Options, separator: str | None) -> NDArray:
+    """Of the series itself, which may be no count, and may have % signs."""
+    signed = has_percent_signs(cells)
+    kind = options.kind or ("percent" if signed else kind_of_ratio(name)) or "count"
+    if signed:
+        cells = cells._replace(texts=cells.texts.str.replace(" ?%$", "", regex=True))
+    decimal = options.decimal
+    if kind not in ("count", "rate") and options.denominator_column is None:  # they have no thousands
+        decimal = decimal or ("," if cells.texts.str.contains(",").any() else ".")
+    return parse_numbers(cells, name, decimal, separator, counts=kind == "count")
+
+
+def has_percent_signs(cells: Cells) -> bool:
+    """On every value, though a zero may go without."""
+    filled = cells.texts[~cells.blank & (cells.texts != "0")]
+    return len(filled) > 0 and bool(filled.str.endswith("%").all())
+
+
 def if_all_digits(column: pd.Series) -> NDArray | None:
     """The usual column, which needs none of the care above."""
     if not (isinstance(column.dtype, pd.StringDtype) and column.str.isdecimal().fillna(False).all()):
@@ -52,7 +72,9 @@ def if_all_digits(column: pd.Series) -> NDArray | None:
 
 def mostly_numbers(cells: Cells) -> bool:
     filled = cells.texts[~cells.blank]
-    return len(filled) > 0 and filled.str.fullmatch(f"[+\u2212-]?[0-9]([0-9.,eE+]|{_SPACES})*").mean() >= 0.5
+    return (
+        len(filled) > 0 and filled.str.fullmatch(f"[+\u2212-]?[0-9]([0-9.,eE+]|{_SPACES})*%?").mean() >= 0.5
+    )
 
 
 def _grouped(mark: str) -> str:

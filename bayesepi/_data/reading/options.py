@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from bayesepi._base.arguments import one_of, several
+from bayesepi._base.arguments import number, one_of, several
 from bayesepi._base.messages import InputError
+from bayesepi._data.units import KINDS
 
 _CHOICES = {
+    "kind": KINDS,
     "week_system": ("iso", "mmwr"),
     "spacing": ("daily", "weekly"),
     "absent": ("zero", "missing", "carried"),
@@ -45,6 +47,9 @@ class Options:
     as_of: Any = None
     release_column: str | None = None
     includes_imported: bool | None = None
+    kind: str | None = None
+    denominator_column: str | None = None
+    per: float | None = None
 
     @classmethod
     def checked(cls, options: dict[str, Any]) -> Self:
@@ -60,6 +65,8 @@ class Options:
                     f"where must give columns and their values, as {{'age': '0-4'}}, not {where!r}."
                 )
             options["where"] = {str(name): several(values) for name, values in where.items()}
+        if "per" in options:
+            options["per"] = number("per", options["per"])
         if "sum_over" in options:
             options["sum_over"] = [str(name) for name in several(options["sum_over"])]
         return cls(**options)

@@ -8,22 +8,25 @@ import pandas as pd
 from bayesepi._base.messages import InputError
 from bayesepi._data.days import date_of
 from bayesepi._data.overlap import overlapping
+from bayesepi._data.relative import DENOMINATOR
 
 from . import columns
 from .cells import distinct
 from .dates import with_dates
-from .numbers import mostly_numbers
+from .numbers import has_percent_signs, mostly_numbers
 from .options import Options
 from .questions import Question
 from .records import Records
 from .releases import as_day
 
+_ROUGH_COUNT = 1000  # that a typical rate or share is taken for, to judge how smooth it is
+
 
 def as_counts(records: Records, options: Options) -> Records:
-    """The records, if they are counts or can be made so."""
+    """The records, if each value is its own row's or can be made so."""
     if records.layout == "line list":
         return records
-    spans = {kind: _span(records, kind, options) for kind in records.values}
+    spans = {kind: _span(records, kind, options) for kind in records.values if kind != DENOMINATOR}
     first = next(iter(spans.values()))
     for kind, span in spans.items():
         asked = getattr(options, f"{kind}_column") or kind == next(iter(spans))
@@ -40,8 +43,8 @@ def as_counts(records: Records, options: Options) -> Records:
 
 
 def _span(records: Records, kind: str, options: Options) -> int | None:
-    """The rows that each value covers, or None if that is in doubt. What is no count at all is refused."""
-    names, values = _names(records, kind), records.values[kind]
+    """The rows that each value covers, or None if that is in doubt. What would pass for a count is refused."""
+    names, values = names_of(records, kind), records.values[kind]
     vague = columns.matching(names[:1], "n|y|value|number|wert|anzahl")
     measured = columns.concentration_columns([*names, *(records.cells if vague else ())])
     if measured and getattr(options, f"{kind}_column") is None:
@@ -51,28 +54,41 @@ def _span(records: Records, kind: str, options: Options) -> int | None:
             f"--signal '{signal} shedding=gamma:MEAN,SD', or use Signal.concentrations. If a column does count people, "
             "name it with cases_column=."
         )
-    if (values > np.floor(values)).any():  # the models that need counts refuse fractions themselves
+    counted = records.unit.counted
+    if (
+        counted and (values > np.floor(values)).any()
+    ):  # the models that need counts refuse fractions themselves
         return 1
-    if rates := [*filter(columns.says_rate, names)]:
+    if counted and options.kind != "count" and (rates := [*filter(columns.says_rate, names)]):
         raise InputError(
-            f"By its name {rates[0]!r} is a rate or a percentage, which cannot be modelled or added up as counts are. "
-            "Use the counts behind it with cases_column=. If it does count people, rename it."
+            f"By its name {rates[0]!r} is a rate or a percentage, and counts are needed here. Name those with "
+            "cases_column=. If it does count people, set kind='count'."
         )
     if options.spacing == "daily" or (series := _daily_series(records, kind)) is None:
         return 1
+    if not counted and DENOMINATOR not in records.values:
+        series = series * _ROUGH_COUNT / series[series > 0].median()
     shown = overlapping(series)
     # Deaths within 28 days of a test are named as sums of 28 days are.
     if not (shown or any(columns.says_rolling(name, longer=shown is None) for name in names)):
         return 1
-    weeks = options.spacing == "weekly" or (shown is not False and any(map(columns.says_week_sum, names)))
+    of_a_week = columns.says_week_sum if counted else columns.says_week_long
+    weeks = options.spacing == "weekly" or (
+        (shown is not False or not counted) and any(map(of_a_week, names))
+    )
     return 7 if weeks and records.dates.dated else None
 
 
-def _names(records: Records, kind: str) -> list[str]:
-    """The column's name; and if that says nothing, as `value` does, what a column such as `unit` says in every row."""
+def names_of(records: Records, kind: str) -> list[str]:
+    """The column's name, and the % of its cells; or if it says nothing, as `value` does, the `unit` of every row."""
     if records.layout == "a column a region":
-        return [" ".join(set.intersection(*(set(name.split()) for name in records.places["column"].texts)))]
-    names = [records.sources[kind]]
+        held = list(records.places["column"].texts)
+        names = [" ".join(word for word in held[0].split() if all(word in name.split() for name in held))]
+    else:
+        names = [records.sources[kind]]
+        held = records.dated_by if records.layout == "wide" else names
+    if has_percent_signs(distinct(records.cells.filter(held).iloc[:2000, :50].to_numpy(object).ravel())):
+        return [names[0], "%"]
     if columns.is_vague(names[0]) or records.layout == "wide":
         for _, column in records.cells.drop(columns=[*records.used], errors="ignore").items():
             if column[:99].nunique() == 1 and len((label := distinct(column)).texts) == 1:

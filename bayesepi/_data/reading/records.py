@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesepi._data.units import COUNT, Unit
+
 from .cells import Cells
 from .dates import Dates
 
@@ -28,6 +30,7 @@ class Records:
     release_column: str = ""
     releases: NDArray | None = None  # when each entry was published
     watched_until: float | None = None  # the last day of a line list of which these are some rows
+    unit: Unit = COUNT  # of the answers. With denominators, the values are counts all the same.
 
     @property
     def used(self) -> set[str]:

@@ -69,7 +69,12 @@ def count_names(names: Sequence[str], numeric: Sequence[str], options: Options) 
     }
     chosen = {kind: columns.named(names, name, f"{kind}_column") for kind, name in asked.items() if name}
     free = [name for name in names if name not in chosen.values()]
-    for kind, found in columns.count_columns(free, numeric).items():
+    likely = columns.count_columns(free, numeric)
+    if options.kind not in (None, "count"):
+        ratios = [name for name in free if name in numeric and columns.says_rate(name)]
+        own = [name for name in ratios if columns.kind_of_ratio(name) == options.kind] or ratios
+        likely |= {"cases": own} if own and len(own) < max(len(numeric), 2) else {}
+    for kind, found in likely.items():
         if kind not in chosen and len(found) > 1:
             raise Question(
                 f"Several columns may hold the {kind}: {listing(found)}. Choose one with {kind}_column=.",

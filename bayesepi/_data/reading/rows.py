@@ -11,6 +11,7 @@ from bayesepi._data.days import date_of
 
 from .cells import distinct
 from .dates import as_index
+from .kinds import refuse_excess
 from .options import Options
 from .questions import Question
 from .records import Records
@@ -37,6 +38,7 @@ def rows_of(records: Records, entries: NDArray, options: Options) -> Rows:
     if records.releases is not None and not len(entries):
         first = date_of(records.releases[every].min())
         raise InputError(f"Nothing was known yet: the first release is of {first}. Set a later as_of=.")
+    refuse_excess(records, entries)
     entries = entries[np.argsort(records.days[entries], kind="stable")]
     keys = {DAY: records.days[entries]}
     for name in records.strata:
@@ -54,7 +56,11 @@ def rows_of(records: Records, entries: NDArray, options: Options) -> Rows:
     if records.releases is None:
         return Rows(rows, None, notes)
     name, count = records.release_column, next(iter(records.values))
-    if not options.release_column and pattern_of(rows, records.strata, count) == "dying":
+    if (
+        records.unit.counted
+        and not options.release_column
+        and pattern_of(rows, records.strata, count) == "dying"
+    ):
         raise Question(
             f"A date's count often falls from one {name!r} to the next. If each row holds only what was newly "
             f"reported, add them up with sum_over={name!r}. If it is the count so far, set release_column={name!r}.",

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesepi._base.messages import InputError, listing, plural
 from bayesepi._data.days import date_of
+from bayesepi._data.relative import DENOMINATOR
 from bayesepi._data.unreported import stopped_parts
 
 from . import columns
@@ -61,7 +62,7 @@ def summed(
     for name in strata:
         present = pd.Series(True, table.index).unstack(name, fill_value=False)
         wide = {kind: table[kind].unstack(name) for kind in table}
-        first = next(iter(wide.values()))
+        first = wide.get(DENOMINATOR, next(iter(wide.values())))
         if reason := why_not_added(first, name, listed=name in listed):
             raise InputError(
                 f"The rows of {name!r} cannot be added: {reason}. Keep one with where=, or name those to add "

@@ -13,6 +13,7 @@ from bayesepi._base.messages import InputError, listing, plural
 from . import columns, roles
 from .cells import distinct
 from .dates import header_dates, looks_like_date
+from .kinds import with_unit
 from .layouts import to_records
 from .numbers import parse_numbers
 from .options import Options
@@ -104,6 +105,11 @@ def _records(
     records = to_records(table._replace(cells=table.cells.drop(columns=without)), options, reported=reported)
     if not records.dates.dated:
         raise InputError(f"{records.date_column!r} holds day numbers, and late reports need dates.")
+    if not (unit := with_unit(records, options, table.separator, None).unit).counted:
+        raise InputError(
+            f"A nowcast needs counts, and these are {unit.nouns}. Rt allows for their revisions by itself, if the file "
+            "is read without report_date_column=."
+        )
     return as_counts(records, options)
 
 

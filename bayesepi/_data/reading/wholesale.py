@@ -22,7 +22,13 @@ def alike_in(file: File, read: Callable[[str], pd.DataFrame]) -> Iterator[Alike]
     """It leaves out the regions whose reading depends on their counts, or that are sums of others."""
     records, places = file.records, file.places
     layered = records.strata or records.releases is not None or records.layout == "line list"
-    if layered or not records.places or "cases" not in records.values or "imported" in records.values:
+    if (
+        layered
+        or not records.unit.counted
+        or not records.places
+        or "cases" not in records.values
+        or "imported" in records.values
+    ):
         return
     own = {
         name: places.members[place][0]

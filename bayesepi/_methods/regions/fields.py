@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bayesepi._base.arguments import several
 from bayesepi._base.messages import InputError, listing
 from bayesepi._data.reading.labels import Label
+from bayesepi._data.units import Unit
 from bayesepi._results.priors import Stated
 from bayesepi._results.schema import saved
 from bayesepi_inference.renewal.transmission import Intervals, growth_rate
@@ -23,11 +24,12 @@ saved("label", "value some_people")(Label)
 LATE = 7  # days: a region whose last estimate is so far behind the others' tells nothing of the present
 
 
-@saved("regions.listing", "fitted total skipped codes labels pmf has_interval")
+@saved("regions.listing", "fitted unit total skipped codes labels pmf has_interval")
 class Listing(NamedTuple):
     """The regions, and what their names and their Rt mean."""
 
     fitted: tuple[str, ...]
+    unit: Unit | None  # that they all have; None for measurements, or for several units
     total: Total | None
     skipped: dict[str, str]
     codes: dict[str, str]
@@ -71,11 +73,6 @@ class Joint:
     populations: dict[str, float]
     scales: dict[str, NDArray]  # (draw,): of what is shared, and the centres of the regions' own
     priors: dict[str, Stated]
-
-    @property
-    def counted(self) -> bool:
-        """Whether every region's first signal is of counts."""
-        return all(found.signal.limit is None for found in self.regions.values())
 
     @cached_property
     def index(self) -> pd.DatetimeIndex:

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError, day_name, listing, plural
 from bayesepi._base.plotting import Axes
+from bayesepi._data.units import COUNT, Unit
 from bayesepi._results.bands import band_columns
-from bayesepi._results.forecast import WEEKDAYS, Forecast, ahead
+from bayesepi._results.forecast import NO_WEEKS, WEEKDAYS, Forecast, ahead, name_of_reports, whole_weeks
 from bayesepi._results.hub.submission import Weeks, submission
 from bayesepi._results.hub.tasks import Sum
 
@@ -29,11 +30,11 @@ class Paths(NamedTuple):
     values: NDArray
     log_rt: NDArray
     begun: NDArray  # the last days of data, with what is still to come for them
-    counted: bool
+    unit: Unit | None  # None for measurements
 
     def weekly(self, begun: int) -> "Paths":
-        if not self.counted:
-            raise InputError("Only a forecast of counts has weekly totals.")
+        if self.unit is None:
+            raise InputError(NO_WEEKS)
         days = np.hstack([self.begun[:, BEGUN - begun :], self.values]).astype(float)
         if not (weeks := days.shape[1] // 7):
             raise InputError(f"The forecast finishes no week; forecast at least {7 - begun} days.")
@@ -42,7 +43,10 @@ class Paths(NamedTuple):
             np.float32
         )
         return Paths(
-            days[:, : 7 * weeks].reshape(len(days), weeks, 7).sum(-1), log_rt, self.begun[:, :0], True
+            self.unit.over(days[:, : 7 * weeks].reshape(len(days), weeks, 7)),
+            log_rt,
+            self.begun[:, :0],
+            self.unit,
         )
 
 
@@ -77,11 +81,11 @@ class RegionForecasts(Mapping[str, Forecast]):
             raise KeyError(
                 f"No forecast for {region!r}. {self.skipped.get(name, 'There is no such region.')}"
             )
-        values, log_rt, begun, counted = self._paths[name]
-        history, what = self._reported[name], "cases" if counted else "value"
+        values, log_rt, begun, unit = self._paths[name]
+        history, what = self._reported[name], name_of_reports(unit)
         paths = {what: values.astype(float)} | self._rates(np.exp(log_rt.astype(float)))
         late = None if self._period == 7 else _late(begun, history)
-        return ahead(history.rename(what), paths, period=self._period, late=late)
+        return ahead(history.rename(what), paths, period=self._period, late=late, unit=unit or COUNT)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._paths)
@@ -90,7 +94,7 @@ class RegionForecasts(Mapping[str, Forecast]):
         return len(self._paths)
 
     def to_frame(self, quantity: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
-        """The median and a band by region and date, of the `cases`, their daily `growth` rate, or `rt`."""
+        """The median and a band by region and date, of the `cases` (or the `value`), their daily `growth` rate, or `rt`."""
         return pd.concat(
             {name: self[name].to_frame(quantity, level=level) for name in self}, names=["region"]
         )
@@ -102,13 +106,17 @@ class RegionForecasts(Mapping[str, Forecast]):
     def latest(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each region's last week of data, and its trend, as in the posterior's `trends`.
 
-        `reported` is its count, and `complete` what that should become once revised. `growth` is the daily rate, and
-        `p_growing` the chance that it is positive. `rt` needs an interval.
+        `reported` is its count, share or rate, and `complete` what that should become once revised. `growth` is the
+        daily rate, and `p_growing` the chance that it is positive. `rt` needs an interval.
         """
         rt, week = self._rt.to_numpy().T, slice(-7 // self._period, None)
+        unit = self._listing.unit or COUNT
+        reported, complete = (
+            pd.Series(unit.over(x[week], 0), x.columns) for x in (self._reported, self._complete)
+        )
         columns = {
-            "reported": self._reported[week].sum(skipna=False),
-            "complete": self._complete[week].sum(skipna=False).round(),
+            "reported": reported,
+            "complete": complete.round() if unit.counted else complete,
             "p_growing": np.where(np.isnan(rt[0]), np.nan, np.mean(rt > 1, 0)),
         }
         for name, draws in self._rates(rt).items():
@@ -117,11 +125,11 @@ class RegionForecasts(Mapping[str, Forecast]):
 
     def summary(self) -> str:
         """The forecast in a few sentences."""
-        if not all(
-            paths.counted and paths.values.shape[1] * self._period >= 7 for paths in self._paths.values()
-        ):
+        if (unit := self._listing.unit) is None or next(iter(self._paths.values())).values.shape[
+            1
+        ] * self._period < 7:
             return "\n".join(f"{name}: {forecast.summary()}" for name, forecast in self.items())
-        return text.of_forecasts(self.weekly(), self.latest(), self.total)
+        return text.of_forecasts(self.weekly(), self.latest(), self.total, unit)
 
     def to_hubverse(
         self,
@@ -134,7 +142,7 @@ class RegionForecasts(Mapping[str, Forecast]):
         hub_columns: Mapping[str, str] | None = None,
         tasks: str | os.PathLike | Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
-        """A submission to a forecast hub: whole numbers at the 23 usual quantiles, under the file's location codes.
+        """A submission to a forecast hub: the 23 usual quantiles, under the file's location codes and in the hub's unit.
 
         Args:
             target: The hub's name for what is counted, such as "wk inc flu hosp".
@@ -164,13 +172,17 @@ class RegionForecasts(Mapping[str, Forecast]):
                 )
             parts, stopped = ([codes.get(name, name) for name in names] for names in (self, self.skipped))
             summed = Sum(total.name, parts, stopped)
-        weeks = Weeks(draws, self._reported.index[-1] + pd.Timedelta(weeks=1), self._listing.labels, summed)
+        if (unit := self._listing.unit) is None:
+            raise InputError("A submission needs counts, shares or rates of one kind in all regions.")
+        weeks = Weeks(
+            draws, self._reported.index[-1] + pd.Timedelta(weeks=1), self._listing.labels, summed, unit
+        )
         return submission(weeks, target, reference_date, first_horizon, samples, hub_columns, tasks)
 
     def plot(self, *, regions: str | Iterable[str] | None = None) -> list[Axes]:
         """One page with a small plot of each region, and return the axes. Of over 100 regions, the largest are shown."""
         chosen = plots.chosen(self._listing, self._reported, regions)
-        return plots.of_forecasts(self, self._complete, chosen, self._period)
+        return plots.of_forecasts(self, self._complete, chosen, self._period, self._listing.unit or COUNT)
 
     def __repr__(self) -> str:
         return f"<Forecasts of {plural(len(self), 'region')} from the data to {day_name(self._reported.index[-1])}>"
@@ -195,15 +207,8 @@ def weekly_of(forecasts: RegionForecasts, begun: int) -> RegionForecasts:
         return forecasts
 
     def weeks(rows: pd.DataFrame) -> pd.DataFrame:
-        return (
-            rows.iloc[: len(rows) - begun]
-            .rolling(7)
-            .sum()
-            .round()
-            .iloc[::-7]
-            .iloc[::-1]
-            .where(lambda x: x >= 0)
-        )
+        totals = whole_weeks(rows.iloc[: len(rows) - begun], unit := forecasts._listing.unit or COUNT)
+        return (totals.round() if unit.counted else totals).where(totals >= 0)
 
     paths = {name: own.weekly(begun) for name, own in forecasts._paths.items()}
     return replace(

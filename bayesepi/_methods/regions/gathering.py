@@ -15,8 +15,9 @@ from ..renewal.model_fields import ModelRt
 from ..renewal.posterior import Prepared
 from .fields import Joint, Listing
 from .inputs import STALE_DAYS
-from .setup import Setup, nothing_left, stopped
-from .totals import total_of
+from .setup import Setup, nothing_left
+from .silence import stopped
+from .totals import pooled_total, total_of
 
 UNSETTLED = "The calculation has not converged in {}, so the bands there may be wrong."
 
@@ -48,7 +49,12 @@ class Gathering:
             raise nothing_left(skipped)
         notes, total = [*setup.notes, *_left_out(skipped), *_cautions(regions, table.last)], None
         if setup.total is not None:
-            total, own, about = total_of(setup.total, rows, list(regions), list(skipped), table.period)
+            if (out_of := table.denominators()) is None:
+                total, own, about = total_of(setup.total, rows, list(regions), list(skipped), table.period)
+            else:
+                total, own, about = pooled_total(
+                    setup.total, rows, out_of[list(regions)], list(skipped), table.period
+                )
             rows, notes = rows.copy().assign(**{setup.total: own}), notes + about
         notes = list(map(warn, notes))
         if unsettled := [name for name, found in regions.items() if not found.converged]:
@@ -59,6 +65,7 @@ class Gathering:
             method=self._method,
             listing=Listing(
                 tuple(regions),
+                table.unit,
                 total,
                 skipped,
                 setup.read.codes,
@@ -104,6 +111,9 @@ def _cautions(regions: dict[str, ModelRt], last: int) -> list[str]:
         for words, holds in {
             "The last week has no report in {}, so the forecast there leans on earlier weeks and on the other regions.": (
                 epoch_days(found.index)[found.first + signal.last_report] <= last - 7
+            ),
+            "In {}, all the fitted values are zero. They are taken as real: check that they are still reported.": (
+                not (signal.values > 0).any()
             ),
             "In {}, the last reports may be incomplete or held up. The bands allow for that.": signal.short
             > WORTH_SAYING,

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, listing, warn
+from bayesepi._data.units import AS_COUNTED, COUNT, Scale, Unit
 from bayesepi._results.bands import HUB_LEVELS
 from bayesepi_inference import progress
 from bayesepi_inference.reporting.totals import spread
@@ -31,7 +32,7 @@ def forecast(joint: Joint, days: int, seed: int, paths: int) -> RegionForecasts:
     days, last = days + -days % joint.period, joint.rows.index[-1]
     check_size(len(joint.regions), paths, days)
     found, complete, sums = {}, {}, np.zeros((3, paths, BEGUN + days))
-    capped, too_few = [], []
+    capped, too_few, total = [], [], joint.listing.total
     for number, (name, region) in enumerate(joint.regions.items()):
         progress.report("Forecasting", number, len(joint.regions))
         counts, rt, infections = _by_day(region, last, days, seed, paths)
@@ -42,14 +43,18 @@ def forecast(joint: Joint, days: int, seed: int, paths: int) -> RegionForecasts:
                 counts, share = _below(counts, people)
                 capped += [name] * bool(share >= HUB_LEVELS[0])
         sums += counts, infections, infections / rt
-        found[name] = _paths(counts, rt, joint.period, region.signal.limit is None)
+        found[name] = _paths(counts, rt, joint.period, region.signal.unit, region.signal.scale)
         complete[name] = _complete(joint.rows[name], region)
-    if total := joint.listing.total:
-        own = _paths(np.round(sums[0] / total.share), sums[1] / sums[2], joint.period, counted=True)
+    if total:
+        own = _paths(np.round(sums[0] / total.share), sums[1] / sums[2], joint.period, COUNT, AS_COUNTED)
+        found = {total.name: _pooled(own, found, total.weights) if total.weights else own} | found
+    if total and total.weights:
+        late = (pd.DataFrame(complete) - joint.rows[list(complete)]).fillna(0)
+        complete[total.name] = joint.rows[total.name] + late @ pd.Series(total.weights)
+    elif total:
         parts = pd.DataFrame(complete).sum(axis=1, skipna=False)
         late = (parts - joint.rows[list(complete)].sum(axis=1)).fillna(0)
         complete[total.name] = joint.rows[total.name] + late if total.lacking is None else parts / total.share
-        found = {total.name: own} | found
     notes = {
         "The forecast is capped below the population in {}. It does not allow for immunity, which would slow the "
         "epidemic sooner.": capped,
@@ -87,11 +92,20 @@ def _by_day(found: ModelRt, last: pd.Timestamp, days: int, seed: int, paths: int
     return tuple(x[:, :end][:, -(BEGUN + days) :] for x in whole)
 
 
-def _paths(counts: NDArray, rt: NDArray, period: int, counted: bool) -> Paths:
+def _paths(counts: NDArray, rt: NDArray, period: int, unit: Unit | None, scale: Scale) -> Paths:
     log_rt = np.log(rt[:, BEGUN:].clip(1e-30)).astype(np.float32)
-    compact = counts.astype(np.float32 if counted and counts.max() < 2**24 else float)
-    paths = Paths(compact[:, BEGUN:], log_rt, compact[:, :BEGUN].copy(), counted)
-    return paths if period == 1 else paths.weekly(0)
+    compact = counts.astype(np.float32 if unit == COUNT and counts.max() < 2**24 else float)
+    paths = Paths(compact[:, BEGUN:], log_rt, compact[:, :BEGUN].copy(), unit and COUNT)
+    paths = paths if period == 1 else paths.weekly(0)
+    return Paths(scale.values(paths.values, period), paths.log_rt, scale.values(paths.begun, 1), unit)
+
+
+def _pooled(total: Paths, regions: dict[str, Paths], weights: dict[str, float]) -> Paths:
+    own, shares = [regions[name] for name in weights], list(weights.values())
+    values, begun = (
+        np.tensordot(shares, paths, 1) for paths in ([x.values for x in own], [x.begun for x in own])
+    )
+    return Paths(values, total.log_rt, begun, own[0].unit)
 
 
 def _below(counts: NDArray, people: float) -> tuple[NDArray, float]:
@@ -108,7 +122,9 @@ def _complete(rows: pd.Series, found: ModelRt) -> pd.Series:
     """With what is still to come."""
     if found.complete is None:
         return rows
-    late = np.median(found.complete, axis=0) - found.design.counts
+    late = np.subtract(
+        *map(found.signal.scale.values, (np.median(found.complete, axis=0), found.design.counts))
+    )
     days = found.index[found.first :][reported := found.signal.spans > 0]
     place = rows.index.searchsorted(days)
     return rows + np.bincount(place, late[reported], len(rows) + 1)[: len(rows)]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from bayesepi._base import plotting
 from bayesepi._base.messages import InputError
 from bayesepi._base.plotting import Axes
+from bayesepi._data.units import Unit
 from bayesepi._results.forecast import Forecast
 
 from .fields import Listing
@@ -33,17 +34,17 @@ def chosen(listing: Listing, rows: pd.DataFrame, regions: str | Iterable[str] | 
 
 
 def of_forecasts(
-    forecasts: Mapping[str, Forecast], complete: pd.DataFrame, shown: Chosen, period: int
+    forecasts: Mapping[str, Forecast], complete: pd.DataFrame, shown: Chosen, period: int, unit: Unit
 ) -> list[Axes]:
     """`complete` are the past counts with the revisions that are expected."""
     axes = _page(shown.names)
     revised = [
-        _panel(ax, name, forecasts[name], complete[name].to_numpy()[-_PAST // period :])
+        _panel(ax, name, forecasts[name], complete[name].to_numpy()[-_PAST // period :], unit)
         for ax, name in zip(axes, shown.names, strict=True)
     ]
     rings, rows = " expected once revised (rings)," * any(revised), "Weekly" if period == 7 else "Daily"
     return _titled(
-        axes, f"{rows} counts{shown.words}: reported (dots),{rings} and forecast with 50% and 95% bands"
+        axes, f"{rows} {unit.nouns}{shown.words}: reported (dots),{rings} and forecast with 50% and 95% bands"
     )
 
 
@@ -87,14 +88,14 @@ def _finish(ax: Axes, name: str, days: pd.Index) -> None:
     ax.tick_params(labelsize=7)
 
 
-def _panel(ax: Axes, name: str, forecast: Forecast, complete: NDArray) -> bool:
+def _panel(ax: Axes, name: str, forecast: Forecast, complete: NDArray, unit: Unit) -> bool:
     """Returns whether any count has a ring."""
     from matplotlib.ticker import MaxNLocator
 
     past = forecast.history.tail(len(complete))
     plotting.draw_points(ax, past, colour="black")
     ax.lines[-1].set_clip_on(False)  # or a zero would be half a dot
-    revised = np.abs(complete - past.to_numpy()) > np.maximum(0.02 * complete, 0.5)
+    revised = np.abs(complete - past.to_numpy()) > np.maximum(0.02 * complete, 0.5 * unit.counted)
     ax.plot(past.index[revised], complete[revised], "o", color=plotting.BLUE, markersize=4, fillstyle="none")
     for level in 0.95, 0.5:
         band = forecast.to_frame(level=level)
@@ -103,7 +104,13 @@ def _panel(ax: Axes, name: str, forecast: Forecast, complete: NDArray) -> bool:
             ax.vlines(band.index, band["lower"], band["upper"], color=plotting.ORANGE, alpha=0.4, linewidth=4)
     _finish(ax, name, past.index)
     # The 95% band may run off the top, or it would flatten the counts.
-    ax.set_ylim(0, max(min(ax.get_ylim()[1], 1.6 * np.nanmax([*past, *complete, *band["upper"]])), 3))
-    ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.set_ylim(
+        0,
+        max(
+            min(ax.get_ylim()[1], 1.6 * np.nanmax([*past, *complete, *band["upper"]])),
+            3 * unit.offset if unit.counted else unit.offset / 10,
+        ),
+    )
+    ax.yaxis.set_major_locator(MaxNLocator(4, integer=unit.counted))
+    ax.yaxis.set_major_formatter(lambda value, _: unit.text(value))
     return bool(revised.any())

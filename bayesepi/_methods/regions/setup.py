@@ -1,12 +1,13 @@
 """From the regions' data to their model."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
-from bayesepi._base.messages import InputError, listing, quietly
+from bayesepi._base.messages import InputError, each_region, listing
 from bayesepi._data.counts import NEGATIVE_RULES
 from bayesepi._data.days import as_dates, date_of, epoch_day
 from bayesepi._data.holidays import holiday_mask
@@ -21,8 +22,9 @@ from ..renewal.cases import Cases, Options
 from ..renewal.posterior import check_reach, problem_of
 from ..renewal.signals.inputs import Signals
 from . import inputs
+from .silence import why_silent
 from .table import ByRegion, Table
-from .totals import total_row
+from .totals import total_among
 
 # Without an interval, this one carries the growth. Rt would depend on it, and is not shown.
 _STAND_IN = 4.0, 2.0
@@ -47,9 +49,7 @@ class Setup:
             Table(read, options["week_label"]),
             interval is not None,
         )
-        if total is not None and not self.table.counted:
-            raise InputError("Only counts have a total, so leave out total=.")
-        self.total, notes = total_row(self.table.totals(7), total) if self.table.counted else (None, [])
+        self.total, notes = total_among(self.table, total)
         self.skipped, self.notes, self._options = (
             dict(self.table.skipped),
             [*self.table.notes, *notes],
@@ -68,9 +68,9 @@ class Setup:
         ends = {name: epoch_day(x.index[-1]) for name, x in self.evidence.items()}
         last, outlooks = self.table.last, {}
         today = max(last, *ends.values())
-        if self.table.counted:
+        if self.table.in_rows:
             behind = {name: (x, last - ends[name]) for name, x in self.observed.items()}
-            outlooks = inputs.outlooks(self.table.totals(7)[list(ends)], behind)
+            outlooks = inputs.outlooks(self.table.totals(7, what="counts")[list(ends)], behind)
         regions = []
         for name, own in self.observed.items():
             problem = problem_of(
@@ -96,40 +96,35 @@ class Setup:
         self, days: range, interval: GenerationInterval, signals: Mapping[str, Mapping[str, Signal]]
     ) -> dict[str, Cases | Signals]:
         """Of the regions that can be fitted."""
-        found: dict[str, Cases | Signals] = {}
-        counted, errors, holidays = dict[str, Cases](), [], self._options["holidays"]
-        for name, series in self.table.series.items():
-            reported, data = series.reported[series.reported < days.stop], self.read.series[name]
-            if name == self.total:
-                continue
-            if reported.max(initial=0) < max(days.stop - inputs.STALE_DAYS, days.start):
-                self.skipped[name] = stopped(reported)
-                continue
-            try:
-                with quietly():
-                    if isinstance(data, Signal):
-                        found[name] = inputs.signals_of(None, signals[name], days.start, interval, holidays)
-                        continue
-                    counted[name] = cases = inputs.cases_of(data, series, days, interval, self._options)
-                    own = signals.get(name)
-                    found[name] = (
-                        inputs.signals_of(cases, own, days.start, interval, holidays) if own else cases
-                    )
-            except InputError as error:
-                errors.append(error)
-                self.skipped[name] = str(error)
-        if not found:
-            raise errors[0] if errors else nothing_left(self.skipped)
+        counted, holidays = dict[str, Cases](), self._options["holidays"]
+
+        def evidence(name: str) -> Cases | Signals | None:
+            data, series = self.read.series[name], self.table.series[name]
+            cases_on = partial(inputs.cases_of, data, series, interval=interval, options=self._options)
+            if reason := why_silent(
+                series, days, cases_on if isinstance(data, pd.Series | pd.DataFrame) else None
+            ):
+                self.skipped[name] = reason
+                return None
+            if isinstance(data, Signal):
+                return inputs.signals_of(None, signals[name], days.start, interval, holidays)
+            counted[name], own = cases_on(days), signals.get(name)
+            return (
+                inputs.signals_of(counted[name], own, days.start, interval, holidays)
+                if own
+                else counted[name]
+            )
+
+        tried, refused = each_region([name for name in self.table.series if name != self.total], evidence)
+        self.skipped |= refused
+        if not (found := {name: own for name, own in tried.items() if own is not None}):
+            raise nothing_left(refused or self.skipped)
         inputs.pool_revisions(list(counted.values()))
         if repaired := [name for name, cases in counted.items() if cases.counts.corrected]:
             self.notes.append(
                 f"Negative counts in {listing(repaired)}: {NEGATIVE_RULES[self._options['negatives']]}."
             )
         return found
-
-
-def stopped(reported: NDArray) -> str:
-    return f"It has no count after {date_of(reported[-1])}." if len(reported) else "It has no count."
 
 
 def nothing_left(skipped: Mapping[str, str]) -> InputError:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesepi._base.messages import InputError, listing, plural, quietly
+from bayesepi._base.messages import InputError, each_region, listing, plural
 from bayesepi._data.days import as_dates, date_of
 from bayesepi._data.foreign import as_pandas, by_date
 from bayesepi._data.reading import read_regions
@@ -35,21 +35,13 @@ class ByRegion:
     def of(cls, data: Any) -> "ByRegion":
         if isinstance(data, cls):
             return data
-        regions, series, errors = _by_region(data), {}, {}
+        regions = _by_region(data)
         names = {str(name): name for name in regions}
         if len(names) < len(regions) or not names:
             raise InputError("The regions need names, and no two may be the same as text.")
-        for name, key in names.items():
-            try:
-                with quietly():
-                    own = regions[key]
-                series[name] = own if isinstance(own, Triangle) else by_date(own)
-            except InputError as error:
-                errors[name] = error
-        if not series:
-            raise next(iter(errors.values()))
+        series, unread = each_region(names, lambda name: _indexed(regions[names[name]]))
         hub = (region_codes(regions), shared_labels(regions)) if isinstance(regions, Dataset) else ({}, {})
-        return cls(series, {name: str(error) for name, error in errors.items()}, *hub)
+        return cls(series, unread, *hub)
 
 
 class Table:
@@ -58,7 +50,11 @@ class Table:
     def __init__(self, data: ByRegion, week_label: str | None) -> None:
         self.series, unusable = checked_series(data.series, week_label)
         self.period = max(series.period for series in self.series.values())
-        self.counted = all(series.counted for series in self.series.values())
+        units = {series.unit for series in self.series.values()}
+        self.in_rows = None not in units  # and not samples
+        self.unit = (
+            units.pop() if len(units) == 1 else None
+        )  # that all have, if they can be summed up by the week
         for name, series in self.series.items():
             if len(series.days) == 1:  # a lone row does not show its own spacing
                 self.series[name] = series._replace(period=self.period)
@@ -82,13 +78,18 @@ class Table:
                 "Read fewer weeks with start=."
             )
 
-    def totals(self, span: int, begun: int = 0) -> pd.DataFrame:
+    def totals(self, span: int, begun: int = 0, what: str = "values") -> pd.DataFrame:
         """By last day and region, up to `begun` days before the end. A negative week's is unknown."""
         ends = np.arange(self.last - begun, self.last - self._days, -span)[::-1]
-        values = np.column_stack([series.totals(ends, span) for series in self.series.values()])
+        values = np.column_stack([series.totals(ends, span, what) for series in self.series.values()])
         return pd.DataFrame(
             np.where((values < 0) & (span == 7), np.nan, values), as_dates(ends), list(self.series)
         )
+
+    def denominators(self) -> pd.DataFrame | None:
+        """By row and region, if the values are shares or rates, and all have them."""
+        known = all(series.out_of is not None for series in self.series.values())
+        return self.totals(self.period, what="out_of") if known else None
 
     def _reading_notes(self) -> list[str]:
         """Each is said once, with the regions that it concerns."""
@@ -116,6 +117,10 @@ def _last_shared(days: NDArray) -> int:
     return int(
         next(day for day, count in pairs if 4 * count > regions[(dates > day - 365) & (dates <= day)].max())
     )
+
+
+def _indexed(data: Any) -> Any:
+    return data if isinstance(data, Triangle) else by_date(data)
 
 
 def _by_region(data: Any) -> Mapping[Any, Any]:

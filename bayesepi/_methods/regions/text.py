@@ -6,8 +6,10 @@ import pandas as pd
 
 from bayesepi._base.messages import day_name, listing, plural
 from bayesepi._base.words import chance, doubling_range, with_band
+from bayesepi._data.units import Unit
 from bayesepi._results.forecast import Forecast
 
+from ..renewal.text import OTHERS_STEADY
 from .fields import Joint
 from .trends import CLASSES, NOT_ESTIMATED, classes
 
@@ -44,11 +46,17 @@ def answer(joint: Joint, trends: pd.DataFrame) -> list[str]:
             own.columns[0], ascending=name in CLASSES[:2], kind="stable"
         )
         lines += [f"  {name}: {len(rows):,} ({_leading(rows.index)})"] * (not rows.empty)
-    return lines
+    return [*lines, *caveats(joint.listing.unit)]
 
 
-def of_forecasts(forecasts: Mapping[str, Forecast], latest: pd.DataFrame, total: str | None) -> str:
-    """The total leads, or else the largest region. The `forecasts` are weekly."""
+def caveats(unit: Unit | None) -> list[str]:
+    return [OTHERS_STEADY] if unit and unit.bounded else []
+
+
+def of_forecasts(
+    forecasts: Mapping[str, Forecast], latest: pd.DataFrame, total: str | None, unit: Unit
+) -> str:
+    """The total leads, or else the largest or highest region. The `forecasts` are weekly."""
     parts = latest.drop(index=[] if total is None else total)
     lead = total or latest["complete"].fillna(0).idxmax()
     forecast, now = forecasts[lead], latest.loc[lead]
@@ -56,10 +64,14 @@ def of_forecasts(forecasts: Mapping[str, Forecast], latest: pd.DataFrame, total:
         f"Forecast of {plural(len(parts), 'region')}{' and their total' * (total is not None)}, "
         f"from the week to {day_name(forecast.history.index[-1])}."
     ]
-    last = "no count" if pd.isna(now["reported"]) else f"{now['reported']:,.0f}"
-    if abs(now["complete"] - now["reported"]) >= max(0.01 * now["reported"], 1):
-        last += f" so far, and should reach about {now['complete']:,.0f} once revised"
-    which = ", the largest," if total is None and len(parts) > 1 else ""
+    last = (
+        "no count"
+        if pd.isna(now["reported"])
+        else f"a {unit.noun} of " * (not unit.counted) + unit.text(now["reported"])
+    )
+    if abs(now["complete"] - now["reported"]) > 0.01 * now["reported"]:
+        last += f" so far, and should reach about {unit.text(now['complete'])} once revised"
+    which = f", the {'largest' if unit.counted else 'highest'}," if total is None and len(parts) > 1 else ""
     unnamed = list(forecasts) == ["all"]
     place = f"region {lead}" if str(lead).isdigit() else lead
     lines.append(f"{'The' if unnamed else f'In {place}{which} the'} last week had {last}.")
@@ -69,7 +81,7 @@ def of_forecasts(forecasts: Mapping[str, Forecast], latest: pd.DataFrame, total:
             trend + (f" Rt is {with_band(*now[['rt', 'rt_lower', 'rt_upper']])}." if "rt" in now else "")
         )
     lines += [
-        f"  Week to {day_name(end)}: {with_band(middle, low, high, ',.0f')}"
+        f"  Week to {day_name(end)}: {unit.band(middle, low, high)}"
         for end, middle, low, high in forecast.to_frame().itertuples()
     ]
     if len(parts) > 1:
@@ -81,7 +93,7 @@ def of_forecasts(forecasts: Mapping[str, Forecast], latest: pd.DataFrame, total:
                 + f" ({_leading(names)})" * bool(len(names))
                 + "."
             )
-    return "\n".join(lines)
+    return "\n".join([*lines, *caveats(unit)])
 
 
 def _leading(names: pd.Index) -> str:

@@ -7,7 +7,10 @@ import pandas as pd
 
 from bayesepi._base.messages import InputError, listing
 from bayesepi._data.reading.strata import is_total_label
+from bayesepi._data.units import COUNT
 from bayesepi._results.schema import saved
+
+from .table import Table
 
 _NEAR = 0.01  # a publisher's total may hold a few cases of unknown place
 _MOSTLY = 0.8  # of the weeks
@@ -15,11 +18,43 @@ _ENOUGH = 20  # cases, below which a match may be chance
 _SHARE_DAYS = 28  # a region's last, which give its share of a sum
 
 
-@saved("regions.total", "name share lacking")
+@saved("regions.total", "name share lacking weights")
 class Total(NamedTuple):
     name: str
     share: float  # that the fitted regions have of it
     lacking: tuple[str, ...] | None  # the regions that it cannot allow for; None if it is a row of the data
+    weights: dict[str, float] | None = None  # by which shares or rates are pooled: their latest denominators
+
+
+def total_among(table: Table, asked: str | None) -> tuple[str | None, list[str]]:
+    """The total's name, and notes. Shares and rates are never added, and a row of them is a series of its own."""
+    if table.unit == COUNT:
+        return total_row(table.totals(7), asked)
+    if asked is None:
+        return None, []
+    if table.unit is None:
+        raise InputError("Only counts, shares or rates of one kind have a total, so leave out total=.")
+    if asked in table.series:
+        return None, [
+            f"{asked!r} is fitted as a series of its own, since {table.unit.nouns} cannot be added."
+        ]
+    if table.denominators() is None:
+        behind = "visits or tests" if table.unit.bounded else "populations"
+        raise InputError(
+            f"The values are {table.unit.nouns}, which cannot be added over regions. Leave out total=, or pool them by "
+            f"naming the column of their {behind} with denominator_column=."
+        )
+    return asked, [f"{asked!r} pools the regions' {table.unit.nouns} by their denominators."]
+
+
+def pooled_total(
+    name: str, rows: pd.DataFrame, out_of: pd.DataFrame, skipped: list[str], period: int
+) -> tuple[Total, pd.Series, list[str]]:
+    """As `total_of`, for the regions that are in `out_of`."""
+    lately = pd.Series({x: own.dropna().tail(_SHARE_DAYS // period).mean() for x, own in out_of.items()})
+    notes = [f"{name!r} leaves out {listing(skipped)}, for want of an estimate."] if skipped else []
+    total = Total(name, 1, tuple(skipped), (lately / lately.sum()).to_dict())
+    return total, ((rows * out_of).sum(axis=1) / out_of.sum(axis=1)).round(12), notes
 
 
 def total_row(weeks: pd.DataFrame, asked: str | None) -> tuple[str | None, list[str]]:

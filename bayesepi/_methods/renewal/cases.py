@@ -1,6 +1,7 @@
-"""One series of counts as the model's evidence."""
+"""One series of counts, shares or rates as the model's evidence."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.arguments import number, one_of
-from bayesepi._base.messages import InputError
+from bayesepi._base.messages import InputError, warn
 from bayesepi._data.calendar import following
-from bayesepi._data.counts import check_counts
 from bayesepi._data.holidays import holiday_mask
 from bayesepi._data.lags import GenerationInterval
+from bayesepi._data.relative import Relative, check_reports
 from bayesepi._results.result import MAX_HORIZON
+from bayesepi_inference.assembly.relative import Rate, Share
 from bayesepi_inference.assembly.signals import Counted, Signal
 from bayesepi_inference.days import extended
 from bayesepi_inference.renewal.design import LEAST_COMPLETE
@@ -69,16 +71,24 @@ class Cases:
         one_of("negatives", negatives, ("missing", "redistribute", "zero", "error"))
         if late := late_reports(cases, truncation, max_delay, holidays):
             cases, batches = cases.counts(), bool(batches)  # the nowcast knows the days without reports
-        self.counts = counts = check_counts(
+        self.counts = counts = check_reports(
             cases,
             negatives=negatives,
             min_length=0 if among_others else LEAST_ROWS,
             whole=True,
             week_label=week_label,
+            population=population,
         )
         self.notes = (*counts.notes, *(late.notes if late else ()))
         if imported is None and isinstance(cases, pd.DataFrame):
             imported = cases.get("imported")
+        if not (unit := counts.scale.unit).counted:
+            if imported is not None:
+                raise InputError(f"imported= goes with counts, and these are {unit.nouns}.")
+            if population is not None and not unit.per:
+                needs = "a rate whose per= is known"
+                self.notes += (warn(f"population= is not used: it is for counts, or for {needs}."),)
+            population = None  # it has given a rate its precision, and nobody is used up
         self.data = survey(counts, interval, delay=delay, truncation=truncation, imported=imported, late=late)
         self.interval, self.truncated = interval, bool(late) or truncation is not None
         self.revisions = None if self.truncated else revisions(cases, counts)
@@ -87,6 +97,7 @@ class Cases:
         self.index, self.days = self.data.index, len(days)
         listed = holiday_mask(holidays, days.append(following(days, MAX_HORIZON + 7)))
         self.holidays = listed if listed.any() else None
+        self.scales = {"cases": counts.scale}
         self._earlier_cases = 0.0 if counts.earlier is None else float(counts.earlier["cases"].sum())
         self._depleted, self._population = population is not None, counts.population
         if population is not None:
@@ -100,13 +111,14 @@ class Cases:
             "population": self._population,
             "earlier_cases": self._earlier_cases,
             **({"max_delay": late.max_delay} if late else {}),
+            **unit.attrs,
         }
 
     @property
     def rows(self) -> pd.Series:
         """Weekly rows are dated by their last day."""
         period = self.counts.period
-        return self.counts.frame["cases"].set_axis(self.data.index[period - 1 :: period])
+        return self.counts.shown.set_axis(self.data.index[period - 1 :: period])
 
     @property
     def completeness(self) -> Completeness:
@@ -136,7 +148,7 @@ class Cases:
         shares, draws = self.completeness
         draws = (shares[None] if draws is None else draws).clip(1e-9)
         before = period * len(earlier)
-        return Counted(
+        return self._law()(
             values=np.r_[
                 by_day(earlier, period, np.nan), np.where(shares < LEAST_COMPLETE, np.nan, data.counts)
             ],
@@ -152,6 +164,15 @@ class Cases:
             batches=self.batches and self.counts.absent != "zero",
             **(self.revisions.seen if self.revisions else {}),
         )
+
+    def _law(self) -> Callable[..., Counted]:
+        if not isinstance(counts := self.counts, Relative):
+            return Counted
+        out_of = (
+            None if counts.out_of is None else by_day(counts.out_of, counts.period, np.nan)[self.data.first :]
+        )
+        law = partial(Share, exact=counts.exact) if counts.scale.unit.bounded else partial(Rate)
+        return partial(law, size=counts.scale.size, step=counts.scale.step, out_of=out_of)
 
     def observed(self, options: Options) -> Observed:
         """The rows that `start=` left out join the model as far back as the interval reaches."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesepi._data.units import AS_COUNTED, Scale, Unit
 from bayesepi._results.bands import band_columns
 from bayesepi._results.checking import INCOMPLETE, Course
 from bayesepi._results.estimate import Estimate, Quantity
@@ -27,11 +28,13 @@ QUANTITIES = {
     "expected_reports": Quantity("Expected reports a day"),
 }
 saved("renewal.timeline", "counts spans completeness imported pmfs in_force delay cases")(Timeline)
+saved("unit", "per", kind="name")(Unit)
+saved("scale", "unit size period step")(Scale)
 
 
 @saved(
     "renewal.signal",
-    "values spans delay period pending underlying usual dispersion size limit implied odd short excess",
+    "values spans delay period pending underlying usual dispersion size limit implied odd short excess scale",
 )
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fitted:
@@ -52,10 +55,16 @@ class Fitted:
     odd: NDArray | None = None  # the reports that the model puts down to a fault in reporting
     short: float = 0.0  # the probability that the last reports are well below what the infections imply
     excess: float = 0.0  # and that they are well above it
+    scale: Scale = AS_COUNTED  # a rate or a share is held here as the count that it stands for
 
     @property
     def lag(self) -> int:
         return transmission.mean_lag(self.delay)
+
+    @property
+    def unit(self) -> Unit | None:
+        """None for measurements, which no week sums up."""
+        return self.scale.unit if self.limit is None else None
 
     @property
     def last_report(self) -> int:
@@ -90,7 +99,12 @@ class Rt(Estimate):
 
     @property
     def quantities(self) -> Mapping[str, Quantity]:
-        return QUANTITIES
+        if (unit := self.signal.scale.unit).counted:
+            return QUANTITIES
+        return QUANTITIES | {
+            "infections": Quantity("Infections a day, relative to their mean"),
+            "expected_reports": Quantity(f"Expected daily {unit.noun}"),
+        }
 
     @property
     def signal(self) -> Fitted:
@@ -110,7 +124,9 @@ class Rt(Estimate):
     @property
     def unit(self) -> NDArray:
         """(draw, 1): the infections that the user is shown, for each of `infections`."""
-        return np.ones((1, 1))
+        if self.signal.scale.unit.counted:
+            return np.ones((1, 1))
+        return 1 / self.infections()[:, : self.last_informed() + 1 - self.first].mean(1, keepdims=True)
 
     def label(self, signal: str) -> str:
         return signal
@@ -119,7 +135,7 @@ class Rt(Estimate):
         if name == "infections":
             return self._by_day(self.infections() * self.unit, 0)
         if name == "expected_reports":
-            return self._by_day(self.signal.usual.astype(float), 0)
+            return self._by_day(self.signal.scale.values(self.signal.usual.astype(float), 1), 0)
         rt = self.latent
         return self._where_known(
             transmission.growth_rate(rt, self.design.intervals) if name == "growth_rate" else rt
@@ -172,13 +188,14 @@ class Draws(Rt):
 
     @property
     def quantities(self) -> Mapping[str, Quantity]:
-        nowcast = {"nowcast": Quantity("Cases once all reports are in")}
-        return QUANTITIES | nowcast if self.design.completeness[-1] < 1 else QUANTITIES
+        unit = self.signal.scale.unit
+        nowcast = Quantity(f"{'Cases' if unit.counted else unit.noun.capitalize()} once all reports are in")
+        return {**super().quantities, **({"nowcast": nowcast} if self.design.completeness[-1] < 1 else {})}
 
     def path(self, name: str) -> NDArray:
         rt, design = self.latent, self.design
         if name == "nowcast":
-            return self._by_day(self.nowcast(), 0)
+            return self._by_day(self.signal.scale.values(self.nowcast()), 0)
         if name != "rt" or (others := self.interval_draws) is None:
             return super().path(name)
         central = design.intervals._replace(pmfs=np.pad(design.pmfs, [(0, 0), (0, others.shape[-1])]))

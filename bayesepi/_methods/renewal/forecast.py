@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError
-from bayesepi._results.forecast import Forecast, ahead
+from bayesepi._results.forecast import Forecast, ahead, name_of_reports
 from bayesepi_inference.assembly import prefixes
 from bayesepi_inference.assembly.onward import run_on
 from bayesepi_inference.renewal import projection, transmission
@@ -34,7 +34,7 @@ def forecast(
     reports, rts, infections = (np.add.reduceat(x, rows, axis=1) for x in daily)
     lengths = np.diff(rows, append=whole)
     paths = {
-        "cases" if fitted.limit is None else "value": reports,
+        name_of_reports(fitted.unit): fitted.scale.values(reports),
         "rt": rts / lengths,
         "infections": infections * period / lengths * np.resize(found.unit, (count, 1)),
     }
@@ -49,7 +49,12 @@ def forecast(
     if len(history) == len(found.index):  # it has a row for each day
         history = history.iloc[(len(history) - 1 - begun) % period : len(history) - begun : period]
     return ahead(
-        history, paths, period=period, late=late, signal="" if name == "cases" else found.label(name)
+        history,
+        paths,
+        period=period,
+        late=late,
+        unit=fitted.scale.unit,
+        signal="" if name == "cases" else found.label(name),
     )
 
 
@@ -86,7 +91,7 @@ def _late(found: Rt) -> NDArray:
     """Under truncation, what will still be added to each of the last seven days' counts."""
     design, days = found.design, len(found.design.counts)
     if found.sampling:
-        late = found.path("nowcast")[..., -days:].reshape(-1, days) - design.counts
+        late = found.path("nowcast")[..., -days:].reshape(-1, days) - found.signal.scale.values(design.counts)
     else:
         late = found.signal.usual * (1 - design.completeness)
     late[:, days - found.pending_days :] = 0  # those come with the forecast's first report

@@ -59,8 +59,9 @@ def survey(
     if period == 7:
         opening = rows[0] - pd.Timedelta(days=0 if starts_week else 6)
         index = pd.date_range(opening, periods=7 * len(rows), name=rows.name, unit=rows.unit)
+        what = "totals" if counts.scale.unit.counted else counts.scale.unit.nouns
         notes.append(
-            f"The rows are weekly totals, each dated by its week's {'first' if starts_week else 'last'} day "
+            f"The rows are weekly {what}, each dated by its week's {'first' if starts_week else 'last'} day "
             f"(week_label={counts.week_label!r}). Rt is still daily."
         )
     days = index[first:]

@@ -74,7 +74,11 @@ def revisions(cases: Any, counts: Counts) -> Revisions | None:
     read = on_regular_grid(table[["cases"]] if "cases" in table else table)[0].iloc[:, 0]  # before any repair
     read = pd.to_numeric(read).astype(float).loc[: read.last_valid_index()]
     so_far = History(cases.attrs).triangle(read, period, ROWS[period])
-    if so_far is None or (found := chain_ladder(so_far, period)) is None:
+    if (
+        so_far is not None and counts.scale.unit.bounded
+    ):  # no share is so incomplete as to be 0: that was no report
+        so_far = np.where(so_far > 0, so_far, np.nan)
+    if so_far is None or (found := chain_ladder(counts.scale.counts(so_far), period)) is None:
         return None
     # A row without a report may be counted in the next, and so is as complete as that.
     reports = np.flatnonzero(read.notna())
@@ -95,7 +99,7 @@ def about_releases(settings: Mapping[str, Any]) -> list[str]:
     several = "signals" in settings
     return [
         f"By the earlier releases, the last report{f' of {name}' * several} is usually {share:.0%} of its final "
-        "count. Rt allows for that."
+        "value. Rt allows for that."
         for name, share in settings.get("completeness", {}).items()
         if abs(share - 1) >= _WORTH_SAYING
     ]

@@ -7,6 +7,7 @@ from typing import Any
 
 from bayesepi._base.arguments import check_kept, number, one_of, sampler_settings, whole_number
 from bayesepi._base.messages import InputError
+from bayesepi._data.counts import needs_counts
 from bayesepi._data.foreign import as_series, by_date
 from bayesepi._data.lags import Delay, GenerationInterval
 from bayesepi._data.signals import Signal
@@ -36,7 +37,7 @@ class Renewal(Method):
     Args:
         cases: New local cases (or deaths, or admissions): a Series by date with daily or weekly rows, or an
             array for days 0, 1, ... It may be a triangle from `read_triangle`, whose last counts are then
-            nowcast, and with `signals` it may be None.
+            nowcast, and with `signals` it may be None. It may be shares or rates from `read_counts`.
         interval: The generation interval.
         degree: Of the polynomial pieces of log Rt, 0 to 3, for `fit` and the Laplace prior.
         delay: From infection to report; a list is chained. With it, Rt is dated by infection.
@@ -255,6 +256,8 @@ class Renewal(Method):
     def _cases_alone(self, estimator: str) -> Cases:
         if not isinstance(self._evidence, Cases):
             raise InputError(f"{estimator} takes cases alone. With signals, use the default posterior.")
+        if not (unit := self._evidence.counts.scale.unit).counted:
+            raise needs_counts(estimator, unit)
         return self._evidence
 
 

@@ -116,8 +116,10 @@ class ModelRt(Draws):
             # A lone series' first report has no infectors, and the Laplace prior does not score it either.
             days = np.flatnonzero(np.isfinite(values))[len(self.fitted) == 1 :]
             days = days[days >= earlier]
-            by_chain = (each[:, days].reshape(*self.rt.shape[:2], -1) for each in drawn)
-            found[name] = Pointwise(self.index[self.first + days - earlier], values[days], *by_chain)
+            predicted, likelihood = (each[:, days].reshape(*self.rt.shape[:2], -1) for each in drawn)
+            index, scale = self.index[self.first + days - earlier], self.fitted[name].scale
+            seen = values[days] if scale.unit.counted else self.observed[name][index].to_numpy()
+            found[name] = Pointwise(index, seen, scale.values(predicted), likelihood)
         return found
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesepi._base import plotting
 from bayesepi._base.plotting import Axes
+from bayesepi._results.bands import summarise
 
 from .fields import Rt
 
@@ -12,6 +13,10 @@ from .fields import Rt
 def cases(found: Rt, ax: Axes) -> None:
     """A report of several days is shown as its daily mean on its middle day, unless all the rows are weeks."""
     design, days, period = found.design, found.index[found.first :], found.period
+    if not found.signal.scale.unit.counted:
+        relative(found, "cases", ax)
+        plotting.finish(ax, found.signal.scale.unit.label(period))
+        return
     ends = np.flatnonzero(design.spans)
     spans = design.spans[ends]
     reported = pd.Series(design.counts[ends] * period / spans, days[(ends - (spans - period) // 2).clip(0)])
@@ -28,6 +33,18 @@ def cases(found: Rt, ax: Axes) -> None:
         plotting.log_scale(ax, counts=True)
     ax.set_ylim(bottom=0)
     plotting.finish(ax, "Cases a week" if period == 7 else "Cases a day")
+
+
+def relative(found: Rt, name: str, ax: Axes, level: float = 0.95) -> None:
+    """Rates or shares as they were given, with their fit."""
+    signal, days = found.signals[name], found.index[found.first :]
+    given = found.observed[name].reindex(days)
+    plotting.draw_points(ax, given.dropna(), label="reported")
+    plotting.draw_doubted(ax, given[given.notna() & (signal.odd | (signal.spans == 0))])
+    fit = summarise(signal.scale.values(signal.period * signal.underlying), days, level)
+    shown = fit.shift(signal.period // 2).loc[given.first_valid_index() : given.last_valid_index()]
+    plotting.draw_band(ax, shown, label="fit")  # a week is drawn on its last day
+    ax.set_ylim(bottom=0)
 
 
 def weak_days(found: Rt, ax: Axes, name: str, frame: pd.DataFrame) -> None:

@@ -63,8 +63,10 @@ class Prepared(NamedTuple):
         )
 
     def approximated(self) -> RenewalPosterior:
-        posterior = engine.approximate(self.data, self.watched, **self.run)
-        return announce(self.evidence.posterior, self.found(posterior, "approximate"))
+        return announce(self.evidence.posterior, self.quick())
+
+    def quick(self) -> ModelRt:
+        return self.found(engine.approximate(self.data, self.watched, **self.run), "approximate")
 
     def from_the_prior(self) -> PriorPredictive:
         """Of the signals in their order, and then of Rt."""
@@ -72,10 +74,12 @@ class Prepared(NamedTuple):
         reports, quantities = predictive.before_the_data(model, **self.run)
         shown = slice(self.observed.earlier, today + 1)
         days = index[len(index) - (shown.stop - shown.start) :]
-        paths = {name: reports[f"{prefix}report"] for name, prefix in prefixes(self.observed.signals).items()}
+        own, scales = prefixes(self.observed.signals), self.evidence.scales
+        paths = {name: scales[name].values(reports[f"{prefix}report"]) for name, prefix in own.items()}
+        seen = scales[next(iter(own))].values(model.reports["report"][shown])
         paths["rt"] = np.exp(quantities["log_rt"].clip(-200, 200))
         frames = {name: pd.DataFrame(x[:, shown].T, days).dropna() for name, x in paths.items()}
-        return PriorPredictive(pd.Series(model.reports["report"][shown], days).dropna(), frames)
+        return PriorPredictive(pd.Series(seen, days).dropna(), frames)
 
     def support(self, drawn: Draws) -> tuple[dict[str, summaries.Reports], NDArray, flags.Support]:
         """The reports, the median infections, and the support of the days that are shown."""
@@ -101,7 +105,8 @@ class Prepared(NamedTuple):
         (reports, infections, support), own = self.support(drawn), prefixes(observed.signals)
         first, none = next(iter(reports.values())), np.zeros(len(drawn["log_rt"]))
         fitted = {
-            name: x.fitted(params.get(f"{own[name]}dispersion", none), earlier) for name, x in reports.items()
+            name: x.fitted(params.get(f"{own[name]}dispersion", none), earlier, evidence.scales[name])
+            for name, x in reports.items()
         }
         design = summaries.timeline(observed, first, infections)
         settings = run | observed.settings | {"draws_made": posterior.length}
@@ -160,7 +165,10 @@ class Prepared(NamedTuple):
             if isinstance(signal := signals[name], Counted):
                 counts = signal.placed(signal.values, earlier + len(days), np.nan)[earlier:]
                 own = text.totals(counts, found.spans, found.pending, found.period, days) * signal.batches
-                own += text.odd_reports(days[new if found is first else []], days[found.odd])
+                own += text.unreported(days[(counts == 0) & (found.spans == 0) & (not signal.made_up)])
+                own += text.odd_reports(
+                    days[new if found is first else []], days[found.odd], found.scale.unit
+                )
                 notes += [f"{name}: " * (len(fitted) > 1) + note for note in own]
         return list(map(warn, notes))
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesepi._data.units import Scale
 from bayesepi_inference.assembly import prefixes
 from bayesepi_inference.assembly.last_reports import misleading
 from bayesepi_inference.assembly.signals import Counted, Sampled, Signal
@@ -40,7 +41,7 @@ class Reports(NamedTuple):
         if not isinstance(signal, Counted):
             return cls(signal, own, values, 1 * np.isfinite(values), np.zeros(days, bool), np.ones(days))
         carried = own["carried"].mean(0) > 0.5
-        values = np.where(carried, np.nan, values)
+        values = np.where(own.get("unreported", own["carried"]).mean(0) > 0.5, np.nan, values)
         shares = np.ones(0) if signal.completeness is None else np.exp(np.log(signal.completeness).mean(0))
         spans = carried_schedule(values, carried).spans
         return cls(signal, own, values, spans, carried, signal.placed(shares, days, 1))
@@ -54,7 +55,7 @@ class Reports(NamedTuple):
         sums, days = np.pad(np.cumsum(daily, 1, float), [(0, 0), (1, 0)]), np.arange(len(self.spans))
         return np.where(self.spans > 1, sums[:, days + 1] - sums[:, days + 1 - self.spans], daily)
 
-    def fitted(self, dispersion: NDArray, earlier: int) -> Fitted:
+    def fitted(self, dispersion: NDArray, earlier: int, scale: Scale) -> Fitted:
         """Without the `earlier` days."""
         signal, own, days = self.signal, self.quantities, len(self.spans)
         size = own.get("size")
@@ -68,6 +69,7 @@ class Reports(NamedTuple):
             usual=own.get("usual", own["underlying"])[:, earlier:],
             dispersion=dispersion,
             size=size if size is None or np.ptp(size[0]) else size[:, :1],
+            scale=scale,
         )
         if isinstance(signal, Sampled):
             limit = signal.placed(signal.limit * (signal.detected == 0), days)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base import words
 from bayesepi._base.messages import day_listing, day_name, listing, plural
+from bayesepi._data.units import COUNT, Unit
 from bayesepi._results import present
 from bayesepi._results.checking import CONTRADICTED, INCOMPLETE
 from bayesepi._results.forecast import Forecast
@@ -30,6 +31,7 @@ UNSETTLED = (
     "out --fast."
 )
 UNUSED_HOLIDAYS = "The holidays are not used: only the default posterior allows for them."
+OTHERS_STEADY = "A share also falls when other illnesses rise. This answer takes those to be steady."
 IF_LATE = "If reports are often late, say so with truncation= or report_date_column=."
 
 
@@ -53,7 +55,7 @@ def answer(found: Rt) -> list[str]:
         later = since > found.index.get_loc(changes[-1]) + 7
         crossing = f", and the estimate has been {side} 1 since {day_name(found.index[since])}" * later
         lines.append(f"The last clear change in its course was around {day_name(changes[-1])}{crossing}.")
-    return [*lines, *about_releases(found.settings)]
+    return [*lines, *about_releases(found.settings), *about_shares(found)]
 
 
 def _side_of_one(found: Rt, position: int) -> tuple[str, int]:
@@ -124,7 +126,16 @@ def totals(counts: NDArray, spans: NDArray, pending: int, period: int, days: pd.
     return notes
 
 
-def odd_reports(introductions: pd.Index, outliers: pd.Index) -> list[str]:
+def unreported(zeros: pd.Index) -> list[str]:
+    note = "more likely than not mean that there was no report. With batches=False they are taken as real."
+    return [f"The zeros on {day_listing(zeros)} {note}"] if len(zeros) else []
+
+
+def about_shares(found: Rt) -> list[str]:
+    return [OTHERS_STEADY] * any(signal.scale.unit.bounded for signal in found.signals.values())
+
+
+def odd_reports(introductions: pd.Index, outliers: pd.Index, unit: Unit = COUNT) -> list[str]:
     notes = []
     if len(introductions):
         notes.append(
@@ -133,7 +144,7 @@ def odd_reports(introductions: pd.Index, outliers: pd.Index) -> list[str]:
         )
     if len(outliers):
         notes.append(
-            f"The counts on {day_listing(outliers)} look like dumps or lapses in reporting, and weigh little."
+            f"The {unit.nouns} on {day_listing(outliers)} look like dumps or lapses in reporting, and weigh little."
         )
     return notes
 
@@ -167,7 +178,7 @@ def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = c
         }
     facts["The next two weeks"] = forecast.summary()
     weak = [f"This estimate is weak ({flag})."] if (flag := found.flags.iloc[position]) else []
-    if doubts := weak + about_releases(found.settings) + cautions(found):
+    if doubts := weak + about_releases(found.settings) + about_shares(found) + cautions(found):
         facts["Caution"] = " ".join(doubts)
     if not found.converged:
         facts["Warning"] = "The calculation has not converged, so these figures may be wrong."
@@ -255,7 +266,8 @@ def _pace(found: Rt, position: int) -> str:
     lately = slice(max(position + 1 - len(found.design.delay), 0), None)
     if found.forecasts_itself and CONTRADICTED in found.doubts and found.doubts[CONTRADICTED][lately].any():
         return "No doubling or halving time can be given."
-    return f"At that rate, new {'cases' if found.checked else 'infections'} are {doubling_time(found, position)}."
+    counted = found.checked and found.signal.scale.unit.counted
+    return f"At that rate, new {'cases' if counted else 'infections'} are {doubling_time(found, position)}."
 
 
 def _last_fortnight(found: Rt, position: int) -> tuple[float, float]:

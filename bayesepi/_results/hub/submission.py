@@ -12,9 +12,11 @@ from bayesepi._base.arguments import as_label, whole_number
 from bayesepi._base.messages import InputError, day_name, warn
 from bayesepi._data.reading.columns import key
 from bayesepi._data.reading.labels import Label
+from bayesepi._data.units import COUNT, Unit
 
 from ..bands import HUB_LEVELS
 from .tasks import OUTPUT, WEEK_COLUMNS, Sum, Task
+from .units import converted, named_in
 
 _OWN = {"reference_date", "origin_date", "target", "horizon", "location", *WEEK_COLUMNS, *OUTPUT}
 
@@ -27,10 +29,11 @@ class Weeks:
     first_end: pd.Timestamp
     labels: Mapping[str, Label] = field(default_factory=dict)  # of the data, by column
     total: Sum | None = None
+    unit: Unit = COUNT
 
 
 def quantiles(draws: NDArray, levels: NDArray = HUB_LEVELS) -> NDArray:
-    """(..., draw, week) to (..., week, level). Each is one of the draws, and so a whole number."""
+    """(..., draw, week) to (..., week, level). Each is one of the draws, and so for counts a whole number."""
     return np.moveaxis(np.quantile(draws, levels, axis=-2, method="inverted_cdf"), 0, -1)
 
 
@@ -47,7 +50,7 @@ def submission(
         raise InputError("Every region was left out.")
     if not (isinstance(target, str) and target):
         raise InputError(
-            f"target must be the hub's name for the counts, such as 'wk inc flu hosp', not {target!r}."
+            f"target must be the hub's name for what is forecast, such as 'wk inc flu hosp', not {target!r}."
         )
     paths = np.stack(list(draws.values()))
     if whole_number("samples", samples) > paths.shape[1]:
@@ -57,6 +60,7 @@ def submission(
     ends = pd.date_range(weeks.first_end, periods=paths.shape[2], freq="7D")
     reference, first = _round(ends, reference_date, first_horizon)
     task = None if tasks is None else Task.find(tasks, target, day_name(reference))
+    paths = converted(paths, weeks.unit, named_in(target) if task is None else task.unit(target), target)
     further = _further_columns(weeks.labels, hub_columns, task)
 
     def rows(kind: str, ids: NDArray, values: NDArray) -> pd.DataFrame:
@@ -71,7 +75,7 @@ def submission(
                 **further,
                 "output_type": kind,
                 "output_type_id": ids[number],
-                "value": values.ravel().astype(np.int64),
+                "value": values.ravel(),
             }
         )
 

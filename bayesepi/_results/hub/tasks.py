@@ -13,12 +13,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, listing
+from bayesepi._data.units import Unit
 
 from ..bands import HUB_LEVELS
+from .units import named_in, stated_as
 
 OUTPUT = ["output_type", "output_type_id", "value"]
 WEEK_COLUMNS = ["target_end_date", "target_date"]  # the schema's two names for a week's last day
-_NO_COUNT = r"\bper\s+(?!week)|/\s*\d|%|\b(rates?|percent\w*|proportions?|shares?|fractions?|ratios?|probabilit\w+|log\d*)\b"
 _ADVICE = {
     "reference_date": " Are the data up to date? reference_date= sets another.",
     "horizon": " weeks= and first_horizon= set the horizons.",
@@ -96,6 +97,12 @@ class Task:
         ids = self.outputs["quantile"].ids.allowed if "quantile" in self.outputs else []
         return np.unique(np.array(ids, float)) if ids else HUB_LEVELS
 
+    def unit(self, target: str) -> Unit | None:
+        """None if the hub does not say."""
+        largest = self.outputs["quantile"].limits[1] if "quantile" in self.outputs else np.inf
+        stated = [str(x["target_units"]) for x in self._about(target) if x.get("target_units")]
+        return stated_as(stated[0], target, largest) if stated else named_in(target)
+
     def accepted(self, table: pd.DataFrame, further: list[str], total: Sum | None) -> pd.DataFrame:
         """With the hub's own columns; or an error that names all that the hub would refuse or misread.
 
@@ -132,12 +139,11 @@ class Task:
     def _takes(self, column: str, value: str) -> bool:
         return column not in self.columns or value in self.columns[column].allowed
 
+    def _about(self, target: str) -> list[Mapping[str, Any]]:
+        return [x for x in self.metadata if (x.get("target_keys") or {}).get("target", target) == target]
+
     def _target_problems(self, target: str) -> Iterator[str]:
-        for about in self.metadata:
-            if (about.get("target_keys") or {}).get("target", target) != target:
-                continue
-            if re.search(_NO_COUNT, units := str(about.get("target_units")), re.IGNORECASE):
-                yield f"Its target {target!r} is in units of {units!r}, and this forecast is of counts."
+        for about in self._about(target):
             if re.search(r"(?i)(?<![a-z])cum(ulative)?(?![a-z])", f"{target} {about.get('target_name')}"):
                 yield f"Its target {target!r} is a running total, and this forecast is of each week's new counts."
             if (step := about.get("time_unit") or "week") != "week":

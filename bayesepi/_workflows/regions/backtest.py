@@ -11,9 +11,11 @@ from bayesepi._base.arguments import as_label, several, whole_number
 from bayesepi._base.messages import InputError, day_listing, day_name, listing, quietly
 from bayesepi._base.progress import showing_progress
 from bayesepi._data.days import as_dates, epoch_days
+from bayesepi._data.units import Unit
 from bayesepi._methods.regions.forecasts import RegionForecasts, days_since, draws_of, reported_of
 from bayesepi._methods.regions.gathering import UNSETTLED
 from bayesepi._methods.regions.table import ByRegion, Table
+from bayesepi._methods.regions.totals import total_among
 from bayesepi._results.bands import HUB_LEVELS
 from bayesepi._results.hub.submission import quantiles
 from bayesepi_inference import progress
@@ -32,18 +34,27 @@ class Scored(NamedTuple):
     forecasts: dict[pd.Timestamp, RegionForecasts]
     notes: list[str]
     totals: pd.DataFrame  # weeks by regions, in the last release
+    unit: Unit
 
 
 def score_regions(
     data: Any, origins: int | Iterable[Any], history: int | None, week_label: str | None, settings: Settings
 ) -> Scored:
     final = Table(read := ByRegion.of(data), week_label)
+    if (unit := final.unit) is None:
+        raise InputError("A backtest of regions takes counts, shares or rates of one kind.")
     past, begun = Past(read, final), days_since(as_dates([final.last])[0], final.period, settings.ending)
     history = None if history is None else whole_number("history", history, least=7)
     totals = final.totals(7, begun)
     settings = replace(settings, ending=totals.index[-1].day_name())
-    if settings.total is not None and settings.total not in totals:
-        totals[settings.total] = totals.sum(axis=1, skipna=False)
+    if (total := settings.total) is not None and total not in totals:
+        total_among(final, total)  # which refuses what cannot be pooled
+        weights = (
+            1
+            if unit.counted
+            else final.totals(7, begun, "out_of").pipe(lambda x: x.div(x.sum(axis=1), axis=0))
+        )
+        totals[total] = (totals * weights).sum(axis=1, skipna=False)
     forecasts, parts, notes = {}, [], []
     skipped: dict[str, str] = {}
     days = _origins(origins, past, totals.index, settings.weeks)
@@ -61,7 +72,7 @@ def score_regions(
                 notes.append(f"No forecast from {day_name(origin)}: {error}")
                 continue
             skipped |= forecasts[origin].skipped
-            parts.append(_score(origin, forecasts[origin], totals))
+            parts.append(_score(origin, forecasts[origin], totals, unit.offset))
     if not parts or (scored := pd.concat(parts, ignore_index=True)).empty:
         raise InputError(notes[0] if notes else NOTHING_SCORED)
     scored.insert(2, "season", _seasons(scored["origin"], totals))
@@ -81,7 +92,7 @@ def score_regions(
     notes += unscored(settings.weeks * sum(map(len, forecasts.values())) - len(scored))
     if past.histories:
         notes.insert(0, BY_RELEASE)
-    return Scored(scored, forecasts, [*final.notes, *notes], totals)
+    return Scored(scored, forecasts, [*final.notes, *notes], totals, unit)
 
 
 def _origins(origins: int | Iterable[Any], past: Past, index: pd.Index, weeks: int) -> pd.DatetimeIndex:
@@ -98,19 +109,21 @@ def _origins(origins: int | Iterable[Any], past: Past, index: pd.Index, weeks: i
     return as_dates(ends[-count:])
 
 
-def _score(origin: pd.Timestamp, forecasts: RegionForecasts, totals: pd.DataFrame) -> pd.DataFrame:
+def _score(
+    origin: pd.Timestamp, forecasts: RegionForecasts, totals: pd.DataFrame, offset: float
+) -> pd.DataFrame:
     draws, past = draws_of(forecasts), reported_of(forecasts)[0]
     names, levels = list(draws), quantiles(np.stack(list(draws.values())))
     ends = past.index[-1] + pd.to_timedelta(7 * np.arange(1, levels.shape[1] + 1), "D")
     observed = totals.reindex(ends, columns=names).to_numpy().T
     flat = np.stack([random_walk_baseline(past[name].to_numpy(), len(ends)) for name in names])
     region, week = at = np.nonzero(~np.isnan(observed))
-    baseline = scores(observed[at], flat[at])
+    baseline = scores(observed[at], flat[at], offset)
     return pd.DataFrame(
         {"origin": origin, "region": np.array(names)[region], "horizon": week + 1, "target_end": ends[week]}
         | {"observed": observed[at]}
         | {name: levels[at][:, np.searchsorted(HUB_LEVELS, level)] for name, level in _SHOWN.items()}
-        | scores(observed[at], levels[at])
+        | scores(observed[at], levels[at], offset)
         | {"baseline_wis": baseline["wis"], "baseline_wis_log": baseline["wis_log"]}
     )
 

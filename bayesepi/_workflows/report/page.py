@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from bayesepi._base import plotting
 from bayesepi._base.messages import day_name
 from bayesepi._methods.nowcast.result import Nowcast
+from bayesepi._results.forecast import unit_of
 from bayesepi._results.result import estimate_of, presentation_of
 from bayesepi_inference.diagnostics import HEADLINE_ESS, HEADLINE_RHAT, MAX_RHAT, MIN_ESS
 
@@ -48,6 +49,7 @@ def render(
         rule={"rhat": (HEADLINE_RHAT, MAX_RHAT), "ess": (HEADLINE_ESS, MIN_ESS)},
         forecast=_picture(forecast.plot()),
         weeks=forecast.weekly().to_frame(),
+        unit=unit_of(forecast),
         nowcast=nowcast,
         nowcast_picture=nowcast and _picture(nowcast.plot()),
         results=results,

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from bayesepi._base import words
 from bayesepi._base.messages import day_name
 from bayesepi._data.days import epoch_day
+from bayesepi._data.units import COUNT, Unit
 from bayesepi._methods.regions import text
 from bayesepi._methods.regions.forecasts import RegionForecasts
 from bayesepi._methods.regions.result import RegionsPosterior, joint_of
@@ -44,12 +45,12 @@ class Row(NamedTuple):
 
 def render(posterior: RegionsPosterior, forecasts: RegionForecasts, notes: Sequence[str]) -> str:
     joint, trends, by_day = joint_of(posterior), posterior.trends(), posterior.to_frame()
-    listing, weekly = joint.listing, forecasts.weekly() if joint.counted else forecasts
+    listing, weekly = joint.listing, forecasts.weekly() if joint.listing.unit else forecasts
     ends = pd.date_range(
         end=joint.today, periods=min(_WEEKS, (joint.today - joint.index[0]).days // 7 + 1), freq="7D"
     )
     last_week, names = weekly.latest()["reported"], [*CLASSES, NOT_ESTIMATED]
-    rows, estimated = [], set(listing.names)
+    rows, estimated, unit = [], set(listing.names), listing.unit or COUNT
     for name, now in trends.sort_values(
         ["probability_of_growth", trends.columns[0]], ascending=False
     ).iterrows():
@@ -61,7 +62,7 @@ def render(posterior: RegionsPosterior, forecasts: RegionForecasts, notes: Seque
             estimate=estimate,
             band=f"{lower:.2f} to {upper:.2f}" if listing.has_interval else f"{lower:+.1f} to {upper:+.1f}",
             chance=now["probability_of_growth"],
-            last_week=last_week.get(name, np.nan) if joint.counted else np.nan,
+            last_week=last_week.get(name, np.nan) if listing.unit else np.nan,
             next_week=np.nan,
             next_band="",
             reason=now["reason"],
@@ -76,14 +77,14 @@ def render(posterior: RegionsPosterior, forecasts: RegionForecasts, notes: Seque
                 spark=_spark(own["estimate"].reindex(ends[-_SPARK:]), listing.has_interval),
                 plots=_plots(
                     ahead.history.tail(_REPORTS[joint.period]),
-                    ahead.to_frame().pipe(np.round if joint.counted else pd.DataFrame),
+                    ahead.to_frame().pipe(np.round if listing.unit == COUNT else pd.DataFrame),
                     own,
                     joint.period,
                 ),
             )
-            if joint.counted:
+            if listing.unit:
                 middle, low, high = weekly[str(name)].to_frame().iloc[0]
-                row = row._replace(next_week=middle, next_band=f"{low:,.0f} to {high:,.0f}")
+                row = row._replace(next_week=middle, next_band=f"{unit.text(low)} to {unit.text(high)}")
         rows.append(row)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -92,7 +93,7 @@ def render(posterior: RegionsPosterior, forecasts: RegionForecasts, notes: Seque
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"day": day_name, "chance": words.chance}
+    environment.filters |= {"day": day_name, "chance": words.chance, "in_unit": unit.text}
     environment.tests["known"] = math.isfinite
     environment.globals["source"] = lambda name: environment.loader.get_source(environment, name)[0]  # type: ignore[union-attr]
     return environment.get_template("trends.html").render(
@@ -104,14 +105,20 @@ def render(posterior: RegionsPosterior, forecasts: RegionForecasts, notes: Seque
         ends=ends,
         last=joint.rows.index[-1],
         has_rt=listing.has_interval,
-        reports=("Reports a week" if joint.period == 7 else "Reports a day")
-        if joint.counted
-        else "Measurements",
+        reports=_what(listing.unit, joint.period),
+        unit="" if unit.counted else unit.nouns,
+        caveats=text.caveats(unit),
         notes=notes,
         settings=next(iter(joint.regions.values())).settings,
         converged=posterior.converged,
         version=version("bayesepi"),
     )
+
+
+def _what(unit: Unit | None, period: int) -> str:
+    if unit == COUNT:
+        return "Reports a week" if period == 7 else "Reports a day"
+    return unit.label(period) if unit else "Measurements"
 
 
 def _spark(weekly: pd.Series, is_rt: bool) -> str:

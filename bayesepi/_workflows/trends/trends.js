@@ -64,7 +64,7 @@ function openRegion(region) {
     chart(right, table.dataset.measure, [...rates, rates[0].map(() => level)], "Estimate", "#0072b2",
       {label: "No growth", stroke: "#1d1d1d", dash: [3, 3], points: {show: false}}),
   ];
-  const last = forecast.map(column => column.at(-1)), written = value => value.toLocaleString("en");
+  const last = forecast.map(column => column.at(-1)), written = value => value.toLocaleString("en", {maximumSignificantDigits: 4});
   // A narrow screen leaves some columns out of the row.
   const leftOut = headers.filter(header => !header.offsetWidth).map(header => [header, region.row.cells[header.cellIndex].firstChild]);
   holder.appendChild(document.createElement("p")).textContent = [

@@ -60,8 +60,9 @@ def _level(signal: Signal) -> NDArray:
         )
         return np.exp(gaussian_filter1d(np.interp(np.arange(len(values)), taken, logs), 3.0, mode="nearest"))
     assert isinstance(signal, Counted)
-    carried = _carried(signal)
-    daily = spread(values, carried_schedule(np.where(carried, np.nan, values), carried).spans)
+    daily = spread(
+        values, carried_schedule(np.where(_unreported(signal), np.nan, values), _carried(signal)).spans
+    )
     if signal.completeness is not None:
         daily /= signal.completeness.mean(0)
     known, daily = np.isfinite(daily), interpolated(daily)
@@ -73,6 +74,10 @@ def _level(signal: Signal) -> NDArray:
 
 
 def _carried(signal: Counted) -> NDArray:
+    return _unreported(signal) if signal.made_up else signal.carried
+
+
+def _unreported(signal: Counted) -> NDArray:
     """With the zeros that follow many cases."""
     values = np.nan_to_num(signal.values)
     rate = on(np.minimum(convolved(values, np.ones(14) / 14), values), latest(values > 0, 0))

@@ -80,12 +80,13 @@ def _parts(region: Region, calendar: Calendar) -> list[Part]:
         parts.append(Coverage())
     parts += [part for part in region.problem.model.parts if part.target != "log_rt"]
     for name, prefix in prefixes(region.signals).items():
-        parts.append(SharedLulls(prefix=prefix, shares=f"shared_{name}_lull", **weekly))
-        if isinstance(signal := region.signals[name], Counted):
+        faults = (signal := region.signals[name]).faults
+        parts.append(SharedLulls(prefix=prefix, shares=f"shared_{name}_lull", faults=faults, **weekly))
+        if isinstance(signal, Counted):
             ages = np.arange(_REACH)
             reach = np.exp(-ages / _LATE_DAYS) if signal.period == 1 else 1.0 * (ages < 7)
             shortfall = {"shares": f"shared_{name}_shortfall", "known": 1, "ahead": 0}
-            parts.append(SharedShortfall(prefix=prefix, last=last, reach=reach, **shortfall))
+            parts.append(SharedShortfall(prefix=prefix, last=last, reach=reach, faults=faults, **shortfall))
             if signal.holidays is not None:
                 days = region.problem.model.days + AHEAD
                 parts.append(

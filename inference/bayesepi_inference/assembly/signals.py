@@ -4,7 +4,7 @@
 # mypy: disable-error-code="arg-type"
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +46,8 @@ class Signal:
     delay: NDArray  # from infection, from a lag of 0
     first: int = 0  # among the model's days
 
+    faults: ClassVar[float] = 1.0  # how often and how far faults in reporting move it, against a count
+
     @property
     def lag(self) -> int:
         return mean_lag(self.delay)
@@ -75,6 +77,8 @@ class Counted(Signal):
     overdispersed: bool = True
     batches: bool = True  # whether a zero may be a day without a report
 
+    made_up: ClassVar[bool] = True  # whether the next report then holds that day's cases
+
     def observation(self, prefix: str, lags: int, days: int) -> Observation:
         parts: list[Part] = [
             *[Weekdays(prefix=prefix)] * self.weekday,
@@ -84,7 +88,8 @@ class Counted(Signal):
         if self.holidays is not None:
             parts.append(Holidays(prefix=prefix, listed=self.placed(self.holidays, days)))
         reported = np.isfinite(self.values)
-        counts = Counts(
+        counts, own = self._law(
+            days,
             prefix=prefix,
             delay=self.delay if len(self.delay) == 1 else pad(self.delay, lags),
             carried=self.placed(self._carried_on(days), days),
@@ -100,7 +105,12 @@ class Counted(Signal):
         zero += ["empty_share"] * (not self.empty.any())
         parts.append(counts)
         held = {name: 0.0 for part in parts for name in part.priors if name in zero}
-        return Observation(parts, self._odds_of_shortfall() | held)
+        own = {name: own[name] for part in parts for name in part.priors if name in own}
+        return Observation(parts, self._odds_of_shortfall() | own | held)
+
+    def _law(self, days: int, **fields: Any) -> tuple[Counts, dict[str, Any]]:
+        """The part with these `fields` and its own, and the priors that it changes."""
+        return Counts(**fields), {}
 
     def _odds_of_shortfall(self) -> dict[str, float]:
         if self.releases is None:

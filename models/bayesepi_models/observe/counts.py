@@ -5,7 +5,7 @@ A zero may be such a day, and it is the likelier to be one the more the last thr
 A day without a count may be one too, as the series shows.
 """
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -24,26 +24,43 @@ _NOISIEST = 1.5
 _SAME_WEEKDAYS = np.array([7, 14, 21])  # days ago
 
 
+class Sampling(Protocol):
+    """How a report scatters about its mean by chance alone."""
+
+    def log_prob(self, value: Array) -> Array: ...
+
+    def sample(self, key: Array, shape: tuple[int, ...]) -> Array: ...
+
+
+class Poisson(NamedTuple):
+    log_mean: Array
+
+    def log_prob(self, value: Array) -> Array:
+        return value * self.log_mean - jnp.exp(self.log_mean) - gammaln(value + 1)
+
+    def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return poisson_counts(jax.random.split(key), jnp.broadcast_to(jnp.exp(self.log_mean), shape))
+
+
 class Published(dist.Distribution):
-    """Poisson; or 0, with these odds that nothing is published."""
+    """As `sampling` has it; or 0, with these odds that nothing is published."""
 
     arg_constraints: ClassVar[dict[str, Any]] = {}
-    support = dist.constraints.nonnegative_integer
-    pytree_data_fields = ("log_mean", "odds")
+    support = dist.constraints.nonnegative
+    pytree_data_fields = ("sampling", "odds")
 
-    def __init__(self, log_mean: Array, odds: Array) -> None:
-        self.log_mean, self.odds = log_mean, odds
-        super().__init__(jnp.shape(log_mean), validate_args=False)
+    def __init__(self, sampling: Sampling, odds: Array) -> None:
+        self.sampling, self.odds = sampling, odds
+        super().__init__(jnp.shape(odds), validate_args=False)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        poisson = value * self.log_mean - jnp.exp(self.log_mean) - gammaln(value + 1)
-        either = jnp.logaddexp(poisson, jnp.log(self.odds + 1e-300))
-        return jnp.where(value > 0, poisson, either) - jnp.log1p(self.odds)
+        own = self.sampling.log_prob(value)
+        either = jnp.logaddexp(own, jnp.log(self.odds + 1e-300))
+        return jnp.where(value > 0, own, either) - jnp.log1p(self.odds)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        shape, keys, mean = sample_shape + self.batch_shape, jax.random.split(key, 3), jnp.exp(self.log_mean)
-        counts = poisson_counts(keys[:2], jnp.broadcast_to(mean, shape))
-        return counts * jax.random.bernoulli(keys[2], 1 / (1 + self.odds), shape)
+        shape, published = sample_shape + self.batch_shape, jax.random.fold_in(key, 2)
+        return self.sampling.sample(key, shape) * jax.random.bernoulli(published, 1 / (1 + self.odds), shape)
 
 
 @part
@@ -86,10 +103,12 @@ class Counts(Part):
             "underlying": underlying,
             "usual": underlying * jnp.exp(now.total("calendar")),
             "completeness": jnp.exp(now.total("completeness")),
-            # A blank on which nothing was due is as good as a true zero.
             "carried": self._carried(now, 0)
-            * jnp.where(now.reported("report") == 0, -jnp.expm1(-jnp.exp(now["due"][0])), 1),
+            * jnp.where(now.reported("report") == 0, self._anything_due(now), 1),
         }
+
+    def _sampling(self, now: Now, log_mean: Array, day: Array) -> Sampling:
+        return Poisson(log_mean)
 
     def _delayed(self, now: Now) -> Array:
         return self.delay @ jnp.exp(now["infections"][: len(self.delay)])
@@ -99,11 +118,21 @@ class Counts(Part):
         return jnp.log(new + (now.day > 0) * self._carried(now, 1) * jnp.exp(now["due"][0])), 0
 
     def _carried(self, now: Now, days_ago: int) -> Array:
-        """The share of the latest `due` that stays so. After a zero, it is the probability that it was a blank."""
+        """The share of the latest `due` that stays so."""
         day = now.day - days_ago
-        blank = jax.nn.sigmoid(jnp.log(self._blank_odds(now, days_ago) + 1e-300) + jnp.exp(now["due"][0]))
-        zero = now.reported("report", days_ago) == 0
-        return self.carried[day] + self.empty[day] * now.param("empty_share") + zero * blank
+        return self.carried[day] + self.empty[day] * now.param("empty_share") + self._blank(now, days_ago)
+
+    def _blank(self, now: Now, days_ago: int) -> Array:
+        """The probability that the latest report is a zero because nothing was published."""
+        log_odds = jnp.log(self._blank_odds(now, days_ago) + 1e-300) - self._log_of_zero(now, days_ago)
+        return (now.reported("report", days_ago) == 0) * jax.nn.sigmoid(log_odds)
+
+    def _anything_due(self, now: Now) -> Array:
+        """A blank on which nothing was due is as good as a true zero."""
+        return -jnp.expm1(self._log_of_zero(now, 0))
+
+    def _log_of_zero(self, now: Now, days_ago: int) -> Array:
+        return self._sampling(now, now["due"][0], now.day - days_ago).log_prob(jnp.zeros(()))
 
     def _dumps(self, now: Now) -> list[Event]:
         published = ~(self.carried | self.empty)[now.day]
@@ -139,7 +168,7 @@ class Counts(Part):
         ]
 
     def _law(self, now: Now) -> Published:
-        return Published(now["report"][0], self._blank_odds(now, 0))
+        return Published(self._sampling(now, now["report"][0], now.day), self._blank_odds(now, 0))
 
     def _blank_odds(self, now: Now, days_ago: int) -> Array:
         """A weekday's first reports have odds of their own, or a habit's first zeros would count as chance."""

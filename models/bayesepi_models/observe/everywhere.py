@@ -12,6 +12,7 @@ class SharedLulls(Common):
     """Weeks of more or less reporting, such as that of a holiday which nobody listed."""
 
     first_day: Int[Array, ""]  # the region's, counted from the end of the first week
+    faults: Float[Array, ""]  # how often and how far faults in reporting move the signal, against a count
 
     target = "reporting"
     shared_priors = {
@@ -22,11 +23,11 @@ class SharedLulls(Common):
     }
 
     def shared(self, params: Params) -> Shared:
-        sd = params["shared_lull_sd"]
+        sd = self.faults * params["shared_lull_sd"]
         return Shared(
             params["shared_spell"],
             jnp.exp(-7 / params["shared_lull_days"]),
-            Event("lull", params["shared_lull_odds"], -sd / 2, sd),
+            Event("lull", self.faults * params["shared_lull_odds"], -sd / 2, sd),
         )
 
     def effect(self, now: Now) -> Array:
@@ -39,6 +40,7 @@ class SharedShortfall(Common):
 
     last: Int[Array, ""]  # the table's last day
     reach: Float[Array, " ages"]  # the part of the shortfall that each day has, from that day back
+    faults: Float[Array, ""]
 
     target = "reporting"
     shared_priors = {
@@ -48,7 +50,7 @@ class SharedShortfall(Common):
     }
 
     def shared(self, params: Params) -> Shared:
-        depth = params["shared_short_depth"]
+        depth = self.faults * params["shared_short_depth"]
         short = Event("incomplete", params["shared_short_odds"], depth, 0.75 * depth)
         return Shared(params["shared_late_sd"], 0, short)
 

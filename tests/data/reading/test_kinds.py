@@ -1,268 +1,192 @@
-"""A small test for each kind of input."""
-
-import gzip
-import io
-import sys
+"""Shares, percentages and rates in files: what they are, what they are out of, and that they are never added."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesepi as be
-from bayesepi._data.reading import sources, tables
+from bayesepi._data.reading.history import History
 
-PLAIN = "date,cases\n2020-03-12,5\n2020-03-13,1200\n2020-03-14,7\n"
-
-
-def read(text, **options):
-    return be.read_counts(io.BytesIO(text.encode() if isinstance(text, str) else text), **options)
+WEEKS = pd.date_range("2025-01-04", periods=8, freq="7D", name="date")
+POSITIVES, TESTS = np.array([3, 8, 12, 30, 41, 35, 20, 9]), np.array([100, 200, 200, 250, 200, 250, 400, 300])
+SHARES = POSITIVES / TESTS
 
 
-def column(values, name="cases", step="D"):
-    days = pd.date_range("2020-03-01", periods=len(values), freq=step)
-    return f"date,{name}\n" + "".join(
-        f"{day:%Y-%m-%d},{value}\n" for day, value in zip(days, values, strict=True)
-    )
+def table(**columns):
+    return pd.DataFrame(columns, WEEKS).reset_index()
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        PLAIN,
-        PLAIN.encode("utf-8-sig"),
-        PLAIN.encode("utf-16"),
-        PLAIN.encode("utf-16-be"),
-        gzip.compress(PLAIN.encode()),
-        PLAIN.replace("\n", "\r\n\r\n"),
-        PLAIN.replace("\n", "\r"),
-        PLAIN.replace("5\n", "5\n   \n"),
-        "sep=;\n" + PLAIN.replace(",", ";").replace("1200", "1.200"),
-        PLAIN.replace(",", "\t").replace("1200", "1 200"),
-        PLAIN.replace("1200", '"1,200"').replace(",5", ", 5.0"),
-        "Daily report\nDate:,2020-03-15\n\n"
-        + PLAIN
-        + "Total,1212\n\nSource: the ministry, as of today, at noon\n",
-        "Datum;Fälle\n14.03.2020;7\n13.03.2020;1200\n12.03.2020;5\n".encode("cp1252"),
-        "Reported On,NEW CASES\n3/12/20,5\n3/13/20,1200\n3/14/20,7\n",
-        'when,sick\n12 March 2020,5\n"Mar 13, 2020",1200\n14-Mar-20,7\n',
-        "date,count\n43902,5\n43903,1200\n43904,7\n",
-        "date,n\n2020-03-12T23:00:00-05:00,5\n20200313,1200\n2020/3/14,7\n",
-        "day,month,year,cases\n12,3,2020,5\n13,3,2020,1200\n14,3,2020,7\n",
-        "date,total_cases\n2020-03-12,5\n2020-03-13,1205\n2020-03-14,1212\n",
-        "place,2020-03-12,2020-03-13,2020-03-14\nHere,5,1200,7\n",
-        PLAIN.removeprefix("date,cases\n"),
-    ],
-)
-def test_each_way_of_saving_reads_the_same(content):
-    counts = read(content)
-    assert list(counts) == ["cases"] and list(counts["cases"]) == [5, 1200, 7]
-    assert list(counts.index) == list(pd.date_range("2020-03-12", periods=3))
-
-
-def test_paths_text_files_standard_input_and_frames(tmp_path, monkeypatch):
-    (tmp_path / "a.csv").write_text(PLAIN)
-    monkeypatch.setattr(sys, "stdin", io.StringIO(PLAIN))
-    frame = pd.read_csv(io.StringIO(PLAIN), parse_dates=["date"])
-    for source in tmp_path / "a.csv", io.StringIO(PLAIN), "-", frame, frame.set_index("date")["cases"]:
-        pd.testing.assert_frame_equal(be.read_counts(source), read(PLAIN))
-
-
-def test_a_workbook_with_a_title_and_several_sheets(tmp_path):
-    table = pd.read_csv(io.StringIO(PLAIN), parse_dates=["date"])
-    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
-        pd.DataFrame({"About this file": ["Provisional"]}).to_excel(book, sheet_name="Notes", index=False)
-        table.to_excel(book, sheet_name="Data", index=False, startrow=3, startcol=1)
-    pd.testing.assert_frame_equal(be.read_counts(tmp_path / "a.xlsx"), read(PLAIN))
-    with pytest.raises(be.InputError, match="sheets are Notes, Data"):
-        be.read_counts(tmp_path / "a.xlsx", sheet="Cases")
-
-
-def test_absent_dates_and_empty_cells_are_missing_not_zero():
-    with pytest.warns(be.DataWarning, match="2020-03-13, 2020-03-14, 2020-03-15: missing, not zero"):
-        counts = read("date,cases\n2020-03-12,5\n2020-03-13,\n2020-03-14,NA\n2020-03-16,2\n")
-    np.testing.assert_equal(counts["cases"].to_numpy(), [5, np.nan, np.nan, np.nan, 2])
-
-
-def test_a_negative_count_is_named_and_kept():
-    with pytest.warns(be.DataWarning, match="Negative cases on 2020-03-02"):
-        assert read(column([9, -29726, 4]))["cases"].iloc[1] == -29726
-
-
-def test_totals_called_cases_are_differenced_before_the_dates_are_cut():
-    new = np.random.default_rng(0).poisson(9, 40)
-    with pytest.warns(be.DataWarning, match="running totals"):
-        counts = read(column(new.cumsum()), start="2020-03-11", end="2020-03-20")
-    assert list(counts["cases"]) == list(new[10:20])
-    assert list(read(column(new.cumsum()), cumulative=False)["cases"]) == list(new.cumsum())
-    assert (
-        "running totals"
-        in be.Renewal(counts["cases"], be.GenerationInterval.gamma(4, 2)).fit(method="cori").notes[0]
-    )
-
-
-def test_totals_that_open_midway_do_not_start_with_a_spike():
-    counts = read(column(100_000 + np.full(40, 50).cumsum()))
-    rt = (
-        be.Renewal(counts["cases"], be.GenerationInterval.gamma(4, 2))
-        .fit(method="cori")
-        .to_frame()["estimate"]
-    )
-    assert counts["cases"].sum() == 102_000 and rt.min() > 0.95
-
-
-def test_weekly_rows_stay_weeks():
-    counts = read(column([0, 3, 34, 362, 652], step="7D"))
-    assert len(counts) == 5 and list(counts["cases"]) == [0, 3, 34, 362, 652]
-    assert len(read(column([5, 3, 9], step="7D"), spacing="daily")) == 15
+def unit(counts):
+    return counts.attrs.get("kind"), counts.attrs.get("per")
 
 
 @pytest.mark.parametrize(
-    ("content", "last_day"),
+    ("name", "factor", "expected"),
     [
-        ("week,cases\n2020-W53,9\n2021-W01,3\n", "2021-01-10"),
-        ("mmwr_week,cases\n202053,9\n202101,3\n", "2021-01-09"),
-        ("MMWR Year,MMWR Week,cases\n2020,53,9\n2021,1,3\n", "2021-01-09"),
+        *((name, 100, ("percent", None)) for name in ("% positive", "pct_ili", "Prozent", "positivityRate")),
+        ("percent_visits", 1, ("percent", None)),
+        *((name, 1, ("share", None)) for name in ("wk inc flu prop ed visits", "Positivenanteil")),
+        *((name, 900, ("rate", 1e5)) for name in ("cases per 100k", "rate/100,000", "p_inc100k")),
+        ("new_cases_per_million", 900, ("rate", 1e6)),
+        ("consultations per 1000", 900, ("rate", 1e3)),
+        *((name, 900, ("rate", None)) for name in ("Inzidenz", "taux")),
     ],
 )
-def test_week_labels_are_dated_by_their_last_day(content, last_day):
-    assert list(read(content).index) == list(pd.date_range(end=last_day, periods=2, freq="7D"))
+def test_a_name_in_the_header_or_in_every_row_gives_the_kind(name, factor, expected):
+    values = (factor * SHARES).round(2)
+    for frame in table(**{name: values}), table(value=values, target=name):
+        assert unit(counts := be.read_counts(frame)) == expected and counts["cases"].tolist() == list(values)
+        assert any(repr(name) in note for note in counts.attrs["notes"])
+    assert unit(be.read_counts(table(**{name: POSITIVES}), kind="count")) == (None, None)
 
 
-def test_a_line_list_has_zeros_on_the_days_without_a_row():
-    content = "id,onset_date,age,county\n1,2020-03-01,40,A\n2,2020-03-01,8,A\n3,2020-03-03,71,A\n4,2020-03-04,33,B\n"
-    assert list(read(content, region="A")["cases"]) == [2, 0, 1, 0]
+@pytest.mark.parametrize(("separator", "mark", "sign"), [(",", ".", "%"), (";", ",", " %"), ("\t", ",", "%")])
+def test_percent_signs_are_read_in_any_layout(read, separator, mark, sign):
+    values = 1 + (100 * SHARES).round(3)
+    cells = [f"{x:.3f}".replace(".", mark) + sign for x in values]
+    wide = pd.DataFrame([cells, cells], pd.Index(["A", "B"], name="region"), WEEKS.date).reset_index()
+    for frame, region in (table(value=cells), None), (wide, "A"), (table(A=cells, B=cells), "A"):
+        counts = read(frame.to_csv(sep=separator, index=False), region=region)
+        assert unit(counts) == ("percent", None) and np.allclose(counts["cases"], values)
 
 
-def test_a_column_for_each_region():
-    content = "date,North,South\n2020-03-01,4,9\n2020-03-02,2,1\n"
-    assert (
-        list(read(content, region="South")["cases"])
-        == list(read(content, cases_column="South")["cases"])
-        == [9, 1]
-    )
+@pytest.mark.parametrize("name", ["positivity", "rate", "prevalence"])
+def test_what_may_be_a_share_or_a_percentage_is_asked(name):
+    with pytest.raises(be.InputError, match="may be a share, where 1 is all, or a percentage"):
+        be.read_counts(table(**{name: SHARES}))
+    assert unit(be.read_counts(table(**{name: SHARES}), kind="percent")) == ("percent", None)
 
 
-def test_a_countrys_own_total_is_not_added_to_its_parts():
+def test_fractions_without_a_name_are_asked_about_by_the_model():
+    with pytest.raises(be.InputError, match=r"kind='share'.*kind='percent'"):
+        be.Renewal(be.read_counts(table(value=SHARES)), be.GenerationInterval.gamma(3, 1.5))
+
+
+def test_the_kind_chooses_among_the_columns():
+    counts = be.read_counts(table(cases=POSITIVES, tests=TESTS, positivity=SHARES), kind="share")
+    np.testing.assert_allclose(counts["cases"], SHARES)
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "factor"),
+    [
+        (table(positives=POSITIVES, tests=TESTS), {}, 1),
+        (table(positives=POSITIVES, tests=TESTS), {"kind": "share"}, 1),
+        (table(positives=POSITIVES, tests=TESTS), {"kind": "percent"}, 100),
+        (table(pct=100 * SHARES, tests=TESTS), {}, 100),
+        (table(positives=POSITIVES.cumsum(), tests=TESTS.cumsum()), {"cumulative": True}, 1),
+        *(
+            (
+                pd.concat(
+                    [table(indicator="detections", value=POSITIVES), table(indicator="Tests", value=TESTS)]
+                ),
+                x,
+                1,
+            )
+            for x in ({}, {"cases_column": "detections"}, {"where": {"indicator": "detections"}})
+        ),
+    ],
+)
+def test_denominators_in_a_column_or_in_rows(frame, options, factor):
+    counts = be.read_counts(frame.reset_index(drop=True), denominator_column="tests", **options)
+    np.testing.assert_allclose(counts, np.c_[factor * SHARES, TESTS])
+
+
+def test_cases_and_their_population_are_a_rate():
+    counts = be.read_counts(table(cases=POSITIVES, population=50_000), denominator_column="population")
+    assert unit(counts) == ("rate", 1e5) and np.allclose(counts["cases"], 2 * POSITIVES)
+
+
+@pytest.mark.parametrize("column", ["age", "province"])
+def test_strata_and_provinces_are_pooled_or_refused(column):
+    young, old = table(pct=50 * SHARES, tests=TESTS), table(pct=100 * SHARES, tests=3 * TESTS + 1)
+    both = pd.concat([young.assign(**{column: "0-14"}), old.assign(**{column: "15+"})]).assign(country="X")
+    options = {"cases_column": "pct", "region": "X", "sum_over": ["age"] if column == "age" else None}
+    with pytest.raises(be.InputError, match="percentages, which cannot be added"):
+        be.read_counts(both, **options)
+    pooled = be.read_counts(both, **options, denominator_column="tests")["cases"]
+    np.testing.assert_allclose(pooled, SHARES * (50 * TESTS + 100 * (3 * TESTS + 1)) / (4 * TESTS + 1))
+
+
+def test_a_countrys_own_row_of_rates_is_used_beside_its_provinces():
     rows = [
-        f"2020-03-0{day},X,{part},{n // day}\n"
-        for day in (1, 2)
-        for part, n in (("", 10), ("a", 4), ("b", 6))
+        table(rate=x * POSITIVES, country="X", province=name) for x, name in ((2, ""), (1, "A"), (3, "B"))
     ]
-    assert list(read("date,country,province,new_cases\n" + "".join(rows))["cases"]) == [10, 5]
-
-
-def test_options_settle_what_is_ambiguous():
-    assert read("date,cases\n01/02/2020,5\n02/02/2020,3\n", date_format="%d/%m/%Y").index[0].month == 2
-    assert read("date;cases\n2020-03-01;2.500\n2020-03-02;1.200\n", decimal=",")["cases"].iloc[0] == 2500
+    assert be.read_counts(pd.concat(rows), region="X")["cases"].tolist() == list(2 * POSITIVES)
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("value", "options", "message"),
     [
-        ("", "empty"),
-        ("date,cases\n", "no rows"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 200)), "not text|cannot be read"),
-        (gzip.compress(PLAIN.encode())[:-9], "damaged"),
-        (PLAIN + "2020-03-13,4\n", r"more than once: 2020-03-13 \(rows 3, 5\)"),
-        ("date,zone,cases\n2020-03-01,A,1\n2020-03-01,B,2\n", "differ in 'zone'.*region_column="),
-        ("date,state,cases\n2020-03-01,A,2\n2020-03-01,B,1\n", "2 regions.*region="),
-        (PLAIN + ",4\n", "no readable date in row 5"),
-        (PLAIN.replace("03-13", "13-33"), r"row 3 \('2020-13-33'\)"),
-        (PLAIN.replace("2020-03-13", "2202-03-13"), "2202-03-13.*year mistyped"),
-        (PLAIN.replace("1200", "<5"), r"not numbers: row 3 \('<5'\)"),
-        (PLAIN.replace("1200", "1,200"), "Rows 3 have more cells"),
-        (PLAIN.replace("1200", '"1200'), "never closed"),
-        ("date,cases\n01/02/2020,5\n02/02/2020,3\n", "day or the month first.*date_format="),
-        ("date;cases\n2020-03-01;2.500\n2020-03-02;1.200\n", "thousands or for decimals"),
-        (column(range(1, 11)), "running totals or new counts"),
-        (column([4, 2, 7], step="MS"), "daily or weekly"),
-        ("week,cases\n1,5\n2,3\n", "no year"),
-        ("week,cases\n2020-10,5\n2020-11,3\n", "week_system='iso' or week_system='mmwr'"),
-        ("date,tests,beds\n2020-03-01,4,9\n2020-03-02,2,1\n", "tests, beds.*cases_column="),
-        ("onset_date,report_date\n2020-03-01,2020-03-04\n", "Several columns hold dates"),
-        ("a,b\nx,1\ny,2\n", "No column of dates.*a, b"),
+        ("1.2", {"kind": "share"}, "above 1, as it is in row 5"),
+        ("120", {"kind": "percent"}, "above 100, as it is in row 5"),
+        ("-3", {"kind": "rate"}, "negative, as it is in row 5"),
+        ("251", {"denominator_column": "tests"}, "above its 'tests' in row 5"),
+        ("-1", {"denominator_column": "tests"}, "negative in row 5"),
     ],
 )
-def test_what_cannot_be_read_safely_is_named(content, message):
+def test_an_impossible_value_is_refused_with_its_row(read, value, options, message):
+    text = table(value=["0", "1", "0", value, "0", "1", "0", "0"], tests=TESTS).to_csv(index=False)
     with pytest.raises(be.InputError, match=message):
-        read(content)
+        read(text, **options)
 
 
-def test_the_limits_refuse_before_the_work(monkeypatch):
-    monkeypatch.setattr(sources, "MAX_BYTES", 10_000)
-    monkeypatch.setattr(tables, "MAX_ROWS", 100)
-    for content, message in (
-        (b"0" * 20_000, "file is larger"),
-        (gzip.compress(b"0" * 10**6), "decompressed"),
-        (column([1] * 200), "201 rows"),
+def test_a_signal_is_refused_with_its_date():
+    series = pd.Series(POSITIVES, WEEKS)
+    for make, message in (
+        (lambda: be.Signal.shares(series / 40), "above 1, as it is on 2025-02-01"),
+        (lambda: be.Signal.shares(series, of=series.clip(upper=40)), "above its denominator on 2025-02-01"),
+        (lambda: be.Signal.rates(series - 4), "negative, as it is on 2025-01-04"),
+        (lambda: be.Signal.shares(series, of=series.shift(1, freq="D")), "no date in common"),
     ):
         with pytest.raises(be.InputError, match=message):
-            read(content)
+            make()
 
 
-def test_check_says_what_was_understood_and_what_looks_wrong(run, tmp_path):
-    cases = np.random.default_rng(0).poisson(100, 60).astype(object)
-    cases[[10, 20, 30, 31, 32, 45]] = "", -40, 0, 0, 300, 2000
-    (tmp_path / "a.csv").write_text(column(cases, "Confirmed"))
-    status, text = run("check", tmp_path / "a.csv")
-    assert status == 0
-    for words in (
-        "Confirmed (new counts)",
-        "60 days",
-        "no value on 2020-03-11",
-        "cases on 2020-03-21",
-        "Batches: the counts on 2020-04-02",
-        "2020-04-15",
+def test_a_rising_share_is_no_running_total_and_a_seven_day_incidence_is_weekly():
+    days = pd.date_range("2025-01-01", periods=42, name="date")
+    assert be.read_counts(pd.Series(np.arange(1, 43), days, name="percent"))["cases"].iloc[-1] == 42
+    daily = pd.Series(np.random.default_rng(0).poisson(200, 42) / 17, days, name="Inzidenz_7-Tage")
+    weeks = be.read_counts(daily.rolling(7).sum().dropna().round(1))["cases"]
+    np.testing.assert_allclose(weeks, daily.to_numpy().reshape(6, 7).sum(1), atol=0.051)
+
+
+@pytest.mark.parametrize("options", [{"cases_column": "pct"}, {"denominator_column": "tests"}])
+def test_earlier_releases_are_kept_in_the_own_unit(options):
+    releases = []
+    for weeks in range(4, 9):
+        positives = np.r_[POSITIVES[: weeks - 1], POSITIVES[weeks - 1] // 2]
+        rows = table(tests=TESTS)[:weeks].assign(positives=positives, as_of=WEEKS[weeks - 1])
+        releases.append(rows.assign(pct=(100 * positives / rows["tests"]).round(4)))
+    counts = be.read_counts(pd.concat(releases), kind="percent", **{"cases_column": "positives"} | options)
+    history = History(counts.attrs)
+    assert history.belongs_to(counts)
+    assert history.as_known(counts, WEEKS[5])["cases"].iloc[4:6].tolist() == pytest.approx([20.5, 6.8])
+    assert history.triangle(counts["cases"], 7, 8)[4, :2].tolist() == pytest.approx([10, 20.5])
+
+
+def test_the_methods_that_need_counts_say_so():
+    shares, interval = be.read_counts(table(share=SHARES)), be.GenerationInterval.gamma(3, 1.5)
+    for call in (
+        lambda: be.GrowthPhases(shares),
+        lambda: be.Renewal(shares, interval).fit(),
+        lambda: be.read_triangle(table(share=SHARES, as_of=WEEKS)),
     ):
-        assert words in text
+        with pytest.raises(be.InputError, match="needs counts, and these are shares"):
+            call()
 
 
-def test_a_region_spelt_two_ways_is_pointed_out():
-    text = (
-        "region,date,cases\nNORTH.,2020-03-12,5\nNorth,2020-03-13,9\nNorth,2020-03-14,7\nSouth,2020-03-14,1\n"
+def test_the_agencies_files(data):
+    rsv = be.read_counts(
+        data("agency_files/erviss_det.csv"),
+        region="Denmark",
+        where={"pathogen": "RSV"},
+        denominator_column="tests",
     )
-    with pytest.warns(be.DataWarning, match="'NORTH.' are not counted with those of 'North'"):
-        assert list(read(text, region="North")["cases"]) == [9, 7]
-    assert not read(text, region="South").attrs["notes"]
-
-
-def test_a_numbered_week_is_dated_by_its_end_whatever_its_column_is_called():
-    counts = read("week_start,cases\n2020-W10,5\n2020-W11,9\n2020-W12,7\n")
-    assert counts.index[0] == pd.Timestamp("2020-03-08") and "week_label" not in counts.attrs
-
-
-def test_regions_behave_as_a_mapping():
-    regions = be.read_regions(be.datasets.regions())
-    assert "north" in regions and "Atlantis" not in regions and regions.get("Atlantis") is None
-    assert regions.get("north").equals(regions["North"])
-
-
-@pytest.mark.parametrize(
-    ("encoding", "names"),
-    [
-        ("cp1252", ["Zürich", "Genève"]),
-        ("cp1252", ["España", "Italia"]),
-        ("cp1250", ["Łódzkie", "Śląskie"]),
-        ("cp1251", ["Київ", "Львів"]),
-        ("cp932", ["東京都", "大阪府"]),
-        ("utf-16", ["Plzeňský", "Ústecký"]),
-        ("utf-16-le", ["Zürich", "Genève"]),
-        ("utf-8", ["Doña Ana", "King"]),
-    ],
-)
-def test_names_are_read_however_late_they_come(encoding, names):
-    rows = [f"2020-03-12;Place {number};4" for number in range(3000)] + [f"2020-03-12;{x};9" for x in names]
-    content = "\n".join(["date;region;cases", *rows]).encode(encoding)
-    assert list(be.read_regions(io.BytesIO(content)))[-2:] == names
-
-
-def test_a_quotation_mark_left_open_in_a_comment_hides_no_rows():
-    text = 'date,cases,comment\n2020-03-12,5,"late\n2020-03-13,9,\n2020-03-14,7,\n'
-    with pytest.raises(be.InputError, match="never closed"):
-        read(text)
-    assert list(read(text.replace("late", 'late,\nvery"'))["cases"]) == [5, 9, 7]
-
-
-def test_a_frame_with_a_missing_text_is_read():
-    table = pd.read_csv(io.StringIO(PLAIN)).assign(province=[None, None, None], country="X")
-    assert list(be.read_counts(table.astype({"province": "string"}))["cases"]) == [5, 1200, 7]
+    assert (len(rsv), rsv["denominator"].sum(), round(rsv.prod(axis=1).sum())) == (82, 242_469, 19_328)
+    path = data("agency_files/ilinet.csv")
+    percent = be.read_counts(path, cases_column="%UNWEIGHTED ILI", week_system="mmwr")
+    counted = be.read_counts(
+        path, cases_column="ILITOTAL", denominator_column="TOTAL PATIENTS", week_system="mmwr"
+    )
+    np.testing.assert_allclose(percent["cases"], 100 * counted["cases"], rtol=1e-5)

@@ -20,8 +20,6 @@ DAILY = pd.Series(np.random.default_rng(0).poisson(50, len(DAYS)), DAYS.rename("
             "--signal 'copies_per_person_per_day ",
         ),
         ("wastewater_n_is_plants.csv", "n", "--signal 'viral_load "),
-        ("rates_per_100000.csv", "rate_per_100000", "a rate or a percentage"),
-        ("percent_positive.csv", "percent_positive", "a rate or a percentage"),
     ],
 )
 def test_what_is_no_count_is_refused_by_its_name(run, file, column, message):
@@ -31,12 +29,9 @@ def test_what_is_no_count_is_refused_by_its_name(run, file, column, message):
     assert sum(each["cases"].sum() for each in be.read_regions(sound).values()) == sound["new_cases"].sum()
 
 
-@pytest.mark.parametrize(
-    "name", ["% positive", "Inzidenz", "cases per 100k", "positivityRate", "taux", "Viruslast"]
-)
-def test_other_names_in_a_header_or_in_a_column_of_units(name):
-    for table in DAILY.rename(name), DAILY.rename("value").to_frame().assign(unit=name):
-        with pytest.raises(be.InputError, match=r"a rate or a percentage|is a measurement"):
+def test_a_measurement_in_a_header_or_in_a_column_of_units():
+    for table in DAILY.rename("Viruslast"), DAILY.rename("value").to_frame().assign(unit="Viruslast"):
+        with pytest.raises(be.InputError, match="is a measurement"):
             be.read_counts(table)
 
 
@@ -49,7 +44,7 @@ def test_names_that_only_resemble_those(name):
 
 def test_a_measurement_can_be_insisted_on_and_fractions_are_left_to_the_models():
     assert be.read_counts("wastewater_n_is_plants.csv", cases_column="n")["cases"].sum() == 1388
-    assert be.read_counts(DAILY.rename("rate") / 8)["cases"].sum() == DAILY.sum() / 8
+    assert be.read_counts(DAILY.rename("value") / 8)["cases"].sum() == DAILY.sum() / 8
 
 
 def test_rolling_sums_are_read_on_each_weeks_last_day():

@@ -195,11 +195,12 @@ def test_a_target_that_another_task_requires_is_not_needed(forecasts):
 @pytest.mark.parametrize(
     ("about", "message"),
     [
-        ({}, "units of 'cases per 100,000 population'"),
+        ({}, "is in rates per 100,000, and the forecast is of counts"),
         *(
             ({"target_units": units}, "is of counts")
             for units in ("proportion", "Percent", "%", "cases/100k", "rate")
         ),
+        ({"target_units": "log10 admissions"}, "no count, share or rate"),
         ({"target_units": "count", "target_name": "cumulative deaths"}, "running total"),
         ({"target_units": "count", "time_unit": "day"}, "goes by the day"),
         *(({"target_units": units}, None) for units in ("count", "admissions per week", "people")),

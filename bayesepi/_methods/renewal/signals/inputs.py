@@ -11,6 +11,7 @@ import pandas as pd
 from bayesepi._base.messages import InputError, day_name, listing, quietly, warn
 from bayesepi._data.lags import GenerationInterval
 from bayesepi._data.signals import Signal, given_as
+from bayesepi._data.units import AS_COUNTED
 from bayesepi_inference.assembly import signals as kinds
 
 from ..cases import Cases, Observed, Options, from_releases
@@ -32,7 +33,10 @@ class Signals:
     ) -> None:
         _check(signals, cases)
         signals = {name: given_as(signal) for name, signal in signals.items()}
-        self.interval, self._signals, self.testing = interval, signals, cases is not None
+        self.interval, self._signals, self._has_cases = interval, signals, cases is not None
+        self.testing = (
+            cases is not None and not cases.counts.scale.unit.bounded
+        )  # more testing moves no share
         self._counted = {} if cases is None else {"cases": cases}
         self._notes = [] if cases is None else [*cases.notes, *cases.data.notes]
         for name, signal in signals.items():
@@ -41,6 +45,9 @@ class Signals:
                     options = signal.options | {"delay": signal.delay, "holidays": holidays}
                     self._counted[name] = Cases(signal.data, interval, **options)
         self._sampled = {name: signal for name, signal in signals.items() if signal.options is None}
+        self.scales = dict.fromkeys(self._sampled, AS_COUNTED) | {
+            name: x.counts.scale for name, x in self._counted.items()
+        }
         self._notes += [
             f"{name}: {x}" for name, each in self._sampled.items() for x in each.data.attrs["notes"]
         ]
@@ -73,7 +80,7 @@ class Signals:
         opening = min(self._number(name) - max(x.lag - signals[prompt].lag, 0) for name, x in signals.items())
         signals = {name: replace(x, first=self._number(name) - opening) for name, x in signals.items()}
         self.index, imported = self._labels(range(opening, self.days)), np.zeros(self.days - opening)
-        if self.testing:
+        if self._has_cases:
             imported = signals["cases"].placed(self._counted["cases"].imported, len(imported))
         settings = options._asdict() | from_releases(self._counted)
         return Observed(signals, intervals_on(self.interval, self.index), imported, 0, settings)
@@ -136,6 +143,11 @@ def _check(signals: Any, cases: Cases | None) -> None:
     if len(scaled := [name for name, signal in signals.items() if given_as(signal).per_infection]) > 1:
         raise InputError(
             f"One signal sets the number of infections, and {listing(scaled)} all have a per_infection."
+        )
+    untimed = [name for name, signal in signals.items() if not given_as(signal).timed]
+    if untimed and len(signals) + (cases is not None) > 1:
+        raise InputError(
+            f"{untimed[0]} needs its delay from infection, so that it can be lined up with the others."
         )
     if cases is not None and cases.described["delay"] is None:
         raise InputError(

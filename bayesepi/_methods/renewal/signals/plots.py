@@ -8,6 +8,7 @@ from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
 from bayesepi._results.forecast import Forecast
 
+from ..plots import relative
 from .fields import SignalsRt, reported_on
 
 
@@ -29,6 +30,10 @@ def panels(found: SignalsRt, forecast: Forecast | None, level: float) -> Axes:
 
 def _signal(found: SignalsRt, name: str, ax: Axes, level: float) -> None:
     signal, days = found.fitted[name], found.index
+    if not signal.scale.unit.counted:
+        relative(found, name, ax, level)
+        plotting.finish(ax, f"{name}\n({signal.scale.unit.noun})").yaxis.label.set_parse_math(False)
+        return
     values = pd.Series(signal.values * signal.period / np.maximum(signal.spans, 1), days)
     counted = signal.limit is None
     below = signal.values <= (-1 if signal.limit is None else signal.limit)
