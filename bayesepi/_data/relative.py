@@ -78,7 +78,11 @@ def marked(series: Any, unit: Unit, denominators: Any = None, *, numerators: boo
     data = by_date(series)
     frame = as_frame(data, "cases", [DENOMINATOR])
     if not Unit.of(data).counted:
-        unit, numerators = Unit.of(data), False
+        read = Unit.of(data)
+        unit, numerators = (
+            read._replace(per=read.per or (unit.per if read.kind == unit.kind else None)),
+            False,
+        )
     if denominators is not None:
         frame[DENOMINATOR] = _beside(frame["cases"], as_series(denominators))
     if numerators:
@@ -100,7 +104,10 @@ def _beside(values: pd.Series, denominators: Any) -> Any:
         if len(own) != len(values):
             raise InputError(f"There are {len(values):,} values and {len(own):,} denominators.")
         return own.to_numpy()
-    own = on_regular_grid(own.to_frame())[0]["cases"].reindex(as_index(values.index))
+    (table, period), (_, wanted) = (on_regular_grid(x.to_frame()) for x in (own, values))
+    if period != wanted:
+        raise InputError("The values and their denominators must both be daily, or both weekly.")
+    own = table["cases"].reindex(as_index(values.index))
     if own.isna().all():
         raise InputError("The values and their denominators have no date in common.")
     return own.to_numpy()

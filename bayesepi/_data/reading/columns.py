@@ -57,8 +57,9 @@ _BEYOND = r"(?i).*(>|over|more|later|beyond)\D*\d+\D*|.*\d(\+|_?plus)"
 _WEEK_LONG = r"(?<!\d)(7|seven|siete)(d|tage|j|giorni)|(last|past|sum|roll|ma|avg)7|(?<!bi)week|woche|sema(na|ine)|settiman"
 _MEANS = r"avg|aver|mean|smooth|mittel|moyenne|media|dma|ma7"
 _RATES = (
-    r"rates?|ratio|pct\w*|perc|prop|proportion|share|fraction|prevalence|taux|tx|tasa|tasso|taxa|andel|procent"
-    r"|inciden(cia|za|tie)|\w*(inzidenz|anteil|quote)|(case|attack|positive?|notification)rate|positivi(ty|te|dad|dade)"
+    r"rates?|ratio|pct\w*|perc|prop|proportion|share|fraction|prevalence|taux|tasa|tasso|taxa|andel|procent"
+    r"|inciden(cia|za|tie)|\w*(inzidenz|anteil|quote)|inz|positivi(ty|te|dad|dade)"
+    r"|\w*(case|attack|positive?|positivity|notification|consultation|admission|[sz]ation|incidence|infection|death)rate"
 )
 _SHARES = r"prop|proportion|share|fraction|andel|\w*anteil"
 _PARTS = r"ratio|prevalence|\w*quote|positive?rate|positivi(ty|te|dad|dade)"  # as shares or as percentages
@@ -68,7 +69,10 @@ _PEOPLE = {
     "10k|10000": 1e4,
     "1000|thousand|mil": 1e3,
 }
-_PER = r"100k|100000|1e5|percent|po[u]?rcent|prozent|(per|pro|pour|por|je)(10+$|1000|105|1m|mil|capita|thousand|lakh)"
+_PER = (
+    r"^tx(inc|pos)|100k|100000|1e5|percent|po[u]?rcent|prozent"
+    r"|(per|pro|pour|por|je)(10+$|1000|105|1m|(10+)?mil|capita|thousand|lakh)"
+)
 _CONCENTRATIONS = (
     r"(?!.*case).*(copies|kopien|copias|gc(per|m?l$|g$)|cpm?l$|con[cz]entration|vir(al|us)(load|last|activity)|flowpop"
     r"|chargevirale|car[gi]c?aviral|rnaflow|wval|pmmov|wastewater|abwasser|sewage|aguasresiduales|eauxusees|c[tq]value).*"
@@ -190,13 +194,17 @@ def says_rolling(name: str, *, longer: bool) -> bool:
     return bool(re.search(days, key(name))) and not _has_word(name, _CUMULATED)
 
 
+def says_mean(name: str) -> bool:
+    return bool(re.search(_MEANS, key(name)))
+
+
 def says_week_long(name: str) -> bool:
     return bool(re.search(_WEEK_LONG, key(name)))
 
 
 def says_week_sum(name: str) -> bool:
     summed = "sum" in key(name) or not re.search("roll|moving", key(name))
-    return bool(summed and says_week_long(name) and not re.search(_MEANS, key(name)))
+    return bool(summed and says_week_long(name) and not says_mean(name))
 
 
 def says_rate(name: str) -> bool:

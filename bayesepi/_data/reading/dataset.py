@@ -77,7 +77,7 @@ class Dataset(Mapping[str, pd.DataFrame]):
 
         frame, remarks = self._local(frame[[kind for kind in (*KINDS, DENOMINATOR) if kind in frame]])
         attrs: dict[str, Any] = {
-            "differenced": next(iter(main.cumulative.values())),
+            "differenced": next(iter(main.cumulative.values())) or main.cumulative.get(DENOMINATOR, False),
             **main.records.unit.attrs,
         }
         if attrs["differenced"] and _opens_midway(frame, main.records.unit):

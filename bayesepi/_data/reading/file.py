@@ -12,14 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, listing, plural
-from bayesepi._data.counts import looks_cumulative
 from bayesepi._data.relative import DENOMINATOR
 from bayesepi._data.units import Unit
 
 from . import columns
 from .cells import Cells, distinct
 from .dates import as_index, looks_like_date, with_dates
-from .kinds import denominators_as_a_column, in_own_unit, not_added, with_unit
+from .denominator_rows import denominators_as_a_column
+from .kinds import in_own_unit, not_added, with_unit
 from .layouts import to_records
 from .numbers import mostly_numbers, parse_numbers
 from .options import Options
@@ -29,7 +29,7 @@ from .releases import DAY, RELEASE
 from .rows import Rows, published, rows_of
 from .strata import is_indicator, single_series, summed, total_among, without_stopped
 from .tables import Table
-from .totals import SAMPLE, differenced, settle_totals
+from .totals import SAMPLE, differenced, settle_relative, settle_totals
 
 _SAMPLE_ROWS = 30_000  # that are enough to tell totals from new counts
 
@@ -45,7 +45,7 @@ class File:
     def __init__(self, source: Source, options: Options) -> None:
         table, options = denominators_as_a_column(source.table, options)
         records = to_records(table, options, kind=source.kind, file_name=source.name)
-        self.records = as_counts(with_unit(records, options, table.separator, source.unit), options)
+        self.records = as_counts(with_unit(records, options, table, source.unit), options)
         if self.records.strata and not self._additive:
             raise not_added(
                 self.records.unit,
@@ -97,7 +97,9 @@ class File:
         if changes[RELEASE].nunique() < 2 or not self.records.dates.dated:
             return None
         names = {name: f"stratum {number}" for number, name in enumerate(self.records.strata)}
-        verdicts = {running for kind, running in self.cumulative.items() if kind != DENOMINATOR}
+        verdicts = {
+            x for kind, x in self.cumulative.items() if kind != DENOMINATOR or self.records.unit.bounded
+        }
         options = options | {
             "sum_over": list(names.values()),
             "cumulative": verdicts.pop() if len(verdicts) == 1 else None,
@@ -105,7 +107,7 @@ class File:
         }
         table = changes.rename(columns=names).assign(country="all").to_dict("list")
         record = {"changes": table, "strata": ["province", *names.values()], "options": options}
-        return json.dumps(record | {"unit": self.records.unit})
+        return json.dumps(record | {"unit": self.records.unit, "running": self.cumulative})
 
     def population(self, place: Place) -> float | None:
         records = self.records
@@ -282,12 +284,4 @@ class File:
         sample, sources, told = list(self._sample()), self.records.sources, self.options.cumulative
         if self.records.unit.counted:
             return settle_totals(sample, sources, told)
-        if self.records.unit.bounded and not self._additive:
-            if told:
-                raise InputError("A share is never a running total, so leave out cumulative=True.")
-            return {"cases": False}, []
-        if told is None and not (self._additive or columns.says_cumulative(sources["cases"])):
-            told = None if any(looks_cumulative(rows["cases"]) for rows in sample) else False
-        running, notes = settle_totals(sample, {"cases": sources["cases"]}, told)
-        # Tests add up over time as their positives do, but a population does not.
-        return dict.fromkeys(sources, running["cases"] and self.records.unit.bounded) | running, notes
+        return settle_relative(sample, sources, told, self.records.unit)

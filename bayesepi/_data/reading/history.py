@@ -31,6 +31,7 @@ class History:
         self._options, self._first = record["options"], date_of(self._changes[RELEASE].min())
         self._differenced = bool(attrs.get("differenced"))
         self._unit = Unit(*record.get("unit", ()))
+        self._running = record.get("running", {})
 
     def ends(self) -> pd.Series:
         """By the day of each release, the last date that it has. Both count from 1970."""
@@ -47,7 +48,9 @@ class History:
         changes = self._changes[self._changes[RELEASE] < as_day(day) + 1]
         record = {"changes": changes.to_dict("list"), "strata": self._strata, "options": self._options}
         return (
-            {"releases": json.dumps(record | {"unit": self._unit})} if changes[RELEASE].nunique() > 1 else {}
+            {"releases": json.dumps(record | {"unit": self._unit, "running": self._running})}
+            if changes[RELEASE].nunique() > 1
+            else {}
         )
 
     def as_known(self, table: pd.DataFrame, day: Any = None) -> pd.DataFrame:
@@ -111,7 +114,7 @@ class History:
         """
         stratum = cells.groupby(self._strata, sort=False).ngroup().to_numpy()
         running = self._differenced if self._options["cumulative"] is None else self._options["cumulative"]
-        running = running and (kind != DENOMINATOR or self._unit.bounded)
+        running = self._running[kind] if kind == DENOMINATOR else running
         values = cells[kind].astype(float).mask(cells[WITHDRAWN])
         if kind == "cases" and self._options["includes_imported"] and "imported" in cells:
             values -= cells["imported"].fillna(0)

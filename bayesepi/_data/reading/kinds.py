@@ -17,37 +17,13 @@ from .options import Options
 from .quantities import names_of
 from .questions import Question
 from .records import Records
+from .strata import measure_of
 from .tables import Table
 
 _ABOVE_ONE = 3  # values: fewer may be slips of the hand
 
 
-def denominators_as_a_column(table: Table, options: Options) -> tuple[Table, Options]:
-    """A long table may have them in rows of their own, as with `detections` and `tests` under `indicator`."""
-    cells, wanted = table.cells, options.denominator_column
-    if wanted is None or _among(list(cells), wanted):
-        return table, options
-    labels = {name: distinct(cells[name]) for name in cells}
-    holders = [name for name, column in labels.items() if _among(list(column.texts), wanted)]
-    asked, names = options.cases_column, list(cells)
-    values = _among(names, asked or "") or columns.count_columns(names, names).get("cases", [])
-    if len(holders) != 1 or len(values) != 1:
-        return table, options  # the usual message names the columns
-    (indicator,), (value,) = holders, values
-    column, keys = labels[indicator], [name for name in names if name not in (indicator, value)]
-    below = column.texts.isin(_among(list(column.texts), wanted)).to_numpy()[column.codes]
-    denominators = cells[below].drop_duplicates().set_index(keys)[value].rename(wanted)
-    joined = cells[~below].join(denominators, on=keys)
-    if joined[wanted].isna().all():
-        raise InputError(
-            f"No row of {wanted!r} is like another row in all of {listing(keys, 10)}. Remove the columns that differ."
-        )
-    if asked and not _among(names, asked):
-        options = replace(options, cases_column=value, where={**(options.where or {}), indicator: [asked]})
-    return table._replace(cells=joined), options
-
-
-def with_unit(records: Records, options: Options, separator: str | None, known: Unit | None) -> Records:
+def with_unit(records: Records, options: Options, table: Table, known: Unit | None = None) -> Records:
     """With denominators the `cases` become numerators, which can be added. They are already, if the unit is `known`."""
     if records.layout == "line list":
         if options.kind not in (None, "count") or options.denominator_column:
@@ -55,28 +31,30 @@ def with_unit(records: Records, options: Options, separator: str | None, known: 
                 "Each row of a line list is one case, so leave out kind= and denominator_column=."
             )
         return records
-    kind = next(iter(records.values))
+    kind, below = next(iter(records.values)), options.denominator_column
     names, values = names_of(records, kind), records.values[kind]
-    numerators = bool(known) or (
-        options.denominator_column is not None and _are_counts(names, values, options)
-    )
-    unit, notes = (known, []) if known else _unit(names, values, options, numerators=numerators)
+    numerators = bool(known) or (below is not None and _are_counts(names, values, options))
+    unit, notes = (known, []) if known else _unit(names, values, options, numerators, table.in_workbook)
     if unit.counted:
         return records
+    if "%" in names:
+        values = (values * unit.whole / 100).round(13) if unit.kind != "percent" else values
     found, sources = {"cases": values}, {"cases": records.sources[kind]}
-    if options.denominator_column is not None:
-        sources[DENOMINATOR] = name = columns.named(
-            list(records.cells), options.denominator_column, "denominator_column"
+    if below is not None:
+        sources[DENOMINATOR] = name = columns.named(list(records.cells), below, "denominator_column")
+        numbers = parse_numbers(
+            distinct(records.cells[name]), f"The column {name!r}", options.decimal, table.separator
         )
-        cells = distinct(records.cells[name])
-        found[DENOMINATOR] = parse_numbers(cells, f"The column {name!r}", options.decimal, separator)[
-            records.row
-        ]
-        notes.append(f"Each {unit.noun} is {'that count ' * numerators}out of its {name!r}.")
+        found[DENOMINATOR] = numbers[records.row]
+        notes.append(
+            f"The {unit.nouns} are the counts in {sources['cases']!r} over those in {name!r}."
+            if numerators
+            else f"The values in {sources['cases']!r} are {unit.nouns} already, each out of its {name!r}."
+        )
     for wrong, problem in impossible(0 * values if numerators else values, found.get(DENOMINATOR), unit):
         if wrong.any():
             raise InputError(problem.format(f"in {rows_named(records, wrong)}"))
-    if DENOMINATOR in found and not numerators:
+    if below is not None and not numerators:
         found["cases"] = values / unit.whole * found[DENOMINATOR]
     return replace(records, values=found, sources=sources, unit=unit, notes=[*records.notes, *notes])
 
@@ -120,29 +98,38 @@ def not_added(unit: Unit, over: str, instead: str) -> InputError:
     )
 
 
-def _among(names: list[str], wanted: str) -> list[str]:
-    return [name for name in names if columns.key(name) == columns.key(wanted)]
-
-
 def _are_counts(names: list[str], values: NDArray, options: Options) -> bool:
     """Of values beside their denominators."""
-    if (values % 1 > 0).any() or any(map(columns.says_rate, names)):
+    if options.kind == "count":
+        return True
+    if any(map(columns.says_rate, names)):
         return False
-    return options.kind not in ("percent", "rate") or not columns.is_vague(names[0])
+    if (values % 1 > 0).any():
+        if options.kind is None and (values > 1).any():
+            raise Question(
+                f"The values in {names[0]!r} have fractions. Set kind='count' if they are to be divided by their "
+                "denominators, or kind='percent' or kind='rate' if they have been.",
+                kind="count" if any(map(measure_of, names)) else "percent",
+            )
+        return False
+    either = columns.matching(names[:1], "y|.*value|observation|wert|valor|valore|valeur|incidence")
+    return options.kind not in ("percent", "rate") or not either or any(map(measure_of, names[1:]))
 
 
-def _unit(names: list[str], values: NDArray, options: Options, *, numerators: bool) -> tuple[Unit, list[str]]:
+def _unit(
+    names: list[str], values: NDArray, options: Options, numerators: bool, in_workbook: bool
+) -> tuple[Unit, list[str]]:
     """And a note, unless the user has said it."""
-    said = [(name, kind) for name in names if (kind := columns.kind_of_ratio(name))]
-    said += [(name, "rate") for name in names[1:] if "incidence" in name.lower() and (values % 1 > 0).any()]
-    said.sort(key=lambda item: item[1] == "part")
+    below, notes = options.denominator_column, []
     per = options.per or next(filter(None, map(columns.per_in, names)), None)
-    kind, notes = options.kind or ("rate" if options.per else None), []
-    if options.denominator_column is not None and (kind == "count" or (kind is None and numerators)):
-        kind = "rate" if columns.population_column([options.denominator_column]) or per else "share"
-    if kind is None and (said or options.denominator_column is not None):
-        name, kind = said[0] if said else (names[0], "part")
-        if kind == "part" or (kind == "rate" and not per and not (values > 1).any()):
+    kind = options.kind or ("rate" if options.per else None)
+    if below is not None and numerators and kind in (None, "count"):
+        kind = "rate" if columns.population_column([below]) or per else "share"
+    if kind is None and (said := _said(names, values) or ((names[0], "part") if below else None)):
+        name, kind = said
+        # A workbook shows 0.071 as 7.1%, and its formats are not read.
+        doubtful = (kind == "rate" and not per) or (kind == "percent" and in_workbook and name != "%")
+        if kind == "part" or (doubtful and not (values > 1).any()):
             kind = _share_or_percent(name, values)
         by = "their % signs" if name == "%" else f"the name {name!r}"
         notes.append(
@@ -150,10 +137,17 @@ def _unit(names: list[str], values: NDArray, options: Options, *, numerators: bo
         )
     if options.per and kind != "rate":
         raise InputError("per= gives the people of a rate, so it goes with kind='rate'.")
-    if kind == "rate" and options.denominator_column is not None and not per:
+    if kind == "rate" and (below is not None or "%" in names) and not per:
         per = Unit(kind).whole
         notes.append(f"The rates are taken as per {per:,.0f} people; per= sets another number.")
     return (COUNT if kind is None else Unit(kind, per if kind == "rate" else None)), notes
+
+
+def _said(names: list[str], values: NDArray) -> tuple[str, str] | None:
+    """The name that says most plainly that the values are no counts, and what it says."""
+    said = [(name, kind) for name in names[::-1] if (kind := columns.kind_of_ratio(name))]
+    said += [(name, "rate") for name in names[1:] if "incidence" in name.lower() and (values % 1 > 0).any()]
+    return min(said, key=lambda item: item[1] == "part", default=None)
 
 
 def _share_or_percent(name: str, values: NDArray) -> str:

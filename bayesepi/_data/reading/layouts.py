@@ -14,7 +14,7 @@ from bayesepi._data.unreported import imputed_dates
 from . import columns, line_lists, roles
 from .cells import Cells, distinct
 from .dates import header_dates, looks_like_date, parse_dates, with_dates
-from .numbers import if_all_digits, mostly_numbers, parse_values
+from .numbers import has_percent_signs, if_all_digits, mostly_numbers, parse_values
 from .options import Options
 from .questions import Question
 from .records import Records
@@ -154,6 +154,8 @@ def _from_long(table: Table, strata: list[str], options: Options, reported: pd.S
         and mostly_numbers(column := distinct(head[name]))
         and not all(map(looks_like_date, column.texts[~column.blank][:20]))
     ]
+    if options.kind in (None, "count"):  # a percentage beside counts is mostly their change
+        numeric = [name for name in numeric if not has_percent_signs(distinct(head[name]))] or numeric
     sources = {} if options.line_list else roles.count_names(names, numeric, options)
     if "imported" in sources and sources["imported"] not in numeric and len(sources) == 1:
         sources = {}  # its words mark cases

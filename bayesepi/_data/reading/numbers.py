@@ -47,6 +47,10 @@ def parse_values(cells: Cells, name: str, options: Options, separator: str | Non
     signed = has_percent_signs(cells)
     kind = options.kind or ("percent" if signed else kind_of_ratio(name)) or "count"
     if signed:
+        if (bare := ~cells.blank & cells.texts.str.fullmatch("[0-9.,]*[1-9][0-9.,]*").to_numpy(bool)).any():
+            raise InputError(
+                f"{name} has % signs, but not in {cells.examples(bare)}. Write all its values alike."
+            )
         cells = cells._replace(texts=cells.texts.str.replace(" ?%$", "", regex=True))
     decimal = options.decimal
     if kind not in ("count", "rate") and options.denominator_column is None:  # they have no thousands
@@ -55,9 +59,8 @@ def parse_values(cells: Cells, name: str, options: Options, separator: str | Non
 
 
 def has_percent_signs(cells: Cells) -> bool:
-    """On every value, though a zero may go without."""
-    filled = cells.texts[~cells.blank & (cells.texts != "0")]
-    return len(filled) > 0 and bool(filled.str.endswith("%").all())
+    filled = cells.texts[~cells.blank & ~cells.texts.str.fullmatch("0([.,]0*)?")]
+    return len(filled) > 0 and bool(filled.str.endswith("%").mean() > 0.5)
 
 
 def if_all_digits(column: pd.Series) -> NDArray | None:

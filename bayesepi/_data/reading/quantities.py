@@ -55,10 +55,8 @@ def _span(records: Records, kind: str, options: Options) -> int | None:
             "name it with cases_column=."
         )
     counted = records.unit.counted
-    if (
-        counted and (values > np.floor(values)).any()
-    ):  # the models that need counts refuse fractions themselves
-        return 1
+    if counted and (values > np.floor(values)).any():
+        return 1  # the models that need counts refuse fractions themselves
     if counted and options.kind != "count" and (rates := [*filter(columns.says_rate, names)]):
         raise InputError(
             f"By its name {rates[0]!r} is a rate or a percentage, and counts are needed here. Name those with "
@@ -90,7 +88,9 @@ def names_of(records: Records, kind: str) -> list[str]:
     if has_percent_signs(distinct(records.cells.filter(held).iloc[:2000, :50].to_numpy(object).ravel())):
         return [names[0], "%"]
     if columns.is_vague(names[0]) or records.layout == "wide":
-        for _, column in records.cells.drop(columns=[*records.used], errors="ignore").items():
+        others = [name for name in records.cells if name not in records.used]
+        places = {*records.places, *columns.alias_columns(others), *columns.site_columns(others)}
+        for _, column in records.cells[[name for name in others if name not in places]].items():
             if column[:99].nunique() == 1 and len((label := distinct(column)).texts) == 1:
                 names += [] if mostly_numbers(label) else [label.texts[0][:80]]
     return names
@@ -111,8 +111,13 @@ def _weeks(records: Records, options: Options) -> Records:
     if records.releases is not None:
         known &= records.releases < as_day(options.as_of) + 1
     last = records.days[known].max(initial=records.days.min())
+    what = "sums" if records.unit.counted else records.unit.nouns
     note = (
-        f"The rows are sums over seven days, so the weeks up to {date_of(last)} were read from their last days. For "
+        f"The rows are {what} over seven days, so the weeks up to {date_of(last)} were read from their last days. For "
         "other weeks, set end=. If each row is that day's own count, set spacing='daily'."
     )
-    return replace(records, notes=[*records.notes, note]).only((last - records.days) % 7 == 0)
+    notes, values = [*records.notes, note], records.values
+    if records.unit.kind == "rate" and any(map(columns.says_mean, names_of(records, "cases"))):
+        values = values | {"cases": (7 * values["cases"]).round(12)}
+        notes.append("By their name they are daily means, so a week's rate is seven times its row.")
+    return replace(records, notes=notes, values=values).only((last - records.days) % 7 == 0)

@@ -37,6 +37,7 @@ class Table(NamedTuple):
     cells: pd.DataFrame  # indexed by the row's number in the file
     separator: str | None
     notes: list[str]
+    in_workbook: bool = False
 
 
 def read_table(source: Any, options: Options) -> Table:
@@ -46,7 +47,7 @@ def read_table(source: Any, options: Options) -> Table:
     if content.startswith(b"PAR1"):
         return _from_parquet(content)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _from_workbook(content, options)
+        return _from_workbook(content, options)._replace(in_workbook=True)
     content, notes = _as_utf8(content, options.encoding)
     if is_json(content):
         records, more = json_table(content)

@@ -7,7 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, pdtr
 
-from bayesepi._base.messages import day_name
+from bayesepi._base.messages import InputError, day_name
+from bayesepi._data.counts import looks_cumulative
+from bayesepi._data.relative import DENOMINATOR
+from bayesepi._data.units import Unit
 
 from .columns import matching, may_total_groups, says_cumulative
 from .questions import Question
@@ -34,6 +37,42 @@ def settle_totals(
     if totals := " and ".join(kind for kind in cumulative if cumulative[kind]):
         notes.append(f"The {totals} are running totals, and were differenced (cumulative=True).")
     return cumulative, notes
+
+
+def settle_relative(
+    sample: Sequence[pd.DataFrame], sources: dict[str, str], told: bool | None, unit: Unit
+) -> tuple[dict[str, bool], list[str]]:
+    """The same for shares and rates. Their values rise and fall smoothly, and a population is no running total."""
+    name, own, none = sources["cases"], {"cases": sources["cases"]}, dict.fromkeys(sources, False)
+    if not unit.bounded:
+        suspect = (
+            says_cumulative(name)
+            or DENOMINATOR in sources
+            or any(looks_cumulative(x["cases"]) for x in sample)
+        )
+        running, notes = settle_totals(sample, own, told if suspect else bool(told))
+        return none | running, notes
+    if DENOMINATOR not in sources:
+        if told or (told is None and says_cumulative(name) and not may_total_groups(name)):
+            raise InputError(
+                f"{name!r} is a share of all tests so far, which says little of each row's own. Give the running totals "
+                "of the positives and, with denominator_column=, of the tests. If it is not, set cumulative=False."
+            )
+        return none, []
+    steps = _steps([rows[DENOMINATOR].dropna().to_numpy() for rows in sample])
+    if told is False or (told is None and not (len(steps) > 2 and np.mean(steps > 0) >= 0.9)):
+        return none, []
+    running, notes = settle_totals(sample, own, told)
+    if running["cases"]:
+        return dict.fromkeys(sources, True), notes
+    both = pd.concat([rows.dropna().assign(new=lambda x: x[DENOMINATOR].diff()) for rows in sample]).dropna()
+    if (both["new"] >= both["cases"]).mean() < 0.9:
+        return none, notes
+    return none | {DENOMINATOR: True}, [
+        *notes,
+        f"{sources[DENOMINATOR]!r} only rises, so it was taken as a running total and differenced. That is a guess: if "
+        "each row has its own, set cumulative=False.",
+    ]
 
 
 def _is_cumulative(

@@ -105,7 +105,7 @@ def _records(
     records = to_records(table._replace(cells=table.cells.drop(columns=without)), options, reported=reported)
     if not records.dates.dated:
         raise InputError(f"{records.date_column!r} holds day numbers, and late reports need dates.")
-    if not (unit := with_unit(records, options, table.separator, None).unit).counted:
+    if not (unit := with_unit(records, options, table).unit).counted:
         raise InputError(
             f"A nowcast needs counts, and these are {unit.nouns}. Rt allows for their revisions by itself, if the file "
             "is read without report_date_column=."

@@ -67,7 +67,7 @@ def of_forecasts(
     last = (
         "no count"
         if pd.isna(now["reported"])
-        else f"a {unit.noun} of " * (not unit.counted) + unit.text(now["reported"])
+        else f"a {unit.noun} of " * (unit.kind in ("share", "rate")) + unit.text(now["reported"])
     )
     if abs(now["complete"] - now["reported"]) > 0.01 * now["reported"]:
         last += f" so far, and should reach about {unit.text(now['complete'])} once revised"

@@ -29,7 +29,7 @@ def unit(counts):
         *((name, 900, ("rate", 1e5)) for name in ("cases per 100k", "rate/100,000", "p_inc100k")),
         ("new_cases_per_million", 900, ("rate", 1e6)),
         ("consultations per 1000", 900, ("rate", 1e3)),
-        *((name, 900, ("rate", None)) for name in ("Inzidenz", "taux")),
+        *((name, 900, ("rate", None)) for name in ("Inzidenz", "taux", "ILIconsultationrate", "inz_entries")),
     ],
 )
 def test_a_name_in_the_header_or_in_every_row_gives_the_kind(name, factor, expected):
@@ -138,6 +138,7 @@ def test_a_signal_is_refused_with_its_date():
         (lambda: be.Signal.shares(series, of=series.clip(upper=40)), "above its denominator on 2025-02-01"),
         (lambda: be.Signal.rates(series - 4), "negative, as it is on 2025-01-04"),
         (lambda: be.Signal.shares(series, of=series.shift(1, freq="D")), "no date in common"),
+        (lambda: be.Signal.shares(series, of=series.asfreq("D").ffill()), "both be daily, or both weekly"),
     ):
         with pytest.raises(be.InputError, match=message):
             make()
@@ -190,3 +191,69 @@ def test_the_agencies_files(data):
         path, cases_column="ILITOTAL", denominator_column="TOTAL PATIENTS", week_system="mmwr"
     )
     np.testing.assert_allclose(percent["cases"], 100 * counted["cases"], rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["value", "count"])
+def test_rows_of_detections_are_numerators_though_a_percentage_is_asked_for(name):
+    rows = [table(indicator=label, **{name: x}) for label, x in (("detections", POSITIVES), ("tests", TESTS))]
+    counts = be.read_counts(pd.concat(rows, ignore_index=True), denominator_column="tests", kind="percent")
+    np.testing.assert_allclose(counts["cases"], 100 * SHARES)
+
+
+def test_values_beside_denominators_that_may_have_been_divided_already():
+    whole = be.read_counts(
+        table(incidence=POSITIVES, population=5e6), kind="rate", denominator_column="population"
+    )
+    np.testing.assert_allclose(whole["cases"], POSITIVES)
+    halves = table(cases=POSITIVES + 0.5, tests=TESTS)
+    with pytest.raises(be.InputError, match="Set kind='count' if they are to be divided"):
+        be.read_counts(halves, denominator_column="tests")
+    divided = be.read_counts(halves, denominator_column="tests", kind="count")
+    np.testing.assert_allclose(divided["cases"], (POSITIVES + 0.5) / TESTS)
+
+
+def test_new_positives_beside_a_running_total_of_tests():
+    counts = be.read_counts(table(positives=POSITIVES, tests=TESTS.cumsum()), denominator_column="tests")
+    np.testing.assert_allclose(counts, np.c_[SHARES, TESTS])
+    for frame in (
+        table(positives=POSITIVES, tests=np.arange(100, 108)),
+        table(pct=np.arange(1, 9), tests=TESTS),
+    ):
+        assert (
+            be.read_counts(frame, denominator_column="tests")["denominator"].tolist()
+            == frame["tests"].tolist()
+        )
+    with pytest.raises(be.InputError, match="a share of all tests so far"):
+        be.read_counts(table(cumulative_percent_positive=100 * SHARES))
+
+
+def test_counts_stay_counts_beside_a_place_or_a_column_that_resembles_a_rate():
+    change = [f"{x:.1f}%" for x in SHARES]
+    for frame in (
+        table(value=TESTS, state="TX"),
+        table(count=TESTS, area="PCT Leeds"),
+        table(admitted=TESTS, change=change),
+    ):
+        assert unit(counts := be.read_counts(frame)) == (None, None) and counts["cases"].sum() == TESTS.sum()
+
+
+def test_a_workbooks_percentages_below_one_are_asked_about(tmp_path):
+    """It keeps a cell that shows 7.1% as 0.071."""
+    table(**{"% positive": SHARES}).to_excel(path := tmp_path / "a.xlsx", index=False)
+    with pytest.raises(be.InputError, match="may be a share"):
+        be.read_counts(path)
+
+
+def test_signs_are_obeyed_in_any_unit_and_a_cell_without_one_is_named():
+    cells = [f"{x:.2f}%" for x in SHARES]
+    np.testing.assert_allclose(
+        be.read_counts(table(value=cells), kind="share")["cases"], SHARES.round(2) / 100
+    )
+    with pytest.raises(be.InputError, match=r"has % signs, but not in row \d \('0.4'\)"):
+        be.read_counts(table(value=[*cells[:-1], "0.4"]))
+
+
+def test_a_seven_day_mean_of_a_rate_gives_the_weeks_rate():
+    daily = pd.Series(np.arange(28.0) % 11, pd.date_range("2025-01-01", periods=28, name="date"))
+    weeks = be.read_counts(daily.rolling(7).mean().dropna().rename("rate_7day_avg_per_100k"))["cases"]
+    np.testing.assert_allclose(weeks, daily.to_numpy().reshape(4, 7).sum(1))
