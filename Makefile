@@ -9,8 +9,9 @@ demo: .venv/.ready
 test: .venv/.ready
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
+# In the order of their files, or the longest tests, which have a file to themselves, would run last and alone.
 test-slow: .venv/.ready
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m slow
 
 # Compiles for an NVIDIA H100 without one. Needs Linux, and the card's description in BAYESEPI_DATA.
 test-h100: .venv-cuda/.ready

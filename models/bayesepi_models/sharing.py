@@ -83,8 +83,12 @@ class Sharing(NamedTuple):
 
         return jax.tree.map(lambda *series: jnp.concatenate(series), *map(of, self.parts))
 
-    def run_on(self, key: Array, params: Params, known: Values) -> Values:
-        """With the values that only a forecast looks at."""
+    @property
+    def ahead(self) -> int:
+        return sum(part.ahead for part in self.parts)
+
+    def run_on(self, uniforms: Float[Array, "2 ahead"], params: Params, known: Values) -> Values:
+        """With the values that only a forecast looks at. The `uniforms` give their events and their shocks."""
 
         def of(part: Common, uniform: Array, normal: Array) -> Array:
             steps, before = _steps(part.shared(params)), known[part.shares]
@@ -95,7 +99,6 @@ class Sharing(NamedTuple):
             return jnp.append(before, later[1])
 
         ends = np.cumsum([part.ahead for part in self.parts])
-        uniforms = jax.random.uniform(key, (2, ends[-1]), minval=1e-12)
         pieces = (jnp.split(x, ends[:-1]) for x in (uniforms[0], jax.scipy.special.ndtri(uniforms[1])))
         return {part.shares: of(part, *own) for part, *own in zip(self.parts, *pieces, strict=True)}
 

@@ -140,7 +140,7 @@ class Regions:
         return partial(numpyro_regions, sharing, regions)
 
     def _posterior(
-        self, infer: Callable[..., engine.Common], method: str, run: dict[str, Any]
+        self, infer: Callable[..., engine.SharedDraws], method: str, run: dict[str, Any]
     ) -> RegionsPosterior:
         self._check_kept(run["draws"] * run.get("chains", 1))
         setup, joint = self._setup, self._setup.together(self._priors)

@@ -24,7 +24,7 @@ def test_the_shared_events_and_values_are_those_of_brute_force(x64):
     """Four weeks are measured with a known noise, and every set of events is listed."""
     priors = {"shared_spell": 0.1, "shared_lull_odds": 0.3, "shared_lull_sd": 0.5}
     priors["shared_lull_days"] = -7 / np.log(0.3)
-    sharing = Sharing.of([SharedLulls(shares="lull", known=4, ahead=0, first_day=0)], priors)
+    sharing = Sharing.of([SharedLulls(shares="lull", known=4, ahead=0, first_day=0, faults=1.0)], priors)
     seen, noise = np.array([0.1, -0.5, 0.0, -0.25]), 0.01 * (np.eye(4) + 0.5)
     total, sets = (
         np.tril(0.3 ** abs(np.subtract.outer(range(4), range(4)))),

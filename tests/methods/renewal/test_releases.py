@@ -72,7 +72,7 @@ def test_late_reports_are_no_fall(counts, posterior):
     assert lower < 1 < upper
     assert estimate == pytest.approx(1, abs=0.05)
     assert posterior.to_frame("nowcast")["estimate"].iloc[-1] == pytest.approx(1000, rel=0.1)
-    assert "the last report is usually 40% of its final count" in posterior.summary()
+    assert "the last report is usually 40% of its final value" in posterior.summary()
     assert posterior.notes == counts.attrs["notes"]
 
 

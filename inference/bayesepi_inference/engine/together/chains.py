@@ -29,7 +29,7 @@ from ..scales import Scales, params_of
 from ..settling import Problem, Settled
 from ..solve import BySteps
 from . import pooling
-from .settling import Joint
+from .settling import AllSettled
 from .shared import Message, Reading, given, message_of, reread
 from .table import Centres, Together, summed
 
@@ -51,7 +51,9 @@ class Rest(NamedTuple):
 
 
 class _Chain:
-    def __init__(self, run: RunStack, together: Together, joint: Joint, rng: np.random.Generator) -> None:
+    def __init__(
+        self, run: RunStack, together: Together, joint: AllSettled, rng: np.random.Generator
+    ) -> None:
         self.run, self.sharing, self.priors, self.joint, self.rng = (
             run,
             together.sharing,
@@ -107,7 +109,7 @@ class _Chain:
         return self.rng.integers(2**32, size=(number, 2), dtype=np.uint32)
 
 
-def blocks(run: RunStack, together: Together, joint: Joint, chains: int, seed: int) -> Iterator[Draws]:
+def blocks(run: RunStack, together: Together, joint: AllSettled, chains: int, seed: int) -> Iterator[Draws]:
     """The first is the warm-up. Each name begins with its region's number."""
     each = [_Chain(run, together, joint, rng) for rng in np.random.default_rng(seed).spawn(chains)]
     for first in count(step=BLOCK):

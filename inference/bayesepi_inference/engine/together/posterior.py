@@ -31,7 +31,7 @@ _STEPS = 4  # between the readings of what is shared
 Keep = Callable[[int, Posterior], None]  # it is handed each region's number and posterior
 
 
-class Common(NamedTuple):
+class SharedDraws(NamedTuple):
     """The draws are on a first axis, one chain after another."""
 
     scales: Draws  # of the shared series, and the centres of the regions' own
@@ -40,7 +40,7 @@ class Common(NamedTuple):
 
 def approximate(
     machine: Machine, together: Together, watches: Sequence[Watch], keep: Keep, *, seed: int, draws: int
-) -> Common:
+) -> SharedDraws:
     sharing, problems = together
     keys = random_keys(seed + 1, len(problems) + 2)
     with running_stacks(machine) as run:
@@ -74,7 +74,7 @@ def sample(
     chains: int,
     draws: int,
     max_draws: int | None,
-) -> Common:
+) -> SharedDraws:
     sharing, problems = together
 
     def log_rt(sites: Draws, which: int) -> list[NDArray]:
@@ -99,12 +99,12 @@ def sample(
     return common
 
 
-def _common(key: NDArray, sharing: Sharing, scales: NDArray, known: NDArray, centres: Draws) -> Common:
-    params, values = _run_on(key, sharing, scales, known)
-    return Common(params | {name: np.exp(x) for name, x in centres.items()}, values)
+def _common(key: NDArray, sharing: Sharing, scales: NDArray, known: NDArray, centres: Draws) -> SharedDraws:
+    params, values = _run_on(_evenly(key, len(known), sharing.ahead), sharing, scales, known)
+    return SharedDraws(params | {name: np.exp(x) for name, x in centres.items()}, values)
 
 
-def _with(common: Common, own: Posterior) -> Posterior:
+def _with(common: SharedDraws, own: Posterior) -> Posterior:
     return own._replace(ending=own.ending._replace(params=own.ending.params | common.values))
 
 
@@ -122,15 +122,26 @@ def _shared_draws(key: Array, sharing: Sharing, message: Message, reading: Readi
     return jnp.tile(scales, (2, 1))[:draws], jnp.vstack([mean + apart, mean - apart])[:draws]
 
 
+def _evenly(key: NDArray, draws: int, size: int) -> NDArray:
+    """Uniforms (draw, 2, size): a Latin hypercube, and the same with opposite shocks.
+
+    Every region has the same few futures of what is shared, so their chance error would not average out.
+    """
+    rng, half = np.random.default_rng(key), -(-draws // 2)
+    strata = rng.permuted(np.tile(np.arange(half)[:, None, None], (1, 2, size)), axis=0)
+    uniforms = (strata + rng.uniform(1e-9, 1 - 1e-9, strata.shape)) / half
+    return np.vstack([uniforms, np.stack([uniforms[:, 0], 1 - uniforms[:, 1]], 1)])[:draws]
+
+
 @Program
-def _run_on(key: Array, sharing: Sharing, scales: Array, known: Array) -> tuple[Values, Values]:
-    def one(key: Array, scales: Array, known: Array) -> tuple[Values, Values]:
+def _run_on(uniforms: Array, sharing: Sharing, scales: Array, known: Array) -> tuple[Values, Values]:
+    def one(uniforms: Array, scales: Array, known: Array) -> tuple[Values, Values]:
         params = constrained(sharing.priors, scales)
         return {name: params[name] for name in sharing.free}, sharing.run_on(
-            key, params, sharing.split(known)
+            uniforms, params, sharing.split(known)
         )
 
-    return jax.vmap(one)(jax.random.split(key, len(known)), scales, known)
+    return jax.vmap(one)(uniforms, scales, known)
 
 
 @Program

@@ -39,7 +39,7 @@ _HEAD_START = 6  # times as many readings, in the first rounds
 _READINGS, _STEPS = 8, 4  # of what is shared, in a round; and the steps between them
 
 
-class Joint(NamedTuple):
+class AllSettled(NamedTuple):
     stacks: list[Stack]
     settled: list[Settled]  # by stack
     centres: Centres
@@ -49,7 +49,7 @@ class Joint(NamedTuple):
     reading: Reading
 
 
-def settle(run: RunStack, together: Together, stacks: list[Stack], seed: int) -> Joint:
+def settle(run: RunStack, together: Together, stacks: list[Stack], seed: int) -> AllSettled:
     sharing, priors, size = together.sharing, together.centres, together.sharing.size
     keys, pooled = random_keys(seed, len(together.problems) + len(ROUNDS)), pooling.Recentring(priors)
     shared = mean = np.zeros(size)
@@ -85,7 +85,7 @@ def settle(run: RunStack, together: Together, stacks: list[Stack], seed: int) ->
                     scales=settled[place].scales + more, information=information
                 )
                 mean -= covariance @ np.einsum("rs,rsk->k", steps[place] + more, curvatures[place].across)
-    return Joint(stacks, settled, pooled.centres, shared, formerly, message, reading)
+    return AllSettled(stacks, settled, pooled.centres, shared, formerly, message, reading)
 
 
 _unsettled, _first_reading = Program(unsettled), Program(first_reading)
