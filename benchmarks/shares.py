@@ -21,7 +21,7 @@ def _hub(disease, moments):
     tasks = tasks.query("location != 'US'").dropna(subset="ensemble_wis")
     regions = be.read_regions(data(f"shares/{disease}_vintages.csv.gz"), kind="share")
     run = be.backtest(
-        be.forecast_regions, regions, origins=tasks["as_of"].unique(), weeks=5, interval=interval(moments)
+        be.forecast_regions, regions, origins=tasks["as_of"].unique(), weeks=4, interval=interval(moments)
     )
     quantiles = pd.DataFrame(np.nan, tasks.index, HUB_LEVELS)
     for (day, location), own in tasks.groupby(["as_of", "location"]):

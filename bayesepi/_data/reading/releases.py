@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.arguments import as_label
-from bayesepi._base.messages import InputError, plural
+from bayesepi._base.messages import InputError
 from bayesepi._data.calendar import LONE_GAP_DAYS
 from bayesepi._data.days import date_of, epoch_day
 
@@ -119,8 +119,6 @@ def release_note(rows: pd.DataFrame, known: pd.DataFrame, column: str, day: floa
         if np.isinf(day)
         else f"Read as known on {date_of(day)}: the release of {date_of(latest)} in {column!r}."
     )
-    if older := len(known) - int((rows[RELEASE] == latest).sum()):
-        note += (
-            f" It lacks {plural(older, 'row')} of earlier releases, taken to be unchanged and not withdrawn."
-        )
+    if len(known) > (rows[RELEASE] == latest).sum():
+        note += " Rows of earlier releases that it lacks are taken to be unchanged and not withdrawn."
     return note

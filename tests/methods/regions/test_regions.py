@@ -169,7 +169,7 @@ def test_signals_of_any_kind_and_number(found):
     for post in both, alone:
         assert abs(np.log(post["R6"].to_frame()["estimate"] / found.rt["R6"]))[14:].mean() < 0.07
     assert alone.forecast(7)["R5"].quantities[0] == "value"
-    with pytest.raises(be.InputError, match="Only counts have a total"):
+    with pytest.raises(be.InputError, match="of one kind have a total"):
         be.Regions(None, INTERVAL, signals=signals, total="All")
 
 

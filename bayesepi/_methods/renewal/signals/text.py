@@ -41,10 +41,13 @@ def cautions(found: SignalsRt) -> list[str]:
 
 
 def _assumed(found: SignalsRt) -> str:
-    steady = [found.label(name) for name in found.fitted if name != "cases" or found.share is None]
+    # A share has its own sentence.
+    own = [name for name, x in found.fitted.items() if not x.scale.unit.bounded]
+    steady = [found.label(name) for name in own if name != "cases" or found.share is None]
+    taken = f", and takes the {and_listing(steady)} per infection to be constant" if steady else ""
     scale = "" if found.per_infection else " The number of infections is known only relative to other days."
     names = and_listing(list(found.fitted))
-    return f"This is from {names}, and takes the {and_listing(steady)} per infection to be constant.{scale}"
+    return f"This is from {names}{taken}.{scale}"
 
 
 def _testing(found: SignalsRt) -> list[str]:
