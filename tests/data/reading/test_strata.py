@@ -113,7 +113,7 @@ def test_a_row_that_a_whole_release_lacks_is_withdrawn():
 def test_a_moving_window_keeps_the_days_that_it_has_passed():
     rows = pd.DataFrame({"date": DAYS, "cases": A})
     table = pd.concat([rows[i : i + 6].assign(Datenstand=f"{13 + i}.03.2024") for i in (0, 2, 4, 6)])
-    with pytest.warns(be.DataWarning, match="lacks 6 rows of earlier releases"):
+    with pytest.warns(be.DataWarning, match="Rows of earlier releases that it lacks"):
         assert cases(table) == list(A)
 
 
