@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-h100 test-lowest test-newest lint docs notebooks lock
+.PHONY: demo test test-slow test-lengthy test-h100 test-lowest test-newest lint docs notebooks lock
 
 demo: .venv/.ready
 	$(BIN)/bayesepi rt example:baltimore --si-mean 2.6 --si-sd 1.5 --out results
@@ -11,7 +11,10 @@ test: .venv/.ready
 
 # In the order of their files, or the longest tests, which have a file to themselves, would run last and alone.
 test-slow: .venv/.ready
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m slow
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "slow and not lengthy"
+
+test-lengthy: .venv/.ready
+	$(BIN)/pytest -n 2 -m lengthy
 
 # Compiles for an NVIDIA H100 without one. Needs Linux, and the card's description in BAYESEPI_DATA.
 test-h100: .venv-cuda/.ready

@@ -15,6 +15,7 @@ nav:
       - trends.md
       - batch.md
       - measures.md
+      - outbreaks.md
       - forecasts.md
       - hub-forecasts.md
       - trust.md
@@ -31,8 +32,10 @@ nav:
       - models/renewal.md
       - models/signals.md
       - models/shares.md
+      - models/measures.md
       - models/nowcast.md
       - models/regions.md
+      - models/outbreaks.md
       - models/contact.md
       - models/fractional.md
       - models/phases.md

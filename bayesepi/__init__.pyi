@@ -17,6 +17,9 @@ from ._methods.contact.model import ContactTrend as ContactTrend
 from ._methods.fractional.model import FractionalUC as FractionalUC
 from ._methods.nowcast.model import nowcast as nowcast
 from ._methods.nowcast.result import Nowcast as Nowcast
+from ._methods.outbreak.model import Outbreak as Outbreak
+from ._methods.outbreak.result import OutbreakFit as OutbreakFit
+from ._methods.outbreak.result import OutbreakPosterior as OutbreakPosterior
 from ._methods.phases.model import GrowthPhases as GrowthPhases
 from ._methods.regions.forecasts import RegionForecasts as RegionForecasts
 from ._methods.regions.model import Regions as Regions

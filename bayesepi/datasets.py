@@ -12,8 +12,19 @@ from ._base.messages import InputError
 from ._data.fetching.feeds import fetch
 from ._data.lags import Delay, GenerationInterval
 from ._data.papers.loading import paper
+from ._data.pathogens import intervals
 
-__all__ = ["baltimore", "fetch", "late_reports", "paper", "regions", "simulate", "simulated"]
+__all__ = [
+    "baltimore",
+    "fetch",
+    "intervals",
+    "late_reports",
+    "outbreak",
+    "paper",
+    "regions",
+    "simulate",
+    "simulated",
+]
 
 _BALTIMORE = """5 1 6 15 2 3 8 7 2 15 4 17 4 10 31 11 13 36 13 33 17 15 32 27 70 58 32 69 54 80 405 192 243 204 280
 229 304 265 196 372 158 222 141 172 553 148 95 144 85 143 87 73 70 62 116 44 38 60 45 60 27 51 34 22 16 11 18 11
@@ -109,3 +120,13 @@ def late_reports(*, seed: int = 0) -> pd.DataFrame:
         dates = {"reference_date": cases.index[date], "report_date": cases.index[report]}
         frames[name] = pd.DataFrame(dates | {"count": changes[date, report]})
     return pd.concat(frames, names=["age_group"]).reset_index(level=0).reset_index(drop=True)
+
+
+def outbreak() -> pd.DataFrame:
+    """An invented outbreak of measles: each `case`, its `date` of onset, and its `infector` if that is known."""
+    days = [0, 10, 11, 11, 12, 13, 13, 15, 22, 24, 25, 25, 27, 36, 38, 49, 62]
+    infectors = [None, 1, 1, 1, 1, 1, 1, None, 3, 3, None, 3, 6, 10, None, 14, 16]
+    dates = pd.Timestamp("2024-03-04") + pd.to_timedelta(days, unit="D")
+    return pd.DataFrame(
+        {"case": range(1, len(days) + 1), "date": dates, "infector": pd.array(infectors, "Int64")}
+    )

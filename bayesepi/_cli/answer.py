@@ -1,14 +1,14 @@
 """The part that the methods' commands share: run the model, write four files, say the answer."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayesepi._base.destination import Destination
-from bayesepi._base.messages import day_name
+from bayesepi._base.messages import InputError, day_name
 from bayesepi._base.tables import write_table
 
 from .options import Method, Output
@@ -23,6 +23,25 @@ if TYPE_CHECKING:
 FILES = ("result.nc", "estimates.csv", "summary.json", "plot.png")
 
 
+class Further(NamedTuple):
+    """More files of a run. `write(result, folder)` returns what to say of them, or why some could not be made."""
+
+    names: Sequence[str] = ()
+    write: Callable[[Any, Path], str | InputError | None] = lambda *_: None
+
+
+NO_MORE = Further()
+
+
+def conclude(destination: Destination, said: str | InputError | None) -> None:
+    """A refusal comes last, so that the long work is kept."""
+    if isinstance(said, str) and said:
+        print(said)
+    print(destination.wrote())
+    if isinstance(said, InputError):
+        raise said
+
+
 def answer(
     model: Any,
     days: "pd.Index | None",
@@ -34,14 +53,14 @@ def answer(
     sample: dict[str, Any],
     fast: bool = False,
     paper_rule: bool = False,
-    more: dict[str, Callable[[Path], object]] | None = None,
+    further: Further = NO_MORE,
 ) -> None:
     """`fit` and `sample` are the options that the user gave for each; only one of the two is run.
 
-    `inputs` are the files that were read, and `more` has a writer for each further file of the run.
+    `inputs` are the files that were read.
     """
     options, events = method.options(fit, sample, fast=fast), output.events(days)
-    destination = Destination(output.out, [*FILES, *(more := more or {})], inputs)
+    destination = Destination(output.out, [*FILES, *further.names], inputs)
     with working(method.device):
         posterior = getattr(model, "approximate" if fast else "sample")
         with ThreadPoolExecutor(1) as meanwhile:  # compiled programs leave Python idle
@@ -55,8 +74,7 @@ def answer(
             (folder / "summary.json").write_text(json.dumps(_summary(result, forecast), indent=2), "utf-8")
             figure.savefig(folder / "plot.png", dpi=130)
             result.save(folder / "result.nc")
-            for name, write in more.items():
-                write(folder / name)
+            said = further.write(result, folder)
     summary = result.summary()
     print_notes(note for note in result.notes if note not in summary)
     print(as_flags(summary))
@@ -64,7 +82,7 @@ def answer(
         print(as_flags(forecast.summary()))
     if not result.converged:
         print("These figures have NOT converged; see the note above.")
-    print(destination.wrote())
+    conclude(destination, said)
 
 
 def _estimates(result: "Result") -> "pd.DataFrame":

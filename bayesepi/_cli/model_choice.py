@@ -38,7 +38,7 @@ def call(
     model = METHODS[one_of("--model", name, METHODS)].model
     if replace(transmission, week_label=None) != Transmission() and not takes(model, "interval"):
         raise InputError(
-            f"--si-*, --delay, --truncation, --batches and --holidays belong to {_taking('interval')}."
+            f"--pathogen, --si-*, --delay, --truncation, --batches and --holidays belong to {_taking('interval')}."
         )
     if people.arguments().keys() - {"population"} and not takes(model, "removal"):
         raise InputError(f"--removal and --infectious-days belong to {_taking('removal')}.")

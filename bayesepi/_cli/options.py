@@ -41,6 +41,7 @@ Seed = Annotated[int, Option(help="The seed of every random draw.")]
 Device = Annotated[str | None, Option(help="cpu, gpu or one such as gpu:1. Unasked, only batch uses a GPU.")]
 Total = Annotated[str | None, Option(metavar="NAME", help="Add the regions' sum, so named.")]
 Weeks = Annotated[int, Option(min=1, max=12, help="The weeks to forecast.")]
+Horizon = Annotated[int, Option(min=0, max=365, help="Days to forecast; 0 for none.")]
 Fast = Annotated[bool, Option("--fast", help="For rt: a quick approximation in place of sampling.")]
 Events = Annotated[
     list[str] | None, Option("--event", metavar="NAME=DATE", help="A date to mark on the plot. Repeatable.")
@@ -105,7 +106,7 @@ class People:
 @dataclass(frozen=True)
 class Output:
     out: Out = Path("results")
-    horizon: Annotated[int, Option(min=0, max=365, help="Days to forecast; 0 for none.")] = 14
+    horizon: Horizon = 14
     event: Events = None
 
     def events(self, days: Any) -> dict[str, Any]:

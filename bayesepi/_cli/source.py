@@ -15,14 +15,15 @@ from .options import given
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayesepi._data.case_lists import CaseList
     from bayesepi._data.reading.dataset import Dataset
     from bayesepi._data.reading.options import Options
     from bayesepi._data.triangle import Triangle
 
-_EXAMPLES = ("baltimore", "simulated", "regions", "late_reports")
+_EXAMPLES = ("baltimore", "simulated", "regions", "late_reports", "outbreak")
 _FILES = (
-    "The counts: a file, JHU's three files, - for standard input, or example:baltimore, :simulated, :regions or "
-    ":late_reports."
+    "The counts: a file, JHU's three files, - for standard input, or example:baltimore, :simulated, :regions, "
+    ":late_reports or :outbreak."
 )
 
 
@@ -123,6 +124,23 @@ class Source:
 
         files, options = self._request()
         return read_samples(files[0], columns, options, self.region)
+
+    def read_cases(self, infector_column: str | None) -> "CaseList":
+        """An outbreak's, one by one."""
+        from bayesepi._data.reading.case_lists import read_cases
+
+        return read_cases(*self._one_file(), self.region, infector_column)
+
+    def read_numbers(self, column: str) -> Any:
+        from bayesepi._data.reading.case_lists import read_numbers
+
+        return read_numbers(*self._one_file(), column)
+
+    def _one_file(self) -> tuple[Any, "Options"]:
+        files, options = self._request()
+        if len(files) > 1 or self.negatives is not None:
+            raise InputError("An outbreak is read from one file, whose counts cannot be negative.")
+        return files[0], options
 
     def chosen(self) -> dict[str, Any]:
         """The options that differ from their defaults."""

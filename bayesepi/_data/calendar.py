@@ -60,6 +60,13 @@ def lone_dates(values: pd.Series, *, listed: bool) -> list[str]:
     return notes
 
 
+def days_to(last: Any, count: int) -> pd.Index:
+    """The `count` days that end on this label."""
+    if isinstance(last, pd.Timestamp):
+        return pd.date_range(end=last, periods=count, name="date", unit="us")
+    return pd.RangeIndex(last + 1 - count, last + 1, name="day")
+
+
 def following(index: pd.Index, count: int, period: int = 1) -> pd.Index:
     """The `count` labels after the end of `index`."""
     if not isinstance(index, pd.DatetimeIndex):

@@ -1,6 +1,6 @@
 """Distributions over whole days: generation intervals and reporting delays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, ClassVar, Self
@@ -13,6 +13,8 @@ from bayesepi._base.arguments import as_label, number, whole_number
 from bayesepi._base.messages import InputError, listing, plural, warn
 from bayesepi_inference.reporting.discretising import discretise, truncated_delay
 
+from .pathogens import published
+
 _ROUNDING = 0.01
 
 
@@ -21,6 +23,9 @@ class _Lags:
     _shortest: ClassVar[int]
 
     pmf: NDArray
+    _sources: tuple[str, ...] = field(
+        default=(), kw_only=True, compare=False
+    )  # the published estimates that it is from
 
     @property
     def mean(self) -> float:
@@ -88,6 +93,12 @@ class GenerationInterval(_Lags):
     _later: tuple[tuple[Any, "GenerationInterval"], ...] = field(default=(), kw_only=True)
 
     @classmethod
+    def of(cls, pathogen: str) -> Self:
+        """A published estimate, by a name such as "measles". `bayesepi.datasets.intervals()` lists them."""
+        row = published(pathogen, incubation=False)
+        return cls(cls._discretised(row.family, row.mean, row.sd), _sources=(str(row),))
+
+    @classmethod
     def gamma(cls, mean: float, sd: float, *, mean_se: float = 0.0, sd_se: float = 0.0) -> Self:
         return cls._of("gamma", mean, sd, mean_se, sd_se)
 
@@ -135,6 +146,17 @@ class Delay(_Lags):
     _shortest = 0
 
     @classmethod
+    def none(cls) -> Self:
+        """No delay at all, as for counts that are dated by infection."""
+        return cls(np.ones(1))
+
+    @classmethod
+    def incubation(cls, pathogen: str) -> Self:
+        """A published period from infection to onset, by a name such as "measles". Add the delay from onset to report."""
+        row = published(pathogen, incubation=True)
+        return cls(cls._discretised(row.family, row.mean, row.sd), _sources=(str(row),))
+
+    @classmethod
     def gamma(cls, mean: float, sd: float) -> Self:
         return cls(cls._discretised("gamma", mean, sd))
 
@@ -172,7 +194,9 @@ class Delay(_Lags):
         return cls(truncated_delay(delays[known].astype(int), room[known].astype(int)))
 
     def __add__(self, other: "Delay") -> "Delay":
-        return Delay(np.convolve(self.pmf, other.pmf)) if isinstance(other, Delay) else NotImplemented
+        if not isinstance(other, Delay):
+            return NotImplemented
+        return Delay(np.convolve(self.pmf, other.pmf), _sources=self._sources + other._sources)
 
 
 def later_intervals(interval: GenerationInterval) -> tuple[tuple[Any, GenerationInterval], ...]:
@@ -191,4 +215,27 @@ def chained(name: str, delays: Delay | Sequence[Delay] | None, *, required: bool
     parts: Any = [] if delays is None else delays if isinstance(delays, list | tuple) else [delays]
     if not all(isinstance(part, Delay) for part in parts) or (required and not parts):
         raise InputError(f"{name} must be a Delay or a list of them, such as Delay.gamma(mean=7, sd=3).")
-    return sum(parts, Delay(np.ones(1)))
+    return sum(parts, Delay.none())
+
+
+def described(interval: GenerationInterval, delay: Any, truncation: Any) -> dict[str, Any]:
+    """Each distribution's mean and sd, and any published estimate that it is from, for a result's settings."""
+
+    def moments(lags: GenerationInterval | Delay) -> dict[str, float]:
+        return {"mean": round(lags.mean, 4), "sd": round(lags.sd, 4)}
+
+    parts = [interval, *([] if delay is None else [chained("delay", delay)])]
+    sources = {"sources": named} if (named := tuple(x for each in parts for x in each._sources)) else {}
+    delays = {"delay": delay, "truncation": truncation}
+    return (
+        sources
+        | {
+            "interval": moments(interval),
+            "interval_changes": {str(on): moments(later) for on, later in later_intervals(interval)},
+        }
+        | {name: None if x is None else moments(chained(name, x)) for name, x in delays.items()}
+    )
+
+
+def about_sources(settings: Mapping[str, Any]) -> list[str]:
+    return [f"This uses {source}" for source in settings.get("sources", ())]

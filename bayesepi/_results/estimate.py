@@ -110,6 +110,10 @@ class Estimate:
         """Of a posterior, for ArviZ: each (chain, draw, ...), or None if it was not sampled."""
         return {}
 
+    def labelled(self) -> Mapping[str, tuple[pd.Index, NDArray]]:
+        """Further ones, whose elements have names: those, and the draws (draw, element)."""
+        return {}
+
     def prior_model(self) -> Callable[[], Any] | None:
         """Of a posterior, for ArviZ: a NumPyro model with a site for each parameter that has a proper prior."""
         return None

@@ -27,6 +27,9 @@ def inference_data(found: Estimate, model_name: str) -> Any:
     known = ~np.isnan(main).all((0, 1))
     drawn = {name: draws for name, draws in found.parameters().items() if draws is not None}
     posterior = {found.main: _by_day(main[..., known], found.index[known])} | _by_draw(drawn)
+    for name, (labels, draws) in found.labelled().items():
+        along, by_chain = str(labels.name), draws.reshape(*main.shape[:2], -1)
+        posterior[name] = xr.DataArray(by_chain, {along: list(labels)}, ("chain", "draw", along))
     data = found.pointwise(np.random.default_rng(found.sampling.seed)).items()
     _warn_if_unlike(found, model_name, {name: pd.Series(x.observed, x.index) for name, x in data})
     numbered = {"chain": np.arange(main.shape[0]), "draw": np.arange(main.shape[1])}

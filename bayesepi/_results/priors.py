@@ -47,7 +47,7 @@ def as_text(law: Any) -> str:
     return f"{type(law).__name__}({', '.join(map(as_text, arguments_of(law).values()))})"
 
 
-def checked(priors: Any, table: Table) -> dict[str, Any]:
+def checked(priors: Any, table: Table, *, any_free: bool = True) -> dict[str, Any]:
     if not isinstance(priors, Mapping | pd.Series):
         raise InputError("priors must map names to NumPyro distributions, or to numbers that are held.")
     found = {}
@@ -58,7 +58,7 @@ def checked(priors: Any, table: Table) -> dict[str, Any]:
             found[name] = _within(_law(given), table[name])
         except InputError as error:
             raise InputError(f"The prior {name!r} {error}. The priors are {', '.join(table)}.") from None
-    if not distributions({name: x.law for name, x in stated(table, found).items()}):
+    if any_free and not distributions({name: x.law for name, x in stated(table, found).items()}):
         raise InputError("Every prior is held at a number. Leave at least one as a distribution.")
     return found
 

@@ -96,6 +96,17 @@ class Backtest:
         return self.to_frame().to_html(float_format="{:,.3f}".format, border=0)
 
 
+def seen_later(arguments: Mapping[str, Any]) -> str | None:
+    """The first of a model's arguments whose values after an origin would reach its fit."""
+    return (
+        "signals"
+        if arguments.get("signals")
+        else "covariates"
+        if arguments.get("covariates") is not None
+        else None
+    )
+
+
 def backtest(
     model: Any,
     counts: Any,
@@ -130,9 +141,9 @@ def backtest(
         paper_rule: Forecast by the method's own rule, if it is one of the four that have one.
         **arguments: For the model's constructor, such as `interval=`.
     """
-    if arguments.get("signals"):
+    if later := seen_later(arguments):
         raise InputError(
-            "A backtest cannot use signals=, since each origin would see their later values. Backtest the counts alone."
+            f"A backtest cannot use {later}=, since each origin would see their later values. Backtest the counts alone."
         )
     if model is forecast_regions:
         if point or fast:

@@ -15,7 +15,7 @@ from bayesepi._base.plotting import Axes
 from bayesepi._data.counts import check_counts
 from bayesepi._methods.method import Method, call_of
 
-from .backtest import Backtest, backtest
+from .backtest import Backtest, backtest, seen_later
 
 _CALLS = {"sample": {}, "approximate": {"fast": True}, "fit": {"point": True}}
 _WEEK = ["origin", "horizon"]
@@ -155,9 +155,9 @@ def _as_backtest(name: str, given: Any) -> dict[str, Any]:
 def _refuse_other_series(calls: Mapping[str, Mapping[str, Any]]) -> None:
     totals = {}
     for name, call in calls.items():
-        if call.get("signals"):
+        if later := seen_later(call):
             raise InputError(
-                f"{name!r} has signals, whose later values each origin would see. Compare the counts alone."
+                f"{name!r} has {later}, whose later values each origin would see. Compare the counts alone."
             )
         with quietly():
             counts = check_counts(

@@ -6,12 +6,17 @@ from typing import Any
 
 from bayesepi._base.messages import InputError
 from bayesepi._methods.nowcast import result as nowcast
+from bayesepi._methods.outbreak import result as outbreak
 from bayesepi._methods.regions import result as regions
 from bayesepi._methods.registry import METHODS
 from bayesepi._results import saving, schema
 from bayesepi._results.result import BY_SAVED_NAME
 
-_OTHERS: dict[str, Any] = {nowcast.SAVED_AS: nowcast.Nowcast, regions.SAVED_AS: regions.RegionsPosterior}
+_OTHERS: dict[str, Any] = {
+    nowcast.SAVED_AS: nowcast.Nowcast,
+    outbreak.SAVED_AS: outbreak.loaded,
+    regions.SAVED_AS: regions.RegionsPosterior,
+}
 
 
 def load(path: str | os.PathLike) -> Any:

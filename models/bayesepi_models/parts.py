@@ -45,6 +45,7 @@ class State(NamedTuple):
     memory: int = 1  # the days that are remembered
     events: Callable[["Now"], list[Event]] | None = None
     law: Callable[["Now"], dist.Distribution] | None = None
+    watched: bool = False  # whether its last values are figures of the answer, which must converge
 
 
 class Shared(NamedTuple):
@@ -87,6 +88,7 @@ class Common(Part):
     """It looks at a series of values that all regions share, which is among the params."""
 
     shared_priors: ClassVar[Table] = {}
+    watched: ClassVar[bool] = False  # as for a state
     shares: str = field(metadata={"static": True})  # the name of the series
     known: int = field(metadata={"static": True})  # its first values, which the reports may tell of
     ahead: int = field(metadata={"static": True})  # the rest

@@ -12,10 +12,13 @@ from bayesepi._data.reading.dataset import Dataset
 from bayesepi._data.reading.options import Options
 from bayesepi._methods.fractional.monitoring import Monitoring
 from bayesepi._methods.phases.model import ChangeTest
+from bayesepi._methods.regions.counterfactuals import RegionCounterfactuals
+from bayesepi._methods.renewal.counterfactual import Counterfactual
 
 PROMISED = Path(__file__).with_name("promised.txt")
 MODELS = {"ContactTrend", "FractionalUC", "GrowthPhases", "HybridSIR", "Renewal"}
 CONSTRUCTED = MODELS | {
+    "Outbreak",
     "Regions",
     "models.Reports",
     "models.Settings",
@@ -49,7 +52,10 @@ def surface():
     things = {name: getattr(be, name) for name in be.__all__}
     for module in "datasets", "inference", "models":
         things |= {f"{module}.{name}": getattr(things[module], name) for name in things[module].__all__}
-    things |= {kind.__name__: kind for kind in (ChangeTest, Dataset, Monitoring)}
+    things |= {
+        kind.__name__: kind
+        for kind in (ChangeTest, Counterfactual, Dataset, Monitoring, RegionCounterfactuals)
+    }
     for name, thing in things.items():
         if not inspect.ismodule(thing):
             yield name + (call(thing) if name in CONSTRUCTED or not inspect.isclass(thing) else "")

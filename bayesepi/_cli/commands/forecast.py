@@ -61,6 +61,7 @@ def forecast(
         ),
     ] = None,
     week_label: WeekLabel = None,
+    pathogen: Annotated[str | None, Option(metavar="NAME", help="Give Rt, by a published interval.")] = None,
     si_mean: Annotated[float | None, Option(help="The mean generation interval in days, to give Rt.")] = None,
     si_sd: Annotated[float | None, Option(help="Its standard deviation.")] = None,
     draws: Annotated[int, Option(help="Joint draws of all regions and weeks.")] = 1000,
@@ -80,7 +81,11 @@ def forecast(
         raise InputError(
             "--tasks, --reference-date, --first-horizon, --samples, --leave-out and --hub-column need --hub-target."
         )
-    interval = Transmission(si_mean=si_mean, si_sd=si_sd).arguments(needs_interval=False).get("interval")
+    interval = (
+        Transmission(pathogen=pathogen, si_mean=si_mean, si_sd=si_sd)
+        .arguments(needs_interval=False)
+        .get("interval")
+    )
     settings = Settings(interval=interval, weeks=weeks, total=total, ending=ending, draws=draws, seed=seed)
     destination = Destination(out, ["forecast.csv", "latest.csv", "regions.png"], source.files)
     regions = ByRegion.of(read_together(source, hub_target))

@@ -1,4 +1,4 @@
-from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -7,7 +7,7 @@ import bayesepi as be
 from bayesepi._base.destination import Destination
 from bayesepi._base.tables import write_table
 
-from ..answer import FILES, answer
+from ..answer import FILES, NO_MORE, Further, answer
 from ..options import Method, Output, PaperRule, People, Priors, WeekLabel, given
 from ..source import Source
 from ..terminal import print_notes, working
@@ -48,7 +48,7 @@ def fractional(
         **source.repairs(),
     )
     fit = given(method=estimator) if method.point or not monitor else {}
-    more: dict[str, Any] = {}
+    further = NO_MORE
     if monitor:
         output.events(counts.index)  # what would be refused is so before the refits
         Destination(output.out, [*FILES, "monitoring.csv", "monitoring.png"], source.files)
@@ -56,10 +56,12 @@ def fractional(
             real_time = model.monitor(**given(method=estimator))
             alert = real_time.summary(**given(threshold=threshold))
         figure: Any = real_time.plot(**given(threshold=threshold))[0].figure
-        more = {
-            "monitoring.csv": partial(write_table, real_time.to_frame("rt").rename_axis("date")),
-            "monitoring.png": partial(figure.savefig, dpi=130),
-        }
+
+        def write(_: Any, folder: Path) -> None:
+            write_table(real_time.to_frame("rt").rename_axis("date"), folder / "monitoring.csv")
+            figure.savefig(folder / "monitoring.png", dpi=130)
+
+        further = Further(["monitoring.csv", "monitoring.png"], write)
     answer(
         model,
         counts.index,
@@ -69,7 +71,7 @@ def fractional(
         inputs=source.files,
         fit=fit,
         sample={},
-        more=more,
+        further=further,
     )
     if monitor:
         print_notes(real_time.notes)

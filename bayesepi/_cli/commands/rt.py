@@ -7,6 +7,7 @@ import bayesepi as be
 from bayesepi._base.messages import InputError
 
 from ..answer import answer
+from ..covariate_options import CovariateOptions
 from ..options import Fast, MaxDelay, Method, Output, Priors, ReportDateColumn, given
 from ..renewal_options import Transmission
 from ..signal_options import SignalOptions
@@ -17,6 +18,7 @@ def rt(
     source: Source,
     transmission: Transmission,
     signals: SignalOptions,
+    covariates: CovariateOptions,
     method: Method,
     output: Output,
     report_date_column: ReportDateColumn = None,
@@ -31,7 +33,9 @@ def rt(
     noise: Annotated[str | None, Option(help="negative-binomial or poisson.")] = None,
     weekday: Annotated[bool | None, Option(help="Allow for weekday effects.")] = None,
     robust: Annotated[bool | None, Option(help="Allow for dumps, lulls and incomplete last reports.")] = None,
-    population: Annotated[float | None, Option(help="Let the forecast use up this many people.")] = None,
+    population: Annotated[
+        float | None, Option(help="The people whom a forecast, or --without, may use up.")
+    ] = None,
     priors: Priors = None,
 ) -> None:
     """The reproduction number Rt, its changes and a forecast.
@@ -40,9 +44,10 @@ def rt(
     Example:
       bayesepi rt example:baltimore --si-mean 2.6 --si-sd 1.5 --out results
     """
-    arguments = (
-        transmission.arguments() | source.repairs() | given(population=population, max_delay=max_delay)
-    )
+    # With signals, only a counterfactual can use the population.
+    depleted = None if signals.signal and covariates.without else population
+    arguments = transmission.arguments() | source.repairs() | covariates.arguments()
+    arguments |= given(population=depleted, max_delay=max_delay)
     if not (cases or signals.signal):
         raise InputError("--no-cases needs at least one --signal.")
     read = source.read if report_date_column is None else partial(source.read_triangle, report_date_column)
@@ -57,8 +62,9 @@ def rt(
         getattr(counts, "index", None),
         method,
         output,
-        inputs=[*source.files, *signals.files()],
+        inputs=[*source.files, *signals.files(), covariates.covariates],
         fit=fit,
         sample=sample,
         fast=fast,
+        further=covariates.further(population),
     )

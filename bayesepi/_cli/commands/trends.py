@@ -5,10 +5,12 @@ from typer import Option
 
 import bayesepi as be
 from bayesepi._base.destination import Destination
-from bayesepi._base.messages import quietly
+from bayesepi._base.messages import InputError, quietly
 from bayesepi._base.tables import write_table
 
-from ..options import Device, Method, Out, Priors, Seed, Total, Weeks, given
+from ..answer import conclude
+from ..covariate_options import CovariateOptions
+from ..options import Device, Method, Out, Populations, Priors, Seed, Total, Weeks, given
 from ..renewal_options import Transmission
 from ..signal_options import SignalOptions
 from ..source import Source
@@ -21,9 +23,13 @@ def trends(
     source: Source,
     transmission: Transmission,
     signals: SignalOptions,
+    covariates: CovariateOptions,
+    populations: Populations = None,
     total: Total = None,
     weeks: Weeks = 4,
-    history: Annotated[int | None, Option(help="The last days that are fitted; by default 182.")] = None,
+    history: Annotated[
+        int | None, Option(help="The last days that are fitted; by default 182, or all with --covariates.")
+    ] = None,
     exact: Annotated[bool, Option("--exact", help="Sample the posterior, which takes far longer.")] = False,
     priors: Priors = None,
     seed: Seed = 0,
@@ -36,12 +42,16 @@ def trends(
     Example:
       bayesepi trends example:regions --si-mean 4.8 --si-sd 2.3 --total All --out results
     """
+    from bayesepi._data.reading.by_region import read_by_region
     from bayesepi._workflows.trends.page import render
 
     arguments = transmission.arguments(needs_interval=False) | source.repairs() | Method().priors(priors)
-    destination = Destination(
-        out, ["trends.csv", "forecast.csv", "trends.html"], [*source.files, *signals.files()]
-    )
+    arguments |= covariates.arguments()
+    if populations and not covariates.without:
+        raise InputError("--populations needs --without.")
+    further = covariates.further(populations and read_by_region(populations, "population"))
+    inputs = [*source.files, *signals.files(), covariates.covariates, populations]
+    destination = Destination(out, ["trends.csv", "forecast.csv", "trends.html", *further.names], inputs)
     data = source.read_regions()
     with working(device), quietly():
         arguments["signals"], lacking = signals.where_found(source, list(data))
@@ -56,6 +66,7 @@ def trends(
         write_table(posterior.trends(), folder / "trends.csv", digits=6)
         write_table(forecasts.weekly().to_frame(), folder / "forecast.csv")
         (folder / "trends.html").write_text(page, "utf-8")
+        said = further.write(posterior, folder)
     print_notes(notes)
     print(posterior.summary())
-    print(destination.wrote())
+    conclude(destination, said)

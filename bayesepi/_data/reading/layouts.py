@@ -134,6 +134,8 @@ def _from_wide(table: Table, headed: list[str], strata: list[str], options: Opti
 
 
 def _from_long(table: Table, strata: list[str], options: Options, reported: pd.Series | None) -> Records:
+    if options.line_list is None and not options.cases_column and line_lists.numbers_its_cases(table.cells):
+        options = replace(options, line_list=True)
     date_column, when, parts = roles.date_cells(table.cells, options)
     # A year and a week in two columns are how American agencies write theirs.
     dates = parse_dates(

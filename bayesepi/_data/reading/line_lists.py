@@ -21,6 +21,34 @@ from .releases import as_day
 _YES_OR_NO = "(?i)[01]?|yes|no|[yn]|true|false|unknown"
 
 
+def infector_columns(names: Sequence[str]) -> list[str]:
+    return columns.matching(
+        names,
+        "(likely|probable)?(infect(or|er|edby)|(source|parent|index)(case|patient))(id|no|number)?|(source|parent)id",
+    )
+
+
+def id_columns(names: Sequence[str]) -> list[str]:
+    return columns.matching(names, "(case|patient|person|record|infectee)(id|no|nr|number|name)?|id|name")
+
+
+def numbers_its_cases(cells: pd.DataFrame) -> bool:
+    """Whether it names infectors; or its column `case`, which might be counts, runs 1, 2, 3 and so on."""
+    if infector_columns(list(cells)):
+        return True
+    for name in columns.matching(list(cells), "case"):
+        numbers = pd.to_numeric(
+            (column := distinct(cells[name])).texts[~column.blank], errors="coerce"
+        ).to_numpy(float)
+        others = any(columns.count_columns(rest := [x for x in cells if x != name], rest))
+        return (
+            not others
+            and len(numbers) == np.sum(~column.blank[column.codes]) > 2
+            and bool(np.all(np.diff(np.sort(numbers)) == 1))
+        )
+    return False
+
+
 def as_cases(records: Records, undated: pd.Index, options: Options) -> Records:
     """With a count of one for each row. `undated` has the numbers of the rows that were left out."""
     rows, notes = len(records.row), [*records.notes, "Each row was counted as one case (line_list=True)."]
@@ -48,7 +76,7 @@ def refuse_counts(cells: pd.DataFrame, days: NDArray, numeric: Sequence[str], as
             "one of line_list=True and cases_column=."
         )
     suspects = numeric if _is_grid(days) else columns.count_columns(numeric, numeric).get("cases", [])
-    for name in suspects:
+    for name in [] if infector_columns(list(cells)) else suspects:
         values = pd.to_numeric(distinct(cells[name]).texts, errors="coerce").dropna().to_numpy(float)
         numbering = len(values) == len(cells) and np.median(np.diff(np.sort(values), prepend=0)) == 1
         if (values[values % 1 == 0] > 1).any() and (values % 1 == 0).mean() > 0.2 and not numbering:

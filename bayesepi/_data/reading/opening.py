@@ -69,5 +69,5 @@ def _loaded(source: Any, options: Options) -> list[Source]:
     if isinstance(source := as_pandas(source), Mapping):
         kinds = [(one_of("A file's kind", kind, KINDS), each) for kind, each in source.items()]
     else:
-        kinds = [(None, each) for each in (source if isinstance(source, list | tuple) else [source])]
+        kinds = [(None, each) for each in (source if type(source) in (list, tuple) else [source])]
     return [Source(name_of(each), read_table(each, options), kind) for kind, each in kinds]

@@ -41,6 +41,8 @@ class Table(NamedTuple):
 
 
 def read_table(source: Any, options: Options) -> Table:
+    if isinstance(source, Table):
+        return source
     if isinstance(source := as_pandas(source), pd.DataFrame | pd.Series):
         return _from_frame(pd.DataFrame(source))
     content = read_bytes(source)

@@ -15,8 +15,10 @@ from bayesepi._data.reading.labels import Label
 from bayesepi._data.units import Unit
 from bayesepi._results.priors import Stated
 from bayesepi._results.schema import saved
+from bayesepi_inference.assembly.regions import SHARED_EFFECTS
 from bayesepi_inference.renewal.transmission import Intervals, growth_rate
 
+from ..measures.fields import Effects
 from ..renewal.model_fields import ModelRt
 from .totals import Total
 
@@ -88,6 +90,15 @@ class Joint:
     def today(self) -> pd.Timestamp:
         """That day for the table: the last that a quarter of the regions have."""
         return sorted(self.informed.values(), reverse=True)[(len(self.regions) - 1) // 4]
+
+    @property
+    def effects(self) -> Effects | None:
+        """Those that the regions share."""
+        found = next(iter(self.regions.values()))
+        if found.covariates is None or found.ending is None:
+            return None
+        design = found.covariates.design
+        return found.for_own_intervals(Effects(design, found.ending.params[SHARED_EFFECTS] / design.span))
 
     def rt(self, name: str) -> pd.DataFrame:
         """Days by draws, with NaN where there is no estimate."""

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base.messages import ConvergenceWarning, listing, quietly, warn
 from bayesepi._data.days import epoch_days
+from bayesepi._data.lags import about_sources
 from bayesepi._results.priors import Stated
 from bayesepi_inference.engine.posterior import Posterior
 
@@ -56,7 +57,7 @@ class Gathering:
                     setup.total, rows, out_of[list(regions)], list(skipped), table.period
                 )
             rows, notes = rows.copy().assign(**{setup.total: own}), notes + about
-        notes = list(map(warn, notes))
+        notes = [*map(warn, notes), *about_sources(next(iter(regions.values())).settings)]
         if unsettled := [name for name, found in regions.items() if not found.converged]:
             remedy = " Instead, use sample()." if self._method == "approximate" else " Raise max_draws=."
             notes.append(warn(UNSETTLED.format(listing(unsettled)) + remedy, ConvergenceWarning))

@@ -40,6 +40,11 @@ def inference_data(joint: Joint) -> Any:
         return xr.Dataset({name: _along(own, part, stems[name]) for name, own in signals.items()}, coords)
 
     coords = numbered | {"region": list(regions), "time": joint.index[known].to_numpy()}
+    if effects := joint.effects:
+        each = np.stack([found.labelled()["effect"][1] for found in regions.values()], 1)
+        posterior["effect"] = ("chain", "draw", "region", "covariate"), each.reshape(*shape, *each.shape[1:])
+        posterior["shared_effect"] = ("chain", "draw", "covariate"), np.exp(effects.logs).reshape(*shape, -1)
+        coords["covariate"] = list(effects.design.names)
     return for_arviz(
         {
             "posterior": xr.Dataset(posterior, coords),

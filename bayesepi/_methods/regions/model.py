@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -51,8 +51,11 @@ class Regions:
         negatives: For negative counts: "missing", "redistribute", "zero" or "error".
         holidays: A list of dates, or a code such as "US".
         signals: For each region that has some, its further signals by name, as `Renewal` takes them.
+        covariates: As for `Renewal`, perhaps with a column `region`; or a mapping from regions to their tables. Each
+            region's effects lie about those that all share.
         total: A name for the sum of the regions. A row that is the sum is found without it.
-        history: The last days that are fitted, or None for all. Earlier ones still inform the weeks ahead.
+        history: The last days that are fitted, or None for all. By default 182, or all with covariates. Earlier ones
+            still inform the weeks ahead.
         priors: NumPyro distributions by name, in place of those in `priors`.
 
     Example:
@@ -72,11 +75,14 @@ class Regions:
         negatives: str = "missing",
         holidays: Any = None,
         signals: Mapping[str, Mapping[str, Signal]] | None = None,
+        covariates: Any = None,
         total: str | None = None,
-        history: int | None = HISTORY,
+        history: int | Literal["usual"] | None = "usual",
         priors: Mapping[str, Any] | None = None,
     ) -> None:
         check_settings(interval, total)
+        if history == "usual":
+            history = HISTORY if covariates is None else None
         history = None if history is None else whole_number("history", history, least=21)
         signals = {} if signals is None else checked_signals(signals)
         options = {"delay": delay, "truncation": truncation, "batches": batches, "week_label": week_label}
@@ -95,6 +101,8 @@ class Regions:
         options |= {"negatives": negatives, "holidays": holidays}
         self._setup = Setup(read, signals, interval, total, history, options)
         self._check_kept(_LEAST_DRAWS)
+        if covariates is not None:
+            self._setup.add_covariates(covariates)
         self._priors = {} if priors is None else stating.checked(priors, _table_of(self._setup.together({})))
 
     @property
@@ -145,7 +153,9 @@ class Regions:
         self._check_kept(run["draws"] * run.get("chains", 1))
         setup, joint = self._setup, self._setup.together(self._priors)
         prepared = {
-            name: Prepared(setup.evidence[name], observed, problem, run, self._priors)
+            name: Prepared(
+                setup.evidence[name], observed, problem, run, self._priors, setup.covariates.get(name)
+            )
             for (name, observed), problem in zip(setup.observed.items(), joint.problems, strict=True)
         }
         gathering, watches = Gathering(setup, prepared, method), [x.watched for x in prepared.values()]

@@ -1,17 +1,22 @@
 """The joint posterior run on: each region's model, with the same draws of what they share."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, listing, warn
+from bayesepi._data.covariates import CovariateTable
 from bayesepi._data.units import AS_COUNTED, COUNT, Scale, Unit
 from bayesepi._results.bands import HUB_LEVELS
 from bayesepi_inference import progress
 from bayesepi_inference.reporting.totals import spread
 
+from ..measures.fields import effects_of
+from ..measures.inputs import checked_plan, matched, planned
 from ..renewal.forecast import daily_paths
 from ..renewal.model_fields import ModelRt
 from .fields import Joint
@@ -72,6 +77,24 @@ def forecast(joint: Joint, days: int, seed: int, paths: int) -> RegionForecasts:
         _complete=pd.DataFrame(complete)[list(found)],
         _rt=latest_rt(joint)[0],
     )
+
+
+def as_planned(joint: Joint, covariates: Any) -> Joint:
+    """With these future values."""
+    plan, listed = (
+        checked_plan(covariates, effects_of(joint.effects).design, today := joint.index[-1]),
+        joint.listing,
+    )
+    names = (
+        matched(plan, [*listed.fitted, *listed.skipped], listed.codes)
+        if isinstance(plan, CovariateTable)
+        else {}
+    )
+    regions = {
+        name: replace(x, covariates=x.covariates and planned(plan, x.covariates, today, names.get(name)))
+        for name, x in joint.regions.items()
+    }
+    return replace(joint, regions=regions)
 
 
 def _by_day(found: ModelRt, last: pd.Timestamp, days: int, seed: int, paths: int) -> tuple[NDArray, ...]:

@@ -59,6 +59,19 @@ def of_rt(table: pd.DataFrame, shown: Chosen, listing: Listing) -> list[Axes]:
     )
 
 
+def of_counterfactuals(reports: Mapping[str, list[pd.DataFrame]], shown: Chosen) -> list[Axes]:
+    """Each region's are as they were, and as they would have been."""
+    for ax, name in zip(axes := _page(shown.names), shown.names, strict=True):
+        for frame, colour in zip(reports[name], (plotting.BLUE, plotting.VERMILION), strict=True):
+            plotting.draw_band(ax, frame, colour=colour)
+        if reports[name][1]["upper"].max() > 100:
+            plotting.log_scale(ax, counts=True)
+        _finish(ax, name, reports[name][0].index)
+    return _titled(
+        axes, f"Expected reports a day{shown.words}: as they were (blue), and without the measures (red)"
+    )
+
+
 def _page(names: list[str]) -> list[Axes]:
     import matplotlib.pyplot as plt
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi._base.arguments import one_of, whole_number
+from bayesepi._base.arguments import one_of, several, whole_number
 from bayesepi._base.messages import InputError, day_name, plural, quietly
 from bayesepi._base.plotting import Axes
 from bayesepi._base.progress import showing_progress
@@ -17,10 +17,13 @@ from bayesepi._results.priors import as_table
 from bayesepi._results.result import MAX_HORIZON, announce
 from bayesepi._results.schema import encode
 
+from ..measures.fields import effects_of
+from ..measures.plots import forest
 from ..renewal.result import RenewalPosterior
 from ..renewal.signals.fields import SignalsRt
 from ..renewal.signals.result import SignalsPosterior
 from . import onward, plots, text, trends
+from .counterfactuals import RegionCounterfactuals, counterfactuals
 from .fields import Joint
 from .forecasts import RegionForecasts
 
@@ -114,10 +117,13 @@ class RegionsPosterior(Mapping[str, RenewalPosterior]):
         """Where it is growing, in a few lines."""
         return "\n".join(text.answer(self._joint, self.trends()))
 
-    def forecast(self, days: int = 28, *, seed: int = 0, draws: int | None = None) -> RegionForecasts:
+    def forecast(
+        self, days: int = 28, *, seed: int = 0, draws: int | None = None, covariates: Any = None
+    ) -> RegionForecasts:
         """What comes next in every region, for `days` after the table ends. Weekly rows give weekly totals.
 
-        `draws` are the joint futures. By default, each draw of the posterior has up to four.
+        `draws` are the joint futures. By default, each draw of the posterior has up to four. `covariates` are their
+        future values, as for one series; a table may have regions.
         """
         days, own = (
             whole_number("days", days, least=1, most=MAX_HORIZON),
@@ -127,13 +133,28 @@ class RegionsPosterior(Mapping[str, RenewalPosterior]):
             draws = own * max(min(-(-1000 // own), onward.MOST_VALUES // 8 // (own * days * len(self))), 1)
         with showing_progress():
             paths = whole_number("draws", draws, least=10, most=100_000)
-            return onward.forecast(self._joint, days, whole_number("seed", seed), paths)
+            joint = self._joint if covariates is None else onward.as_planned(self._joint, covariates)
+            return onward.forecast(joint, days, whole_number("seed", seed), paths)
 
     def plot(self, *, regions: str | Iterable[str] | None = None) -> list[Axes]:
         """One page with a small plot of each region's Rt, and return the axes. Of over 100, the largest are shown."""
         return plots.of_rt(
             self.to_frame(), plots.chosen(self._joint.listing, self._joint.rows, regions), self._joint.listing
         )
+
+    def effects(self, *, level: float = 0.95, together: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """As for one series, in a typical region. Each region's posterior has its own."""
+        return effects_of(self._joint.effects).table(level, together)
+
+    def plot_effects(self, *, ax: Axes | None = None, level: float = 0.95) -> Axes:
+        """A forest plot of the effects in a typical region."""
+        return forest(effects_of(self._joint.effects), ax, level)
+
+    def counterfactual(
+        self, without: str | Iterable[str], *, population: Any = None, per_infection: Any = None
+    ) -> RegionCounterfactuals:
+        """As for one series, with each region's own effects. The last two may be mappings by region."""
+        return counterfactuals(self._joint, tuple(map(str, several(without))), population, per_infection)
 
     def to_arviz(self) -> Any:
         """The draws, data, predictive draws and pointwise log likelihood of all regions, for the installed ArviZ."""

@@ -12,14 +12,17 @@ from bayesepi._data.counts import NEGATIVE_RULES
 from bayesepi._data.days import as_dates, date_of, epoch_day
 from bayesepi._data.holidays import holiday_mask
 from bayesepi._data.lags import GenerationInterval
+from bayesepi._data.reading.covariates import read_covariates
 from bayesepi._data.signals import Signal
 from bayesepi._results.result import MAX_HORIZON
 from bayesepi_inference.assembly.regions import Region, together
 from bayesepi_inference.engine.together.table import Together
 from bayesepi_models.priors import Priors
 
-from ..renewal.cases import Cases, Options
-from ..renewal.posterior import check_reach, problem_of
+from ..measures.fields import Covariates
+from ..measures.inputs import matched, on_fitted_days
+from ..renewal.cases import USUAL, Cases
+from ..renewal.posterior import check_reach, days_for_covariates, opened_for, problem_of
 from ..renewal.signals.inputs import Signals
 from . import inputs
 from .silence import why_silent
@@ -58,23 +61,46 @@ class Setup:
         self.evidence = self._evidence(
             self._window(history), interval or GenerationInterval.gamma(*_STAND_IN), signals
         )
-        self.observed = {name: x.observed(Options(True, None, None)) for name, x in self.evidence.items()}
+        self.observed = {name: x.observed(USUAL) for name, x in self.evidence.items()}
         for observed in self.observed.values():
             check_reach(observed)
-        self.days = max(len(observed.imported) for observed in self.observed.values())
+        self.covariates: dict[str, Covariates] = {}
+
+    @property
+    def days(self) -> int:
+        return max(len(observed.imported) for observed in self.observed.values())
+
+    def add_covariates(self, source: Any) -> None:
+        if not self.has_interval:
+            raise InputError("The effects of covariates are on Rt, which needs a generation interval.")
+        days = {name: days_for_covariates(x) for name, x in self.evidence.items()}
+        table = read_covariates(source)
+        regions = matched(table, [*self.read.series, *self.read.unread], self.read.codes)
+        if self.total in regions:
+            raise InputError(
+                f"There are covariates for {self.total}, which is the sum of the regions. For those that hold in all, "
+                "leave the region empty."
+            )
+        self.covariates = on_fitted_days(table, days, regions)
+        self.observed = {name: opened_for(self.covariates[name], x) for name, x in self.observed.items()}
+        self.notes += table.notes
 
     def together(self, priors: Priors, *, padded: bool = True) -> Together:
         """A further signal may run on after the table's last day."""
         ends = {name: epoch_day(x.index[-1]) for name, x in self.evidence.items()}
         last, outlooks = self.table.last, {}
         today = max(last, *ends.values())
-        if self.table.in_rows:
+        if self.table.in_rows and not self.covariates:
             behind = {name: (x, last - ends[name]) for name, x in self.observed.items()}
             outlooks = inputs.outlooks(self.table.totals(7, what="counts")[list(ends)], behind)
-        regions = []
+        regions, longest = [], self.days
         for name, own in self.observed.items():
             problem = problem_of(
-                own, testing=self.evidence[name].testing, padded=padded, least_days=self.days
+                own,
+                self.covariates.get(name),
+                testing=self.evidence[name].testing,
+                padded=padded,
+                least_days=longest,
             )
             regions.append(
                 Region(problem, own.signals, own.intervals, today - ends[name], outlooks.get(name))

@@ -9,6 +9,7 @@ from bayesepi._base.words import chance, doubling_range, with_band
 from bayesepi._data.units import Unit
 from bayesepi._results.forecast import Forecast
 
+from ..measures.text import about_effects
 from ..renewal.text import OTHERS_STEADY
 from .fields import Joint
 from .trends import CLASSES, NOT_ESTIMATED, classes
@@ -46,7 +47,7 @@ def answer(joint: Joint, trends: pd.DataFrame) -> list[str]:
             own.columns[0], ascending=name in CLASSES[:2], kind="stable"
         )
         lines += [f"  {name}: {len(rows):,} ({_leading(rows.index)})"] * (not rows.empty)
-    return [*lines, *caveats(joint.listing.unit)]
+    return [*lines, *caveats(joint.listing.unit), *about_effects(joint.effects, " in a typical region")]
 
 
 def caveats(unit: Unit | None) -> list[str]:

@@ -12,7 +12,7 @@ from bayesepi._base.arguments import number, one_of
 from bayesepi._base.messages import InputError, warn
 from bayesepi._data.calendar import following
 from bayesepi._data.holidays import holiday_mask
-from bayesepi._data.lags import GenerationInterval
+from bayesepi._data.lags import GenerationInterval, described
 from bayesepi._data.relative import Relative, check_reports
 from bayesepi._results.result import MAX_HORIZON
 from bayesepi_inference.assembly.relative import Rate, Share
@@ -22,7 +22,7 @@ from bayesepi_inference.renewal.design import LEAST_COMPLETE
 from bayesepi_inference.renewal.transmission import Intervals, quantile
 from bayesepi_models.renewal import Settings
 
-from .inputs import LEAST_ROWS, all_intervals, by_day, described, survey
+from .inputs import LEAST_ROWS, all_intervals, by_day, survey
 from .late import Completeness, late_reports, revisions
 from .model_fields import ModelRt
 from .result import RenewalPosterior
@@ -35,6 +35,9 @@ class Options(NamedTuple):
     weekday: bool | None
     robust: bool | None
     scale: float | None = None
+
+
+USUAL = Options(overdispersed=True, weekday=None, robust=None)
 
 
 class Observed(NamedTuple):
@@ -97,6 +100,7 @@ class Cases:
         self.index, self.days = self.data.index, len(days)
         listed = holiday_mask(holidays, days.append(following(days, MAX_HORIZON + 7)))
         self.holidays = listed if listed.any() else None
+        self.timed, self.week_label = delay is not None, counts.week_label
         self.scales = {"cases": counts.scale}
         self._earlier_cases = 0.0 if counts.earlier is None else float(counts.earlier["cases"].sum())
         self._depleted, self._population = population is not None, counts.population

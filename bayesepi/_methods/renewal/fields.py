@@ -18,6 +18,7 @@ from bayesepi_inference.renewal import transmission
 from bayesepi_inference.renewal.design import Timeline
 from bayesepi_inference.reporting.totals import spread
 
+from ..measures.fields import Effects
 from . import flags
 
 WORTH_SAYING = 0.15  # the probability of a reading of the last reports
@@ -98,6 +99,11 @@ class Rt(Estimate):
         raise NotImplementedError
 
     @property
+    def effects(self) -> Effects | None:
+        """Of the covariates, under the central interval."""
+        return None
+
+    @property
     def quantities(self) -> Mapping[str, Quantity]:
         if (unit := self.signal.scale.unit).counted:
             return QUANTITIES
@@ -127,6 +133,9 @@ class Rt(Estimate):
         if self.signal.scale.unit.counted:
             return np.ones((1, 1))
         return 1 / self.infections()[:, : self.last_informed() + 1 - self.first].mean(1, keepdims=True)
+
+    def shown_effects(self) -> Effects | None:
+        return self.effects
 
     def label(self, signal: str) -> str:
         return signal
@@ -202,6 +211,17 @@ class Draws(Rt):
         return self._where_known(
             transmission.for_other_intervals(rt, central, others[np.arange(len(rt)) % len(others)])
         )
+
+    def shown_effects(self) -> Effects | None:
+        return None if self.effects is None else self.for_own_intervals(self.effects)
+
+    def for_own_intervals(self, effects: Effects) -> Effects:
+        """Counts show a change in growth, and the longer a generation, the larger the change in Rt that it takes."""
+        if self.interval_draws is None:
+            return effects
+        drawn, central = (x @ np.arange(x.shape[-1]) for x in (self.interval_draws, self.design.pmfs))
+        lengths = (drawn / central)[:, self.design.in_force].mean(1)
+        return effects._replace(logs=effects.logs * np.resize(lengths, (len(effects.logs), 1)))
 
     def columns(self) -> list[pd.Series]:
         return [*super().columns(), probability_of_growth(self)]

@@ -16,6 +16,7 @@ NO_INFECTORS = "no recent cases to spread from"
 RECENT = "few of these infections have been reported yet"
 TOO_FAST = "the counts fall faster than the interval and delay allow"
 EARLY = "start of the series: the earlier cases are unknown"
+FEW = "mostly the prior: few cases or reports"
 UNMIXED = "the sampler has not converged on this day"
 # These two are for the papers' estimators.
 DUMP_OR_TURN = "the last report is far from those before it: a dump, or a turn"
@@ -55,7 +56,7 @@ def flagged(
         | {
             RECENT: waiting & known,
             TOO_FAST: (rt < _NO_SPREAD) & (len(delay) > 1) & ~waiting & known,
-            "mostly the prior: few cases or reports": within_a_week < _ENOUGH_CASES,
+            FEW: within_a_week < _ENOUGH_CASES,
             EARLY: support.early,
         }
     )

@@ -1,5 +1,6 @@
 """A renewal result's forecast: the default posterior's model run on, or a simple one for any other estimate."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ from numpy.typing import NDArray
 
 from bayesepi._base.arguments import one_of
 from bayesepi._base.messages import InputError
+from bayesepi._data.covariates import CovariateTable
 from bayesepi._results.forecast import Forecast, ahead, name_of_reports
 from bayesepi_inference.assembly import prefixes
 from bayesepi_inference.assembly.onward import run_on
 from bayesepi_inference.renewal import projection, transmission
 
+from ..measures.fields import effects_of
+from ..measures.inputs import checked_plan, chosen, planned
 from .fields import Fitted, Rt
 from .model_fields import ModelRt
 
@@ -19,13 +23,22 @@ Paths = tuple[NDArray, NDArray, NDArray]  # the reports, Rt and the infections, 
 
 
 def forecast(
-    found: Rt, days: int, rng: np.random.Generator, rt: Any = "drift", signal: str | None = None
+    found: Rt,
+    days: int,
+    rng: np.random.Generator,
+    rt: Any = "drift",
+    signal: str | None = None,
+    covariates: Any = None,
 ) -> Forecast:
     name = next(iter(found.signals)) if signal is None else one_of("signal", signal, tuple(found.signals))
     fitted, known, period = found.signals[name], len(found.design.counts), found.signals[name].period
     begun = (known - 1 - fitted.last_report) % period  # days of the first row that are past
     whole = -(-(begun + days) // period) * period - begun
     given, susceptible = _given_rt(found, rt, days, whole), _susceptible(found)
+    if covariates is not None:
+        if given is not None:
+            raise InputError("rt= takes the place of all that moves Rt, so it cannot go with covariates=.")
+        found = _as_planned(found, covariates)
     if isinstance(found, ModelRt) and found.ending:
         daily = daily_paths(found, whole, rng, name, rt=given, susceptible=susceptible)
     else:  # a fit's forecast is a single path
@@ -63,9 +76,17 @@ def daily_paths(
 ) -> Paths:
     """Of the model run on. `how` is for `run_on`."""
     assert found.ending is not None
+    how["covariates"] = None if found.covariates is None else found.covariates.scaled
     drawn, future = run_on(found.ending, days, seed=int(rng.integers(2**31)) + found.stream, **how)
     reports = drawn[f"{prefixes(found.signals)[signal] if signal else ''}report"]
     return np.nan_to_num(reports), np.exp(future["log_rt"]), future["infections"]
+
+
+def _as_planned(found: Rt, covariates: Any) -> ModelRt:
+    plan = checked_plan(covariates, effects_of(found.effects).design, today := found.index[-1])
+    assert isinstance(found, ModelRt) and found.covariates
+    region = chosen(plan, found.covariates.region) if isinstance(plan, CovariateTable) else None
+    return replace(found, covariates=planned(plan, found.covariates, today, region))
 
 
 def _given_rt(found: Rt, rt: Any, days: int, whole: int) -> NDArray | None:

@@ -94,19 +94,6 @@ def by_day(rows: NDArray, period: int, between: float) -> NDArray:
     return daily
 
 
-def described(interval: GenerationInterval, delay: Any, truncation: Any) -> dict[str, Any]:
-    """Each distribution's mean and sd, for a result's settings."""
-
-    def moments(lags: GenerationInterval | Delay) -> dict[str, float]:
-        return {"mean": round(lags.mean, 4), "sd": round(lags.sd, 4)}
-
-    delays = {"delay": delay, "truncation": truncation}
-    return {
-        "interval": moments(interval),
-        "interval_changes": {str(on): moments(later) for on, later in later_intervals(interval)},
-    } | {name: None if x is None else moments(chained(name, x)) for name, x in delays.items()}
-
-
 def all_intervals(interval: GenerationInterval) -> list[GenerationInterval]:
     return [interval, *(later for _, later in later_intervals(interval))]
 

@@ -11,6 +11,7 @@ from bayesepi._data.counts import needs_counts
 from bayesepi._data.foreign import as_series, by_date
 from bayesepi._data.lags import Delay, GenerationInterval
 from bayesepi._data.signals import Signal
+from bayesepi._methods.measures.inputs import of_one_series
 from bayesepi._methods.method import Method
 from bayesepi._methods.stacking import STACKERS
 from bayesepi._results.prior_predictive import PriorPredictive
@@ -19,8 +20,8 @@ from bayesepi_models.priors import Table
 from bayesepi_models.renewal import renewal_model
 
 from . import format_2, papers  # noqa: F401 (the first declares its migrations)
-from .cases import Cases, Options
-from .posterior import BoundModel, Prepared, prepare
+from .cases import USUAL, Cases, Options
+from .posterior import BoundModel, Prepared, days_for_covariates, prepare
 from .result import RenewalFit, RenewalPosterior
 from .signals.inputs import Signals
 from .stacks import stacks
@@ -54,6 +55,8 @@ class Renewal(Method):
         population: With it, a forecast slows as it uses up the people who have not been cases.
         signals: Further views of the same infections, by name: see `Signal`. The share of infections that is
             reported as cases may then change.
+        covariates: Measures, or anything else that may move Rt: a table by date with a column for each, one with the
+            columns `measure`, `start` and `end`, or a file of either. They need `delay`.
         max_delay: For a triangle, as in `nowcast`.
         priors: NumPyro distributions by name, in place of those in `priors`. They are the default posterior's.
 
@@ -77,6 +80,7 @@ class Renewal(Method):
         holidays: Any = None,
         population: float | None = None,
         signals: Mapping[str, Signal] | None = None,
+        covariates: Any = None,
         max_delay: int | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
@@ -104,6 +108,10 @@ class Renewal(Method):
         rows = {"batches": batches, "week_label": week_label, "negatives": negatives, "holidays": holidays}
         alone: Any = None if cases is None and signals else Cases(cases, interval, **about, **rows)
         self._evidence: Cases | Signals = Signals(alone, signals, interval, holidays) if signals else alone
+        self._covariates = None
+        if covariates is not None:
+            region = getattr(cases, "attrs", {}).get("region")
+            self._covariates = of_one_series(covariates, days_for_covariates(self._evidence), region)
         self._take_priors(priors)
 
     def fit(
@@ -174,7 +182,7 @@ class Renewal(Method):
         if one_of("prior", prior, ("jumps", "laplace")) == "laplace":
             cases = self._for_laplace_prior()
             return papers.under_laplace_prior(cases, cases.settings(options, prior, self._degree), run)
-        return prepare(self._evidence, options, run, self._own_priors).sampled()
+        return self._prepare(options, run).sampled()
 
     def approximate(
         self,
@@ -217,7 +225,7 @@ class Renewal(Method):
             return partial(
                 renewal_model, papers.for_laplace_prior(cases, settings).design.reports(), settings
             )
-        prepared = prepare(self._evidence, options, {}, self._own_priors, padded=False)
+        prepared = self._prepare(options, {}, padded=False)
         return BoundModel(prepared.data, prepared.observed)
 
     def _prepared(
@@ -228,12 +236,13 @@ class Renewal(Method):
             "draws": whole_number("draws", draws, least=10, most=_MOST_QUICK_DRAWS),
         }
         check_kept(run["draws"], self._evidence.days)
-        return prepare(self._evidence, _options(noise, weekday, robust), run, self._own_priors)
+        return self._prepare(_options(noise, weekday, robust), run)
 
     def _usual(self, **run: Any) -> Prepared:
-        return prepare(
-            self._evidence, Options(overdispersed=True, weekday=None, robust=None), run, self._own_priors
-        )
+        return self._prepare(USUAL, run)
+
+    def _prepare(self, options: Options, run: dict[str, Any], *, padded: bool = True) -> Prepared:
+        return prepare(self._evidence, options, run, self._own_priors, self._covariates, padded=padded)
 
     def _prior_table(self) -> Table:
         return table_of(self._usual().data.model.parts)
@@ -256,6 +265,8 @@ class Renewal(Method):
     def _cases_alone(self, estimator: str) -> Cases:
         if not isinstance(self._evidence, Cases):
             raise InputError(f"{estimator} takes cases alone. With signals, use the default posterior.")
+        if self._covariates:
+            raise InputError(f"{estimator} takes no covariates. Use the default posterior.")
         if not (unit := self._evidence.counts.scale.unit).counted:
             raise needs_counts(estimator, unit)
         return self._evidence

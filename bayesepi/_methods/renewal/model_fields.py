@@ -9,12 +9,13 @@ from pkgutil import iter_modules
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pandas as pd
 from numpy.typing import NDArray
 
 from bayesepi._results.checking import Course
 from bayesepi._results.estimate import Pointwise
 from bayesepi._results.schema import saved
-from bayesepi_inference.assembly import prefixes
+from bayesepi_inference.assembly import prefixes, replay
 from bayesepi_inference.days import extended
 from bayesepi_inference.engine import predictive
 from bayesepi_inference.engine.leaving_out import given_the_rest
@@ -24,11 +25,13 @@ from bayesepi_inference.reporting.totals import spread
 from bayesepi_models.model import Model
 from bayesepi_models.parts import PARTS
 
+from ..measures.fields import Covariates, Effects
 from .fields import WORTH_SAYING, Draws, Fitted
 from .flags import NO_INFECTORS, NO_REPORT
 
 saved("pointwise", "index observed predicted log_likelihood")(Pointwise)
 saved("ending", "model today params states")(Ending)
+saved("course", "infections rt")(replay.Course)
 saved("model", "parts reports priors")(Model)
 # A part is listed only once its module has been imported.
 for _package in "bayesepi_models.spread", "bayesepi_models.observe":
@@ -40,7 +43,7 @@ for _part in PARTS:
 
 @saved(
     "renewal.model",
-    "interval_draws hidden fitted complete sampled scale_priors ending means guess predictions stream",
+    "interval_draws hidden fitted complete sampled scale_priors ending means guess predictions stream covariates opening",
 )
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModelRt(Draws):
@@ -58,6 +61,14 @@ class ModelRt(Draws):
     # A result of an earlier release's model has none, and keeps its own checks.
     predictions: dict[str, Pointwise] = field(default_factory=dict)
     stream: int = 0  # of its forecast's random numbers, so that regions do not share theirs
+    covariates: Covariates | None = None
+    opening: replay.Course | None = None  # with them: the model's days before the design's
+
+    @property
+    def effects(self) -> Effects | None:
+        if self.covariates is None or self.ending is None:
+            return None
+        return Effects(design := self.covariates.design, self.ending.states["effects"] / design.span)
 
     @property
     def signals(self) -> dict[str, Fitted]:
@@ -97,6 +108,11 @@ class ModelRt(Draws):
 
     def parameters(self) -> Mapping[str, NDArray | None]:
         return self.sampled
+
+    def labelled(self) -> Mapping[str, tuple[pd.Index, NDArray]]:
+        if (effects := self.shown_effects()) is None:
+            return {}
+        return {"effect": (pd.Index(effects.design.names, name="covariate"), np.exp(effects.logs))}
 
     def prior_model(self) -> Callable[[], None]:
         return partial(_sample, self.scale_priors)

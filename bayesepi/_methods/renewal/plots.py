@@ -7,7 +7,9 @@ from bayesepi._base import plotting
 from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
 
+from ..measures.plots import mark_switches
 from .fields import Rt
+from .model_fields import ModelRt
 
 
 def cases(found: Rt, ax: Axes) -> None:
@@ -47,7 +49,13 @@ def relative(found: Rt, name: str, ax: Axes, level: float = 0.95) -> None:
     ax.set_ylim(bottom=0)
 
 
-def weak_days(found: Rt, ax: Axes, name: str, frame: pd.DataFrame) -> None:
+def decorate(found: Rt, ax: Axes, name: str, frame: pd.DataFrame) -> None:
+    _weak_days(found, ax, name, frame)
+    if isinstance(found, ModelRt) and found.covariates:
+        mark_switches(found.covariates, ax, found.index)
+
+
+def _weak_days(found: Rt, ax: Axes, name: str, frame: pd.DataFrame) -> None:
     """Shade the flagged days, and keep their wide bands from setting the scale."""
     if name not in ("rt", "growth_rate"):
         return

@@ -1,6 +1,6 @@
 """From the evidence to the default posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from bayesepi._base.messages import InputError, warn
+from bayesepi._data.calendar import days_to
 from bayesepi._results.estimate import Sampling
 from bayesepi._results.prior_predictive import PriorPredictive
 from bayesepi._results.priors import stated
 from bayesepi._results.result import announce
-from bayesepi_inference.assembly import LONGEST_BLANK, MOST_LAGS, assemble, prefixes, remembered
+from bayesepi_inference.assembly import AHEAD, LONGEST_BLANK, MOST_LAGS, assemble, prefixes, remembered
+from bayesepi_inference.assembly.replay import Course
 from bayesepi_inference.assembly.signals import Counted
 from bayesepi_inference.dating import likely_changes, standing_out, with_swift_changes
 from bayesepi_inference.days import extended
@@ -22,18 +24,23 @@ from bayesepi_inference.diagnostics import diagnose
 from bayesepi_inference.engine import posterior as engine
 from bayesepi_inference.engine import predictive
 from bayesepi_inference.engine.settling import Problem
+from bayesepi_inference.renewal.transmission import Intervals, quantile
 from bayesepi_inference.sampling import Draws
 from bayesepi_models.model import table_of
 from bayesepi_models.numpyro_form import numpyro_model
 from bayesepi_models.priors import Priors
 
+from ..measures.fields import Covariates
+from ..measures.inputs import NEEDS_A_DELAY, Days
 from . import flags, summaries, text
-from .cases import Cases, Observed, Options
+from .cases import USUAL, Cases, Observed, Options
 from .fields import Fitted
 from .inputs import interval_draws
 from .model_fields import ModelRt
 from .result import RenewalPosterior
 from .signals.inputs import Signals
+
+_SHOWN = 0.9  # of the delay
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +63,7 @@ class Prepared(NamedTuple):
     data: Problem
     run: dict[str, Any]
     priors: Priors  # the user's own
+    covariates: Covariates | None = None
 
     def sampled(self) -> RenewalPosterior:
         return announce(
@@ -99,7 +107,7 @@ class Prepared(NamedTuple):
         )
 
     def found(self, posterior: engine.Posterior, method: str) -> ModelRt:
-        evidence, observed, problem, run, _ = self
+        evidence, observed, problem, run, *_ = self
         drawn, earlier = posterior.quantities, observed.earlier
         params = {name: posterior.ending.params[name] for name in problem.model.free}
         (reports, infections, support), own = self.support(drawn), prefixes(observed.signals)
@@ -110,7 +118,8 @@ class Prepared(NamedTuple):
         }
         design = summaries.timeline(observed, first, infections)
         settings = run | observed.settings | {"draws_made": posterior.length}
-        fields = evidence.fields(settings, self._notes(posterior, fitted))
+        notes = self.covariates.notes if self.covariates else ()
+        fields = evidence.fields(settings, [*notes, *self._notes(posterior, fitted)])
         before, chains = len(fields["index"]) - len(design.counts), run.get("chains", 1)
         rt = np.exp(drawn["log_rt"][:, earlier:].clip(-200, 200))
         known = ~flags.any_of(support.unknown)
@@ -147,6 +156,9 @@ class Prepared(NamedTuple):
             scale_priors=problem.model.free,
             ending=posterior.ending,
             means={name: x.quantities["report_mean"] for name, x in reports.items()},
+            covariates=self.covariates,
+            opening=self.covariates
+            and Course(drawn["infections"][:, :earlier], np.exp(drawn["log_rt"][:, :earlier])),
             **fields,
         )
 
@@ -174,14 +186,46 @@ class Prepared(NamedTuple):
 
 
 def prepare(
-    evidence: Cases | Signals, options: Options, run: dict[str, Any], priors: Priors, *, padded: bool = True
+    evidence: Cases | Signals,
+    options: Options,
+    run: dict[str, Any],
+    priors: Priors,
+    covariates: Covariates | None = None,
+    *,
+    padded: bool = True,
 ) -> Prepared:
-    check_reach(observed := evidence.observed(options))
+    check_reach(observed := opened_for(covariates, evidence.observed(options)))
     priors = {**priors, **({} if options.scale is None else {"scale": options.scale})}
-    problem = problem_of(observed, testing=evidence.testing, padded=padded)
+    problem = problem_of(observed, covariates, testing=evidence.testing, padded=padded)
     if unused := sorted(priors.keys() - problem.model.priors.keys()):
         raise InputError(f"With these options the model has no {unused[0]!r}, so leave that prior out.")
-    return Prepared(evidence, observed, problem.under(priors), run, priors)
+    return Prepared(evidence, observed, problem.under(priors), run, priors, covariates)
+
+
+def days_for_covariates(evidence: Cases | Signals) -> Days:
+    if not evidence.timed:
+        raise InputError(NEEDS_A_DELAY)
+    observed = evidence.observed(USUAL)
+    days, signals = len(observed.imported), observed.signals.values()
+    firsts = [x.first + int(np.isfinite(x.values).argmax()) for x in signals]
+    reach = max(quantile(x.delay, _SHOWN) - first for x, first in zip(signals, firsts, strict=True))
+    return Days(
+        days_to(evidence.index[-1], days),
+        max(min(firsts), observed.earlier),
+        max(reach, 0),
+        evidence.week_label,
+    )
+
+
+def opened_for(covariates: Covariates | None, observed: Observed) -> Observed:
+    """From the covariates' first day on."""
+    if covariates is None:
+        return observed
+    (signals, (pmfs, in_force), imported, earlier, settings) = observed
+    lead = len(covariates.values) - AHEAD - len(imported)
+    signals = {name: replace(x, first=x.first + lead) for name, x in signals.items()}
+    intervals = Intervals(pmfs, np.pad(in_force, (lead, 0), "edge"))
+    return Observed(signals, intervals, np.pad(imported, (lead, 0)), earlier + lead, settings)
 
 
 def check_reach(observed: Observed) -> None:
@@ -192,8 +236,11 @@ def check_reach(observed: Observed) -> None:
         )
 
 
-def problem_of(observed: Observed, **settings: Any) -> Problem:
-    return assemble(observed.signals, observed.intervals, imported=observed.imported, **settings)
+def problem_of(observed: Observed, covariates: Covariates | None = None, **settings: Any) -> Problem:
+    scaled = None if covariates is None else covariates.scaled
+    return assemble(
+        observed.signals, observed.intervals, imported=observed.imported, covariates=scaled, **settings
+    )
 
 
 def _calendar(ending: engine.Ending, days: int) -> dict[str, NDArray]:

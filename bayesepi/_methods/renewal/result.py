@@ -1,21 +1,27 @@
 """What `Renewal` returns."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesepi._base.arguments import position_of
+from bayesepi._base.arguments import position_of, several
 from bayesepi._base.messages import InputError, day_name
+from bayesepi._base.plotting import Axes
 from bayesepi._results.bands import summarise
 from bayesepi._results.forecast import Forecast
 from bayesepi._results.presentation import Presentation
 from bayesepi._results.result import Fit, Posterior, Result, forecast_of
 
+from ..measures.fields import effects_of
+from ..measures.plots import forest
 from . import plots, text
+from .counterfactual import Counterfactual
 from .fields import Rt, probability_of_growth
 from .forecast import forecast
 from .paper_fields import TrendFilter
+from .replay import People, replay
 
 PRESENTATION = Presentation(
     text.answer,
@@ -24,14 +30,20 @@ PRESENTATION = Presentation(
     text.failure,
     text.growth,
     plot_data=plots.cases,
-    decorate=plots.weak_days,
+    decorate=plots.decorate,
     lead=text.lead,
 )
 
 
 class _Renewal(Result[Rt], model="Renewal", presentation=PRESENTATION):
     def forecast(
-        self, days: int = 14, *, seed: int = 0, rt: Any = "drift", signal: str | None = None
+        self,
+        days: int = 14,
+        *,
+        seed: int = 0,
+        rt: Any = "drift",
+        signal: str | None = None,
+        covariates: Any = None,
     ) -> Forecast:
         """Reported cases, with `rt` and `infections`; for weekly rows, weekly totals.
 
@@ -41,8 +53,11 @@ class _Renewal(Result[Rt], model="Renewal", presentation=PRESENTATION):
             rt: "drift" lets Rt go on as the model expects, and "fixed" holds its last value. A number
                 or one for each day is a what-if.
             signal: With `signals`, the one to forecast; by default the cases, or else the first.
+            covariates: Their future values: for some of them a number or one for each day, as `{"lockdown": 0}`, or
+                a table. By default they follow the model's own table, and then stay as they are.
         """
-        return forecast_of(self, days, seed, rt=rt, **({} if signal is None else {"signal": signal}))
+        more = {name: x for name, x in (("signal", signal), ("covariates", covariates)) if x is not None}
+        return forecast_of(self, days, seed, rt=rt, **more)
 
     def doubling_time(self, date: Any = None, *, level: float = 0.95) -> str:
         """In words, with its band; by default on the last day that the data inform."""
@@ -96,3 +111,35 @@ class RenewalPosterior(_Renewal, Posterior[Rt], saved_as="renewal.posterior"):
         old, new = rt[..., self._estimated("before", before)], rt[..., self._estimated("after", after)]
         table = summarise(np.stack([new - old, new / old], -1), pd.Index(["difference", "ratio"]), level)
         return table.assign(probability_of_fall=np.mean(new < old))
+
+    def effects(self, *, level: float = 0.95, together: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """The ratio of Rt with each covariate to Rt without it; for one that is not on or off, with one unit more.
+
+        Further rows are of those that cannot be told apart, and of "all", each taken from 0 to its farthest value.
+
+        Args:
+            level: Of the bands.
+            together: Further rows, as `{"closures": ["shops", "bars"]}`.
+        """
+        return effects_of(self._found.shown_effects()).table(level, together)
+
+    def plot_effects(self, *, ax: Axes | None = None, level: float = 0.95) -> Axes:
+        """A forest plot of the effects, each over its covariate's range."""
+        return forest(effects_of(self._found.shown_effects()), ax, level)
+
+    def counterfactual(
+        self,
+        without: str | Iterable[str],
+        *,
+        population: float | None = None,
+        per_infection: float | None = None,
+    ) -> Counterfactual:
+        """The same draws, had these covariates stayed at 0. It asks for the last two where the answer depends on them.
+
+        Args:
+            without: Their names, or "all".
+            population: By default the model's, or the file's.
+            per_infection: The share of infections that become reports of the first signal.
+        """
+        people = People(self._found.population if population is None else population, per_infection)
+        return Counterfactual(names := tuple(map(str, several(without))), replay(self._found, names, people))

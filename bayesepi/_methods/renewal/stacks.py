@@ -18,6 +18,7 @@ from bayesepi._data.counts import MAX_COUNT, NEGATIVE_RULES, looks_cumulative
 from bayesepi._data.lags import GenerationInterval
 from bayesepi._results.latest import Latest
 from bayesepi_inference.assembly.digest import digest
+from bayesepi_inference.assembly.index_case import stands_alone
 from bayesepi_inference.assembly.signals import Counted
 from bayesepi_inference.days import extended, latest
 from bayesepi_inference.engine.posterior import MOST_UNSETTLED
@@ -46,7 +47,7 @@ def stacks(
     if (
         not isinstance(interval, GenerationInterval)
         or interval_draws(interval, 0, 0) is not None
-        or any(arguments.get(name) is not None for name in ("imported", "signals"))
+        or any(arguments.get(name) is not None for name in ("imported", "signals", "covariates"))
     ):
         return
     alike = alike.only(
@@ -58,15 +59,32 @@ def stacks(
     openings = np.column_stack([np.sum(np.cumsum(x > 0, 1) == 0, 1) for x in (before, shown, shown[:, 1:])])
     openings[:, 0] *= openings[:, 1] == 0
     openings[:, 2] *= "opening_total" in alike.attrs
-    for group in equal_rows(openings):
+    groups = list(equal_rows(openings))
+    while groups:
+        group = groups.pop(0)
         try:
             with quietly():
                 example = alike.as_read(alike.cases[group[0]].clip(0))
                 one = prepare(example, {**arguments, "population": None}, options)
         except InputError:
             continue
-        for start in range(0, len(group), most):
-            yield RtStack.of(one, alike.only(group[start : start + most]), rule, depleted)
+        # A region that opens with an index case has a further part.
+        pmfs, in_force = one.observed.intervals
+        indexed = stands_alone(_values(one, alike.only(group), rule), pmfs[in_force[0]])
+        if (others := indexed != indexed[0]).any():
+            groups.append(group[others])
+        for start in range(0, np.sum(~others), most):
+            yield RtStack.of(one, alike.only(group[~others][start : start + most]), rule, depleted)
+
+
+def _repaired(alike: Alike, rule: str) -> NDArray:
+    return np.where(alike.cases < 0, _REPAIRS.get(rule, np.nan), alike.cases)
+
+
+def _values(one: Prepared, alike: Alike, rule: str) -> NDArray:
+    """On the days of the one that was set up."""
+    own = one.observed.signals["cases"].values
+    return by_day(_repaired(alike, rule), alike.period, np.nan)[:, -len(own) :] + 0 * own
 
 
 def _sound(alike: Alike, rule: str) -> NDArray:
@@ -95,10 +113,8 @@ class RtStack:
     def of(cls, one: Prepared, alike: Alike, rule: str, depleted: bool) -> "RtStack":
         signal, count = one.observed.signals["cases"], len(alike.names)
         assert isinstance(signal, Counted)
-        repaired = np.where(alike.cases < 0, _REPAIRS.get(rule, np.nan), alike.cases)
-        values = by_day(repaired, alike.period, np.nan)[:, -len(signal.values) :] + 0 * signal.values
         carried, empty = (np.tile(x, (count, 1)) for x in (signal.carried, signal.empty))
-        signal = replace(signal, values=values, carried=carried, empty=empty)
+        signal = replace(signal, values=_values(one, alike, rule), carried=carried, empty=empty)
         observed = one.observed._replace(signals={"cases": signal})
         data = jax.tree.map(
             lambda own, usual: np.broadcast_to(own, (count, *np.shape(usual))),
@@ -113,7 +129,7 @@ class RtStack:
             shared + [f"{plural(negative, 'negative count')}: {NEGATIVE_RULES[rule]}."] * bool(negative)
             for negative in (shown < 0).sum(1).tolist()
         ]
-        left = alike.people - np.nansum(repaired, 1)
+        left = alike.people - np.nansum(_repaired(alike, rule), 1)
         return cls(alike.names, one._replace(observed=observed, data=data), left, depleted, notes)
 
     @property

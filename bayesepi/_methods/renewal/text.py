@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bayesepi._base import words
 from bayesepi._base.messages import day_listing, day_name, listing, plural
+from bayesepi._data.lags import about_sources
 from bayesepi._data.units import COUNT, Unit
 from bayesepi._results import present
 from bayesepi._results.checking import CONTRADICTED, INCOMPLETE
@@ -17,8 +18,9 @@ from bayesepi._results.presentation import Lead, not_converged
 from bayesepi_inference.renewal import transmission
 from bayesepi_inference.reporting.totals import LONGEST
 
+from ..measures.text import about_effects
 from .fields import WORTH_SAYING, Rt, probability_of_growth
-from .flags import LONG_TOTAL, NO_INFECTORS, TOO_FAST, UNMIXED
+from .flags import FEW, LONG_TOTAL, NO_INFECTORS, TOO_FAST, UNMIXED
 from .late import about_releases
 from .paper_fields import TrendFilter
 
@@ -32,6 +34,10 @@ UNSETTLED = (
 )
 UNUSED_HOLIDAYS = "The holidays are not used: only the default posterior allows for them."
 OTHERS_STEADY = "A share also falls when other illnesses rise. This answer takes those to be steady."
+FEW_CASES = (
+    "With so few cases, Rt and its forecast cannot tell whether the chains have ended. To ask whether an outbreak is "
+    "over, use `bayesepi outbreak`, or Outbreak in Python."
+)
 IF_LATE = "If reports are often late, say so with truncation= or report_date_column=."
 
 
@@ -55,7 +61,21 @@ def answer(found: Rt) -> list[str]:
         later = since > found.index.get_loc(changes[-1]) + 7
         crossing = f", and the estimate has been {side} 1 since {day_name(found.index[since])}" * later
         lines.append(f"The last clear change in its course was around {day_name(changes[-1])}{crossing}.")
-    return [*lines, *about_releases(found.settings), *about_shares(found)]
+    return [
+        *lines,
+        *_small(found),
+        *about_releases(found.settings),
+        *about_shares(found),
+        *about_effects(found.shown_effects()),
+        *about_sources(found.settings),
+    ]
+
+
+def _small(found: Rt) -> list[str]:
+    few = any(found.caveats[x][-1] for x in (FEW, NO_INFECTORS) if x in found.caveats)
+    return [FEW_CASES] * (
+        few and len(found.signals) == 1 and found.signal.unit == COUNT and found.period == 1
+    )
 
 
 def _side_of_one(found: Rt, position: int) -> tuple[str, int]:
@@ -180,6 +200,8 @@ def lead(found: Rt, forecast: Forecast, cautions: Callable[[Any], list[str]] = c
     weak = [f"This estimate is weak ({flag})."] if (flag := found.flags.iloc[position]) else []
     if doubts := weak + about_releases(found.settings) + about_shares(found) + cautions(found):
         facts["Caution"] = " ".join(doubts)
+    if sources := about_sources(found.settings):
+        facts["Source"] = " ".join(sources)
     if not found.converged:
         facts["Warning"] = "The calculation has not converged, so these figures may be wrong."
     return Lead(headline, facts)

@@ -81,7 +81,7 @@ def _parts(value: Any, attrs: bool) -> Iterator[bytes]:
     elif isinstance(value, Distribution):
         value = encode(value)
     elif is_dataclass(value) and not isinstance(value, type):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
+        value = {field.name: getattr(value, field.name) for field in fields(value) if field.compare}
     if isinstance(value, Mapping):
         value = sorted(value.items(), key=lambda item: str(item[0]))
     if isinstance(value, np.ndarray) and value.dtype != object:

@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from bayesepi_models.model import Model
 from bayesepi_models.observe.sizes import FixedSize, Testing
 from bayesepi_models.parts import Part
+from bayesepi_models.spread.covariates import Covariates
 from bayesepi_models.spread.infections import Infections
 from bayesepi_models.spread.jumps import Jumps
+from bayesepi_models.spread.trend import Trend
 from bayesepi_models.spread.walk import Walk
 
-from ..days import convolved, up_to
+from ..days import convolved, extended, up_to
 from ..engine.readings import STRETCH
 from ..engine.settling import Problem
 from ..programs import pad, padded_length
@@ -24,6 +26,7 @@ from ..renewal import transmission
 from ..renewal.transmission import Intervals
 from ..reporting.totals import carried_schedule, spread
 from .guess import guess
+from .index_case import index_case, stands_alone
 from .signals import Counted, Signal
 
 AHEAD = 512  # days for which the parts' calendars run on
@@ -49,6 +52,7 @@ def assemble(
     intervals: Intervals,
     *,
     imported: NDArray | None = None,
+    covariates: NDArray | None = None,
     testing: bool = False,
     padded: bool = True,
     least_days: int = 0,
@@ -57,6 +61,7 @@ def assemble(
     """`signals` are by name, and the first gives the infections their unit. With `testing`, its share of them drifts.
 
     `intervals` cover the model's days, and `imported` are the first signal's imported cases on those days.
+    `covariates` are (day, covariate) as shares of their ranges, on those days and some more.
     """
     own = {prefix: signals[name] for name, prefix in prefixes(signals).items()}
     first, today = own[""], len(intervals.in_force) - 1
@@ -71,6 +76,13 @@ def assemble(
     after_gap, introductions = (
         _gaps(first, imported, known) if counted and len(own) == 1 else np.zeros((2, 0))
     )
+    opening = []
+    if (
+        len(own) == 1
+        and isinstance(first, Counted)
+        and stands_alone(first.values, pmf := known.pmfs[known.in_force[0]]).all()
+    ):
+        opening, after_gap[..., first.first] = [index_case(first, pmf, calendar)], not first.lag
     infections = Infections(
         intervals=intervals.pmfs,
         in_force=intervals.in_force,
@@ -82,7 +94,7 @@ def assemble(
         introductions=up_to(introductions, calendar),
         first=rough["infections"][..., 0],
     )
-    parts: list[Part] = [Walk(), Jumps(), infections]
+    parts: list[Part] = [*_of_rt(covariates, today, calendar), *opening, infections]
     held = {} if counted else {"superspreading": 0.0}  # it needs to know how few the infections are
     for prefix, signal in own.items():
         if prefix or not counted:
@@ -100,6 +112,17 @@ def assemble(
     return Problem(model, {site.name: rough[site.name] for site in model.states if site.name in rough}, today)
 
 
+def _of_rt(covariates: NDArray | None, today: int, days: int) -> list[Part]:
+    if covariates is None:
+        return [Walk(), Jumps()]
+    return [Trend(), Covariates(values=centred(covariates, today, days))]
+
+
+def centred(covariates: NDArray, today: int, days: int) -> NDArray:
+    """For so many days, each less its mean up to `today`."""
+    return covariates[np.arange(days).clip(max=len(covariates) - 1)] - covariates[: today + 1].mean(0)
+
+
 def _infectiousness(imported: NDArray, delay: NDArray, intervals: Intervals) -> NDArray:
     """Before and after the series, imports come as they did in its first and last weeks. The pmfs begin at lag 1."""
     (_, lags), days = intervals.pmfs.shape, len(intervals.in_force)
@@ -112,6 +135,7 @@ def _infectiousness(imported: NDArray, delay: NDArray, intervals: Intervals) -> 
 def _gaps(cases: Counted, imported: NDArray | None, intervals: Intervals) -> tuple[NDArray, NDArray]:
     """The days of infection that no reported case can explain, and the log of about how many each day's reports show."""
     daily = spread(cases.values, carried_schedule(cases.values, cases.carried).spans)
+    daily = extended(daily, cases.first, fill=np.nan)
     infectors = np.nan_to_num(daily, nan=1.0) + (0 if imported is None else imported)
     explained = transmission.chains_of_transmission(infectors, intervals, np.False_, LONGEST_BLANK)[0]
     # The first days follow from those before the series.

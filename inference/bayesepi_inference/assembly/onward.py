@@ -2,16 +2,19 @@
 
 # mypy: disable-error-code="arg-type"
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesepi_models.model import Model
 from bayesepi_models.observe.counts import Counts
+from bayesepi_models.spread.covariates import Covariates
 from bayesepi_models.spread.scenarios import Depletion, Scenario
 
 from ..engine import predictive
 from ..engine.posterior import Ending
-from . import AHEAD
+from . import AHEAD, centred
 
 
 def run_on(
@@ -21,10 +24,20 @@ def run_on(
     seed: int = 0,
     rt: NDArray | None = None,
     susceptible: float | None = None,
+    covariates: NDArray | None = None,
     paths: int | None = None,
 ) -> tuple[dict[str, NDArray], dict[str, NDArray]]:
-    """The reports and the quantities, each (path, day). `rt` is (day,) for a what-if, or (draw, 1) to hold each's."""
+    """The reports and the quantities, each (path, day). `rt` is (day,) for a what-if, or (draw, 1) to hold each's.
+
+    `covariates` are as for `assemble`, with other values to come.
+    """
     model, today, *_ = ending
+    if covariates is not None:
+        parts = (
+            replace(x, values=centred(covariates, today, len(x.values))) if isinstance(x, Covariates) else x
+            for x in model.parts
+        )
+        ending = ending._replace(model=model._replace(parts=tuple(parts)))
     reported = {name: np.ones(days, bool) for name in model.reports}
     reported |= {
         f"{x.prefix}report": ~np.asarray(x.carried)[today + 1 :][:days]

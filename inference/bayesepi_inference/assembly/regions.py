@@ -15,6 +15,7 @@ from bayesepi_models.observe.everywhere import SharedHolidays, SharedLulls, Shar
 from bayesepi_models.parts import Part
 from bayesepi_models.priors import Priors
 from bayesepi_models.sharing import Sharing, among_regions
+from bayesepi_models.spread.covariates import Covariates, PooledCovariates
 from bayesepi_models.spread.regions import Departure, SharedTrend
 from bayesepi_models.spread.stacking import Stacking
 
@@ -25,6 +26,7 @@ from ..renewal.transmission import Intervals, reproduction_number
 from . import AHEAD, prefixes
 from .signals import Counted, Signal
 
+SHARED_EFFECTS = "shared_effects"
 _WEEKS_AHEAD = 55
 _REACH, _LATE_DAYS = 14, 2.0  # of a shortfall in daily reports, and the days back in which it fades
 
@@ -75,10 +77,10 @@ def together(regions: Sequence[Region], holidays: NDArray, since: int, priors: P
 def _parts(region: Region, calendar: Calendar) -> list[Part]:
     first, last = calendar.day_of(region), region.problem.today + region.behind
     weekly = {"known": calendar.weeks, "ahead": _WEEKS_AHEAD, "first_day": first}
-    parts = [Departure(), SharedTrend(shares="shared_trend", **weekly), _stacking(region, calendar)]
+    parts = [Departure(), SharedTrend(shares="shared_trend", **weekly), _of_log_rt(region, calendar)]
     if len(region.signals) == 1:  # several signals have their own sizes
         parts.append(Coverage())
-    parts += [part for part in region.problem.model.parts if part.target != "log_rt"]
+    parts += [part for part in region.problem.model.parts if part.target not in ("log_rt", "trend")]
     for name, prefix in prefixes(region.signals).items():
         faults = (signal := region.signals[name]).faults
         parts.append(SharedLulls(prefix=prefix, shares=f"shared_{name}_lull", faults=faults, **weekly))
@@ -101,6 +103,16 @@ def _holidays(prefix: str, name: str, listed: NDArray, last: int, days: int) -> 
     known, ahead = 8 * (1 + past // 8), 32 * (1 + (len(listed) - past) // 32)
     number[listed[inside]] = known - past + np.flatnonzero(inside)
     return SharedHolidays(prefix=prefix, shares=name, known=int(known), ahead=int(ahead), number=number)
+
+
+def _of_log_rt(region: Region, calendar: Calendar) -> Part:
+    """The outlook knows of no measures, so with covariates the model's own trend runs on."""
+    for part in region.problem.model.parts:
+        if isinstance(part, Covariates):
+            return PooledCovariates(
+                values=part.values, shares=SHARED_EFFECTS, known=part.values.shape[1], ahead=0
+            )
+    return _stacking(region, calendar)
 
 
 def _stacking(region: Region, calendar: Calendar) -> Stacking:

@@ -61,9 +61,11 @@ def sample(
 
 
 def watched(problem: Problem, sites: Draws, watch: Watch | None) -> list[NDArray]:
-    """The chains' log Rt on the days that have an estimate, and on the headline's."""
-    log_rt = sites["log_rt"][..., : problem.today + 1]
-    return [log_rt[..., days] for days in (watch or _every_day)(_quantities(problem, sites))]
+    """The chains' log Rt on the days that have an estimate; and on the headline's, with the states that are watched."""
+    (model, _, today), (days, last) = problem, (watch or _every_day)(_quantities(problem, sites))
+    log_rt = sites["log_rt"][..., : today + 1]
+    marked = np.array([x.state.watched for x in model.states for _ in range(x.state.memory)])
+    return [log_rt[..., days], np.concatenate([log_rt[..., [last]], sites["last_states"][..., marked]], -1)]
 
 
 def from_chains(problem: Problem, chains: Chains) -> Posterior:

@@ -6,15 +6,12 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from ..parts import Common, Event, Normal, Now, Params, Part, Shared, State, between, part
+from ..parts import Common, Event, Normal, Now, Params, Shared, State, between, part
 from ..priors import Positive, Prior
-from .jumps import Jumps
-from .walk import Walk
+from .trend import Trend
 
 # A departure is too small to tell these apart from its size, so they are held.
-_LITTLE_KNOWN: dict[str, Any] = {
-    name: {**Walk.priors, **Jumps.priors}[name] for name in ("scale", "level_sd", "jump_days")
-}
+_LITTLE_KNOWN: dict[str, Any] = {name: Trend.priors[name] for name in ("scale", "level_sd", "jump_days")}
 
 
 @part
@@ -40,22 +37,17 @@ class SharedTrend(Common):
 
 
 @part
-class Departure(Part):
+class Departure(Trend):
     """All that moves a lone series' log Rt, on a scale of its own."""
 
-    target = "trend"
     priors = {
         "departure": Prior("size of a region's own changes in log Rt, against a lone series'", 0.5, 0.8),
-        **Walk.priors,
-        **Jumps.priors,
+        **Trend.priors,
         **{name: x._replace(spread=0) for name, x in _LITTLE_KNOWN.items()},
     }
 
     def states(self) -> list[State]:
-        return [_scaled(state) for own in (Walk(), Jumps()) for state in own.states()]
-
-    def effect(self, now: Now) -> Array:
-        return Walk().effect(now) + Jumps().effect(now)
+        return [_scaled(state) for state in super().states()]
 
 
 def _scaled(state: State) -> State:

@@ -36,6 +36,7 @@ def with_every_part(counts, **priors):
     return assemble({"cases": cases}, intervals, padded=False, **priors)
 
 
+@pytest.mark.lengthy
 def test_the_ranks_of_the_truth_are_uniform():
     """Simulation-based calibration (Talts et al. 2018). Choosing the runs by their data alone leaves them so."""
     model, runs = with_every_part(np.full(DAYS, 40)).model, 100
@@ -60,6 +61,7 @@ def stock_nuts():
     return NUTS(without_events, init_strategy=init_to_median)
 
 
+@pytest.mark.lengthy
 def test_the_means_are_those_of_stock_nuts():
     """On small counts, where the expansion is at its worst. NUTS cannot move the events, so there are none.
 

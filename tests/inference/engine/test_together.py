@@ -49,6 +49,7 @@ def test_the_shared_events_and_values_are_those_of_brute_force(x64):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 @pytest.mark.filterwarnings("ignore::bayesepi.ConvergenceWarning")
 def test_three_short_regions_have_the_means_of_stock_nuts(x64):
     """NUTS cannot move the events, so there are none. The outlook is off, since its errors have some."""

@@ -46,3 +46,13 @@ def test_it_follows_a_sudden_jump():
     posterior = be.Renewal(epidemic(rt=rt), INTERVAL).approximate()
     assert posterior.converged and list(posterior.change_points) == [posterior.index[70]]
     assert np.abs(posterior.to_frame()["estimate"] - rt).iloc[np.r_[60:68, 73:80]].max() < 0.1
+
+
+def test_an_index_case_who_infected_nine_has_a_high_rt():
+    counts = np.zeros(60)
+    counts[[0, 10, 11, 12, 13, 14, 23, 25, 36]] = 1, 1, 2, 3, 2, 1, 2, 1, 1
+    cases = pd.Series(counts, pd.date_range("2024-03-04", periods=60))
+    post = be.Renewal(cases, be.GenerationInterval.of("measles")).approximate()
+    first, second = post.to_frame().iloc[[12, 24]].to_numpy()
+    assert first[1] > 1 and first[0] > 3 and first[2] > 9 and second[0] < 1
+    assert "bayesepi outbreak" in post.summary()

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayesepi._base.messages import InputError, day_name, listing, quietly, warn
-from bayesepi._data.lags import GenerationInterval
+from bayesepi._data.lags import GenerationInterval, described
 from bayesepi._data.signals import Signal, given_as
 from bayesepi._data.units import AS_COUNTED
 from bayesepi_inference.assembly import signals as kinds
 
 from ..cases import Cases, Observed, Options, from_releases
-from ..inputs import delay_pmf, described, intervals_on
+from ..inputs import delay_pmf, intervals_on
 from .fields import SignalsRt
 from .result import SignalsPosterior
 
@@ -56,6 +56,8 @@ class Signals:
         _check_dates(self._days)
         self._origin = min(days[0] for days in self._days.values())
         self.days = max(self._number(name) + len(days) for name, days in self._days.items())
+        self.timed = all(x.timed for x in signals.values())  # or else it is alone
+        self.week_label = next((x.week_label for x in self._counted.values()), None)
         self.described = described(interval, None, None) if cases is None else cases.described
 
     def observed(self, options: Options) -> Observed:

@@ -83,10 +83,14 @@ def sample(
             watched(problem, of_region(sites, number), watch)[which] for number, (problem, watch) in pairs
         ]
 
+    def headline(sites: Draws) -> list[NDArray]:
+        series = sharing.split(of_region(sites, SHARED)["values"])
+        return [*log_rt(sites, 1), *(series[part.shares] for part in sharing.parts if part.watched)]
+
     with running_stacks(machine) as run:
         joint = settle(run, together, list(stacks_of(problems, max(machine.lanes, _STACK))), seed)
         source = blocks(run, together, joint, chains, seed)
-        found = until_converged(source, 1, lambda x: log_rt(x, 0), lambda x: log_rt(x, 1), draws, max_draws)
+        found = until_converged(source, 1, lambda x: log_rt(x, 0), headline, draws, max_draws)
     shared = {name: np.concatenate(x) for name, x in of_region(found.draws, SHARED).items()}
     centres = dict(zip(joint.centres, shared["centres"].T, strict=True))
     common = _common(random_keys(seed + 1, 1)[0], sharing, shared["scales"], shared["values"], centres)

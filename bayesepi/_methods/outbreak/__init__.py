@@ -1,0 +1,1 @@
+"""Small outbreaks, as a branching process."""
