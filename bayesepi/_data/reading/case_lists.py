@@ -157,5 +157,8 @@ def _infectors(table: Table, cells: pd.DataFrame, name: str) -> NDArray:
 def _plain(cells: Cells) -> pd.Series:
     """By row. A spreadsheet writes 7 as 7.0 in a column that has blanks."""
     return pd.Series(
-        cells.texts.str.casefold().str.replace(r"^(\d+)\.0$", r"\1", regex=True).to_numpy(object)[cells.codes]
+        cells.texts.str.normalize("NFKC")
+        .str.casefold()
+        .str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+        .to_numpy(object)[cells.codes]
     )

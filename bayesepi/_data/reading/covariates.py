@@ -165,16 +165,21 @@ def _covariates_among(cells: dict[str, Cells]) -> tuple[list[str], list[str]]:
     """And a note on the other columns. The counts may be in the same file."""
     filled = [name for name, x in cells.items() if not (x.blank.all() and re.fullmatch(r"column \d+", name))]
     counts = [name for name in filled if columns.is_known_name(name) or columns.population_column([name])]
+    counts += columns.matching(filled, "notes?|comments?|remarks?|source|url")
     counts += columns.matching(filled, r"index|unnamed.*|column\d+|(iso|mmwr|epi)?(year|week)")
-    used = [
-        x for x in filled if x not in counts and (cells[x].blank.all() or mostly_numbers(_switched(cells[x])))
-    ]
+    used = [x for x in filled if x not in counts and not _is_text(cells[x])]
     if not used:
         raise InputError(
             f"No column has numbers, or yes and no, other than counts. There are {listing(cells)}."
         )
     rest: Sequence[str] = [name for name in filled if name not in used]
     return used, [f"Not taken as covariates, being counts or text: {listing(rest)}."] * bool(rest)
+
+
+def _is_text(cells: Cells) -> bool:
+    """Numbers in a form that cannot be read are no text, so that they are refused and not passed over."""
+    filled = _switched(cells).texts[~cells.blank]
+    return len(filled) > 0 and filled.str.contains("[0-9]").mean() < 0.5
 
 
 def _dates(cells: Cells, name: str, open_ended: NDArray | bool = False) -> Dates:
@@ -204,4 +209,5 @@ def _texts(cells: Cells) -> NDArray:
 
 def _spelt_alike(cells: Cells) -> NDArray:
     """By row, as each name was first spelt."""
-    return _texts(cells._replace(texts=cells.texts.groupby(cells.texts.str.casefold()).transform("first")))
+    plain = cells.texts.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    return _texts(cells._replace(texts=cells.texts.groupby(plain).transform("first")))

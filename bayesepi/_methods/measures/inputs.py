@@ -1,5 +1,6 @@
 """The user's covariates on each series' days, checked."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -48,6 +49,9 @@ def matched(table: CovariateTable, regions: Collection[str], codes: Mapping[str,
         raise InputError(
             f"There are covariates for {listing(unknown)}, but no counts. The counts are of {listing(regions)}."
         )
+    spellings = Counter(found.values())
+    if twice := [own for own, name in found.items() if spellings[name] > 1]:
+        raise InputError(f"The covariates name a region in two ways: {listing(twice)}. Spell it one way.")
     return {name: own for own, name in found.items() if name is not None}
 
 

@@ -70,7 +70,7 @@ def test_tables_by_region(file):
 
 
 def test_spells_without_a_region_hold_in_all(file):
-    path = file("region,measure,start\n,masks,2021-03-13\nNorth,curfew,2021-03-18\nnorth,shops,2021-03-19\n")
+    path = file("region,measure,start\n,masks,2021-03-13\nNorth,curfew,2021-03-18\nnorth.,shops,2021-03-19\n")
     assert values(path, "North").sum().tolist() == [7, 2, 1]
     assert values(path, "South").sum().tolist() == [7, 0, 0]
 
@@ -103,6 +103,7 @@ def test_a_weekly_row_holds_for_its_week(column, label, first):
         ("measure,start\nAll,2021-03-13\n", "stands for all of them"),
         ("date,x\n2021-03-13,1\n2021-03-13,0\n", "'x' has several values on 2021-03-13"),
         ("date,x\n2021-03-13,1\n2021-03-14,0\n2021-03-15,l\n", "not numbers: row 4"),
+        ("date,x\n2021-03-13,(1.5)\n2021-03-14,(2)\n", "not numbers: row 2"),
         ("date,cases\n2021-03-13,1\n", "other than counts"),
         ("a,b\n1,2\n", "need a column 'date'"),
         ("measure,start\n", "no rows"),
