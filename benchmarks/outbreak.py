@@ -23,18 +23,20 @@ def tree(rng, mean, k, pmf, most=300):
 def stopped(rng, unseen):
     """The daily counts until a random day within three intervals of a case; and whether it is over then.
 
-    That case is the latest on the day. The day does not depend on what comes after it, or it would give the answer away.
+    That case is the latest on the day, and at least the nth, with n from 1 to 30. The day does not depend on what comes
+    after it, or it would give the answer away.
     """
+    least = int(np.exp(rng.uniform(0, np.log(31))))
     while True:
         days, _ = tree(rng, rng.uniform(0.5, 1.3), np.exp(rng.uniform(*np.log([0.1, 5]))), INTERVAL.pmf)
-        if not len(seen := np.unique(listed := days[rng.random(len(days)) >= unseen])):
+        if len(listed := days[rng.random(len(days)) >= unseen]) < least:
             continue
-        for place, day in enumerate(seen):
+        for place, day in enumerate(seen := np.unique(listed[least - 1 :])):
             until = day + rng.integers(3 * round(INTERVAL.mean) + 1)
             if place + 1 == len(seen) or until < seen[place + 1]:
                 break
         if len(days) < 300 or until < days[-1]:
-            return np.bincount(listed[listed <= until], minlength=until + 1)[seen[0] :], days[-1] <= until
+            return np.bincount(listed[listed <= until], minlength=until + 1)[listed[0] :], days[-1] <= until
 
 
 def calibration(count=500):

@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 
 from bayesepi._base.messages import InputError, day_listing, listing
 
-from .calendar import on_regular_grid
+from .calendar import as_index, on_regular_grid
 from .counts import as_frame, needs_counts
 from .days import epoch_days
 from .units import Unit
 
 MOST_CASES = 10_000
+NEEDS_DAYS = (
+    "The rows are weeks, and a branching process needs each case's day. For weekly counts, estimate Rt."
+)
 UNKNOWN, IMPORTED = -1, -2  # in place of an infector
 
 
@@ -25,8 +28,7 @@ class CaseList(NamedTuple):
     places: NDArray  # how a message points to each
     dated: bool
     last: int  # the last day that the data speak of
-    listed: bool  # or else they were counted
-    blank: NDArray  # the days without a count
+    blank: NDArray  # the days whose count is unknown
     notes: tuple[str, ...]
 
 
@@ -41,31 +43,35 @@ def from_counts(data: Any) -> CaseList:
     """Of a series, or a table with `cases` and perhaps `imported`."""
     if not (unit := Unit.of(data)).counted:
         raise needs_counts("A branching process", unit)
-    given, notes = as_frame(data, "cases", ["imported"]), list(getattr(data, "attrs", {}).get("notes", ()))
-    frame, period = on_regular_grid(given, None if len(given) > 3 else 1)
-    if period == 7:
-        raise InputError(
-            "The rows are weeks, and a branching process needs each case's day. For weekly counts, estimate Rt."
-        )
+    given, attrs = as_frame(data, "cases", ["imported"]), getattr(data, "attrs", {})
+    frame, notes = (
+        on_regular_grid(given, 1)[0],
+        [x for x in attrs.get("notes", ()) if "missing, not zero" not in x],
+    )
+    gaps = np.diff(np.flatnonzero(frame["cases"].notna()))
+    if attrs.get("absent") == "carried" or (len(gaps) >= 3 - (gaps == 7).all() and not (gaps % 7).any()):
+        raise InputError(NEEDS_DAYS if attrs.get("absent") != "carried" else "Each count must be of one day.")
     if (wrong := ((frame < 0) | (frame % 1 > 0) | np.isinf(frame)).any(axis=1)).any():
         raise InputError(
             f"The counts must be whole numbers that are not negative: see {day_listing(frame.index[wrong])}."
         )
     refuse_many(frame.sum().sum())
-    blank = frame["cases"].isna()
-    if blank.any() and not (frame["cases"] == 0).any():
-        notes.append("The days without a count were taken to have no cases.")
-        blank &= False
-    elif blank.any():
+    # The reader gives no value for a day without a row, too.
+    unknown = attrs.get("absent") == "missing" if "notes" in attrs else (given["cases"] == 0).any()
+    frame = frame.loc[: frame.last_valid_index()]
+    blank = frame["cases"].isna() & unknown & frame.index.isin(as_index(given.index))
+    if blank.any():
         notes.append(f"No count on {day_listing(frame.index[blank])}: any cases then are taken as unseen.")
+    elif frame["cases"].isna().any():
+        notes.append(
+            "The days without a count were taken to have no cases. If they are unknown, set absent='missing'."
+        )
     dated = isinstance(frame.index, pd.DatetimeIndex)
     days, counts = epoch_days(frame.index) if dated else frame.index.to_numpy(), frame.fillna(0).to_numpy(int)
     rows = np.repeat(np.arange(len(days)), counts.sum(1))
     infector = np.repeat(np.tile([UNKNOWN, IMPORTED][: counts.shape[1]], len(days)), counts.ravel())
     places = np.array([day_listing([day]) for day in frame.index])[rows]
-    return CaseList(
-        days[rows], infector, places, dated, int(days[-1]), False, days[blank.to_numpy()], tuple(notes)
-    )
+    return CaseList(days[rows], infector, places, dated, int(days[-1]), days[blank.to_numpy()], tuple(notes))
 
 
 def refuse_circles(cases: CaseList) -> None:

@@ -26,6 +26,11 @@ class CovariateTable:
     def regions(self) -> list[str]:
         return [name for name in self.rows if name != EVERYWHERE]
 
+    @property
+    def undecided(self) -> bool:
+        """Whether its rows are weeks, whose dates may be their first days or their last."""
+        return False
+
     def only(self, names: list[str]) -> Self:
         if unknown := [name for name in names if name not in self.names]:
             raise InputError(
@@ -43,15 +48,19 @@ class CovariateTable:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ByDate(CovariateTable):
-    """Its rows are indexed by day, with a column for each covariate. A weekly row holds for its week."""
+    """Its rows are by day, with a column for each covariate. Given a `week_label`, a weekly row holds for its week."""
 
     week_label: str | None = None  # if the table itself says so
+
+    @property
+    def undecided(self) -> bool:
+        return self.week_label is None and any(map(_weekly, self.rows.values()))
 
     def on(self, region: str | None, days: NDArray, week_label: str | None) -> NDArray:
         found = np.full((len(days), len(self.names)), np.nan)
         for rows in self._rows_of(region):
             dates = days
-            if len(rows) > 1 and np.gcd.reduce(np.diff(rows.index)) == 7:
+            if _weekly(rows) and (self.week_label or week_label):
                 since = days - rows.index[0]
                 dates = days - since % 7 if (self.week_label or week_label) == "start" else days + -since % 7
             found = np.where(np.isnan(found), rows.reindex(dates, columns=list(self.names)), found)
@@ -72,3 +81,7 @@ class Spells(CovariateTable):
                 during = (days >= spell["start"]) & (days <= spell["end"])
                 found[:, place] = np.where(during, spell["value"], np.nan_to_num(found[:, place]))
         return found
+
+
+def _weekly(rows: pd.DataFrame) -> bool:
+    return len(rows) > 1 and np.median(gaps := np.diff(rows.index)) == 7 and not (gaps % 7).any()

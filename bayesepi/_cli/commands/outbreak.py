@@ -44,6 +44,8 @@ def outbreak(
     Example:
       bayesepi outbreak example:outbreak --pathogen measles --until 2024-05-20 --out results
     """
+    if until and source.end:
+        raise InputError("--end leaves out later cases, and --until says that none came. Give one of them.")
     options, held = method.options(), Method().priors(priors)
     dated = given(
         until=until,

@@ -45,6 +45,11 @@ def distinct(column: pd.Series | Sequence[Any]) -> Cells:
     return Cells(texts, codes, column.index)
 
 
+def filled_rows(cells: pd.DataFrame) -> NDArray:
+    """Those with a cell that is not blank."""
+    return np.any([~(own := distinct(column)).blank[own.codes] for _, column in cells.items()], axis=0)
+
+
 def _as_it_looks(text: str) -> str:
     """Texts that no one could tell apart are one: with one kind of space, and one way to write an accent."""
     return re.sub(r"[^\S\r\n]+", " ", unicodedata.normalize("NFC", text).translate(_INVISIBLE)).strip()

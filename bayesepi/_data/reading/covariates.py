@@ -12,7 +12,7 @@ from bayesepi._base.messages import InputError, day_name, listing
 from bayesepi._data.covariates import EVERYWHERE, ByDate, CovariateTable, Spells
 
 from . import columns
-from .cells import Cells, distinct
+from .cells import Cells, distinct, filled_rows
 from .dates import Dates, as_index, looks_like_date, parse_dates
 from .numbers import mostly_numbers, parse_numbers
 from .options import Options
@@ -27,6 +27,7 @@ _ENDS = "(date)?(end(s|e|ed)?|stop(ped)?|to|until|through|lifted|bis|fin)(date|d
 _NAMES = (
     "(measure|intervention|covariate|policy|npi|event|variable|massnahme|mesure|medida)s?(name|type)?|name"
 )
+_ENDINGS = ".*(duration|length|days|weeks|status|active|action|change|inforce|onoff).*|on|state"
 _VALUES = "value|level|strength"
 _SWITCHES = dict.fromkeys(["yes", "y", "on", "true"], "1") | dict.fromkeys(["no", "n", "off", "false"], "0")
 _ONGOING = "ongoing|present|now|current|open|still.*|inforce"
@@ -76,14 +77,17 @@ def _as_one(source: Any) -> Any:
 
 
 def _read(table: Table) -> CovariateTable:
-    filled = np.any([~(x := distinct(column)).blank[x.codes] for _, column in table.cells.items()], axis=0)
+    filled = filled_rows(table.cells)
     cells = {name: distinct(column[filled]) for name, column in table.cells.items()}
     if not filled.any():
         raise InputError("The table has no rows.")
-    places = (columns.place_columns(list(cells)) or columns.other_place_columns(list(cells)))[-1:]
-    places = columns.matching(list(cells), "area|areaname")[:1] or places
-    regions = _spelt_alike(cells[places[0]]) if places else np.full(filled.sum(), EVERYWHERE, object)
-    regions[[bool(columns.matching([name], _ALL_REGIONS)) for name in regions]] = EVERYWHERE
+    places = [
+        *(columns.place_columns(list(cells)) or columns.other_place_columns(list(cells))),
+        *columns.matching(list(cells), "area|areaname"),
+    ]
+    regions = np.full(filled.sum(), EVERYWHERE, object)
+    for names in (_spelt_alike(cells[place]) for place in places):  # the narrowest that a row names
+        regions = np.where(np.isin(names, columns.matching(list(set(names)), _ALL_REGIONS)), regions, names)
     others = {name: x for name, x in cells.items() if name not in columns.alias_columns(list(cells))}
     found = (_spells if columns.matching(list(others), _STARTS) else _by_date)(others, regions, table)
     if len(found.names) > MOST_COVARIATES:
@@ -103,6 +107,10 @@ def _spells(cells: dict[str, Cells], regions: NDArray, table: Table) -> Spells:
     names, first = cells[named[0]], cells[start[0]]
     if stray := [x for x in rest if x not in named and cells[x].texts.map(looks_like_date).any()]:
         raise InputError(f"The column {stray[0]!r} has dates. Call it 'end', or leave it out.")
+    if ending := columns.matching(unused := [x for x in rest if x not in named], _ENDINGS):
+        raise InputError(
+            f"The column {ending[0]!r} is not understood. Give each spell one row, with its last day under 'end'."
+        )
     for column in *named, *start:
         if cells[column].blank.any():
             raise InputError(f"{column!r} is empty in {cells[column].examples(cells[column].blank)}.")
@@ -125,7 +133,13 @@ def _spells(cells: dict[str, Cells], regions: NDArray, table: Table) -> Spells:
         raise InputError(f"The end comes before the start in row {listing(wrong)}.")
     by_region = dict(iter(rows.sort_values("start", kind="stable").groupby(pd.Series(regions, rows.index))))
     return Spells(
-        names=tuple(rows["name"].unique()), rows=by_region, dated=dates.dated, notes=tuple(table.notes)
+        names=tuple(rows["name"].unique()),
+        rows=by_region,
+        dated=dates.dated,
+        notes=(
+            *table.notes,
+            *[f"Of the measures' columns, these are not used: {listing(unused)}."] * bool(unused),
+        ),
     )
 
 
@@ -157,7 +171,11 @@ def _by_date(cells: dict[str, Cells], regions: NDArray, table: Table) -> ByDate:
         rows={str(region): rows.droplevel(0) for region, rows in groups.first().groupby(level=0)},
         dated=dates.dated,
         notes=(*table.notes, *notes),
-        week_label="end" if dates.weekly else "start" if columns.opens_week(dating[0]) else None,
+        week_label="end"
+        if dates.weekly or columns.matching(dating[:1], ".*week.*end.*")
+        else "start"
+        if columns.opens_week(dating[0])
+        else None,
     )
 
 
@@ -191,8 +209,8 @@ def _dates(cells: Cells, name: str, open_ended: NDArray | bool = False) -> Dates
 
 def _numbers(cells: Cells, name: str, table: Table) -> NDArray:
     cells = _switched(cells)
-    # A covariate has no thousands.
-    decimal = "," if cells.texts.str.contains(",").any() else "."
+    commas = cells.texts.str.contains(",").any()
+    decimal = "." if not commas else "," if table.separator == ";" else None
     plain = cells._replace(texts=cells.texts.str.replace(" ?%$", "", regex=True))
     return parse_numbers(plain, repr(name), decimal, table.separator, counts=False)
 

@@ -24,12 +24,17 @@ _YES_OR_NO = "(?i)[01]?|yes|no|[yn]|true|false|unknown"
 def infector_columns(names: Sequence[str]) -> list[str]:
     return columns.matching(
         names,
-        "(likely|probable)?(infect(or|er|edby)|(source|parent|index)(case|patient))(id|no|number)?|(source|parent)id",
+        "(likely|probable)?(infect(or|er|edby)|(source|parent)(case|patient))(id|no|number)?|(source|parent)id",
     )
 
 
 def id_columns(names: Sequence[str]) -> list[str]:
     return columns.matching(names, "(case|patient|person|record|infectee)(id|no|nr|number|name)?|id|name")
+
+
+def names_each_row(column: pd.Series) -> bool:
+    cells = distinct(column)
+    return not cells.texts.eq("0").any() and 0 < np.sum(~cells.blank) == np.sum(~cells.blank[cells.codes])
 
 
 def numbers_its_cases(cells: pd.DataFrame) -> bool:
@@ -40,7 +45,7 @@ def numbers_its_cases(cells: pd.DataFrame) -> bool:
         numbers = pd.to_numeric(
             (column := distinct(cells[name])).texts[~column.blank], errors="coerce"
         ).to_numpy(float)
-        others = any(columns.count_columns(rest := [x for x in cells if x != name], rest))
+        others = "cases" in columns.count_columns(rest := [x for x in cells if x != name], rest)
         return (
             not others
             and len(numbers) == np.sum(~column.blank[column.codes]) > 2
@@ -76,7 +81,8 @@ def refuse_counts(cells: pd.DataFrame, days: NDArray, numeric: Sequence[str], as
             "one of line_list=True and cases_column=."
         )
     suspects = numeric if _is_grid(days) else columns.count_columns(numeric, numeric).get("cases", [])
-    for name in [] if infector_columns(list(cells)) else suspects:
+    naming = [name for name in id_columns(list(cells)) if names_each_row(cells[name]) and not _is_grid(days)]
+    for name in [] if infector_columns(list(cells)) else [x for x in suspects if x not in naming]:
         values = pd.to_numeric(distinct(cells[name]).texts, errors="coerce").dropna().to_numpy(float)
         numbering = len(values) == len(cells) and np.median(np.diff(np.sort(values), prepend=0)) == 1
         if (values[values % 1 == 0] > 1).any() and (values % 1 == 0).mean() > 0.2 and not numbering:

@@ -38,7 +38,7 @@ class Days(NamedTuple):
     labels: pd.Index
     first: int  # with a report; before it, the covariates may be unknown
     reach: int  # the days before the labels, whose infections the first reports show
-    week_label: str | None
+    week_label: str | None  # of weekly counts, which weekly covariates follow
 
 
 def matched(table: CovariateTable, regions: Collection[str], codes: Mapping[str, str]) -> dict[str, str]:
@@ -85,6 +85,10 @@ def on_fitted_days(
     """`regions` are the table's names for the series. After its last row, each covariate stays as it is."""
     values, fitted = {}, []
     for name, (labels, first, reach, week_label) in series.items():
+        if table.undecided and week_label is None:
+            raise InputError(
+                "The covariates' rows are weeks. Say which day dates each, by calling that column week_start or week_ending."
+            )
         days = days_to(labels[-1], reach + len(labels)).append(following(labels, AHEAD))
         own = pd.DataFrame(_on(table, regions.get(name), days, week_label), days, list(table.names))
         own = own.fillna(table.unlisted).replace([np.inf, -np.inf], np.nan)

@@ -134,7 +134,13 @@ def dated(
 
 def tally(given: Any, *, clusters: bool) -> Tally:
     what, least = ("sizes", 1) if clusters else ("counts", 0)
-    if isinstance(given := as_pandas(given), pd.DataFrame) and {"value", "count"} <= set(given):
+    if (
+        isinstance(given := as_pandas(given), pd.Series)
+        and given.name == "count"
+        and not isinstance(given.index, pd.RangeIndex)
+    ):
+        given = given.rename_axis("value").reset_index()  # as value_counts() gives it
+    if isinstance(given, pd.DataFrame) and {"value", "count"} <= set(given):
         given = given.groupby("value")["count"].sum().to_dict()
     try:
         values, times = (

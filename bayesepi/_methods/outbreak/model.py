@@ -15,7 +15,7 @@ from bayesepi._results import priors as stating
 from bayesepi._results.prior_predictive import PriorPredictive
 from bayesepi_inference.diagnostics import HEADLINE_ESS
 from bayesepi_inference.outbreak import posterior
-from bayesepi_inference.outbreak.maximum import BOUNDS, maximum
+from bayesepi_inference.outbreak.maximum import BOUNDS, interval, maximum
 from bayesepi_inference.outbreak.weighing import quantile_function, weighed
 from bayesepi_models import branching
 from bayesepi_models.priors import Table, distributions, usual
@@ -123,13 +123,6 @@ class Outbreak:
         data, seed, free = self._data, whole_number("seed", seed), list(distributions(self._priors))
         if others := [name for name in free if name not in BOUNDS]:
             raise InputError(f"fit() cannot estimate {others[0]!r}. Hold it at a number, or use sample().")
-        spread = (
-            data.values.sum() > data.clusters * len(data.values)
-            if isinstance(data, Tally)
-            else not data.cases.imported.all()
-        )
-        if free and not spread:
-            raise InputError("No case has caused another, so the likelihood has no maximum. Use sample().")
         particles = 1 if isinstance(data, Tally) else posterior.particles_for(data.cases, self._priors)
         likelihood = (
             partial(_of_a_tally, data)
@@ -140,6 +133,14 @@ class Outbreak:
         )
         held = {name: x for name, x in self._priors.items() if name not in free}
         params, top, profiles = maximum(likelihood, held, free, exact=particles == 1)
+        # At 0, or nowhere in particular, the maximum would make the outbreak seem surely over.
+        if open_ended := [
+            x for x, profile in profiles.items() if not interval(x, profile, 0.5 if x == "k" else 0.95)[0]
+        ]:
+            raise InputError(
+                f"These cases set no lower limit to {open_ended[0]}, so a single estimate would mislead. Use the "
+                "posterior, or hold it with priors=."
+            )
         course = (
             None
             if isinstance(data, Tally)

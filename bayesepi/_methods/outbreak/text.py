@@ -6,6 +6,7 @@ from bayesepi._base.messages import day_name, plural
 from bayesepi._base.words import chance, with_band
 from bayesepi._data.calendar import following
 from bayesepi._data.lags import about_sources
+from bayesepi_inference.outbreak.maximum import BOUNDS
 
 from .fields import Branching
 from .inputs import Tally
@@ -56,6 +57,8 @@ def _spread(found: Branching) -> list[str]:
     def said(name: str) -> str:
         if name in found.priors and found.held(name):
             return f"held at {table.loc[name, 'estimate']:g}"
+        if np.isclose(table.loc[name, "estimate"], BOUNDS.get(name, [np.inf] * 2)[1]):
+            return f"too large to estimate (95% interval {table.loc[name, 'lower']:.2f} and up)"
         return with_band(*table.loc[name]).replace("to inf", "and up")
 
     lines = [f"R, the mean number of cases that one case causes, is {said('R')}."]
@@ -77,7 +80,7 @@ def _spread(found: Branching) -> list[str]:
             else "Whether there is superspreading is not clear. "
         )
     lines.append(
-        f"{verdict}k is {said('k')}, so 80% of the spread comes from {with_band(*share, form='.0%')} of the cases."
+        f"{verdict}k is {said('k')}, so 80% of the spread comes from {with_band(share['estimate'], share['lower'], share['upper'], '.0%')} of the cases."
     )
     return lines
 

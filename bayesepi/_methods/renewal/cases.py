@@ -100,7 +100,7 @@ class Cases:
         self.index, self.days = self.data.index, len(days)
         listed = holiday_mask(holidays, days.append(following(days, MAX_HORIZON + 7)))
         self.holidays = listed if listed.any() else None
-        self.timed, self.week_label = delay is not None, counts.week_label
+        self.timed, self.week_label = delay is not None, counts.week_label if counts.period == 7 else None
         self.scales = {"cases": counts.scale}
         self._earlier_cases = 0.0 if counts.earlier is None else float(counts.earlier["cases"].sum())
         self._depleted, self._population = population is not None, counts.population

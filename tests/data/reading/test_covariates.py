@@ -75,7 +75,14 @@ def test_spells_without_a_region_hold_in_all(file):
     assert values(path, "South").sum().tolist() == [7, 0, 0]
 
 
+def test_a_row_is_for_the_narrowest_place_that_it_names(file):
+    path = file("country,region,measure,start\nFrance,,masks,2021-03-13\nSpain,Galicia,masks,2021-03-18\n")
+    assert read_covariates(path).regions == ["France", "Galicia"]
+
+
 def test_numbers_keep_their_decimals(file):
+    path = file('date,tests\n2021-03-10,"1,200"\n2021-03-11,950\n')
+    assert values(path, days=DAYS[:2])["tests"].tolist() == [1200, 950]
     path = file("date;mobility;rain\n2021-03-10;-12,125;3%\n2021-03-11;1,000;0%\n")
     assert values(path, days=DAYS[:2]).to_numpy().tolist() == [[-12.125, 3], [1, 0]]
     assert (
@@ -85,7 +92,8 @@ def test_numbers_keep_their_decimals(file):
 
 
 @pytest.mark.parametrize(
-    ("column", "label", "first"), [("date", None, 10), ("date", "start", 16), ("week_start", None, 16)]
+    ("column", "label", "first"),
+    [("date", "end", 10), ("week_ending", None, 10), ("date", "start", 16), ("week_start", None, 16)],
 )
 def test_a_weekly_row_holds_for_its_week(column, label, first):
     weeks = pd.DataFrame({column: pd.to_datetime(["2021-03-09", "2021-03-16", "2021-03-23"]), "x": [0, 1, 1]})
@@ -104,6 +112,7 @@ def test_a_weekly_row_holds_for_its_week(column, label, first):
         ("date,x\n2021-03-13,1\n2021-03-13,0\n", "'x' has several values on 2021-03-13"),
         ("date,x\n2021-03-13,1\n2021-03-14,0\n2021-03-15,l\n", "not numbers: row 4"),
         ("date,x\n2021-03-13,(1.5)\n2021-03-14,(2)\n", "not numbers: row 2"),
+        ("measure,start,duration\nmasks,2021-03-13,14\n", "'duration' is not understood"),
         ("date,cases\n2021-03-13,1\n", "other than counts"),
         ("a,b\n1,2\n", "need a column 'date'"),
         ("measure,start\n", "no rows"),

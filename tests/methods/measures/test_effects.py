@@ -123,7 +123,7 @@ def test_a_forecast_with_the_measure_kept_or_lifted(post):
     assert (kept / lifted).tolist() == pytest.approx([post.effects().iloc[0, 0]] * 14, rel=0.07)
     week = DAYS[-1] + pd.Timedelta(days=7)
     spell = pd.DataFrame({"measure": ["measure"], "start": [MEASURE["measure"].idxmax()], "end": [week]})
-    by_date = pd.DataFrame({"measure": [0]}, [week + pd.Timedelta(days=1)])
+    by_date = pd.DataFrame({"measure": [0, 0]}, week + pd.to_timedelta([1, 8], unit="D"))
     planned = [post.forecast(14, covariates=x) for x in ({"measure": [1] * 7 + [0]}, spell, by_date)]
     for forecast in *planned, model(spell).approximate().forecast(14):
         assert forecast.to_frame("rt")["estimate"].tolist() == pytest.approx([*kept[:7], *lifted[7:]])
@@ -161,6 +161,7 @@ def test_it_is_saved_whole(post, tmp_path):
         (MEASURE[:-1], {}, "'measure' has no value on 2025-10-18"),
         (MEASURE.reset_index(drop=True), {}, "both have dates, or neither"),
         ({"North": MEASURE, "South": MEASURE}, {}, r"several regions \(North, South\)"),
+        (MEASURE[::7], {}, "rows are weeks"),
         (MEASURE.to_numpy(), {}, "a name for each"),
     ],
 )

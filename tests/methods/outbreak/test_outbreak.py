@@ -169,6 +169,47 @@ def test_dates_counts_and_an_untraced_list_are_the_same(tmp_path):
     assert all(x.equals(found[0]) for x in found)
 
 
+@pytest.mark.parametrize(
+    ("text", "days", "infectors"),
+    [
+        ("case,date|101,2024-03-04|105,2024-03-14", [0, 10], [-2, -1]),
+        ("case,date|7,2024-03-04", [0], [-2]),
+        (
+            "case,date,imported,deaths|A,2024-03-04,yes,0|B,2024-03-14,no,1|C,2024-03-15,yes,0",
+            [0, 10, 11],
+            [-2, -1, -2],
+        ),
+        ("id,onset,source|1,2024-03-04,|2,2024-03-14,1", [0, 10], [-2, 0]),
+        ("case,date,onset|1,2024-03-09,2024-03-04|2,2024-03-15,2024-03-14", [0, 10], [-2, -1]),
+        (
+            "name,id,date,infector|x,1,2024-03-04,index|y,2,2024-03-14,Index case|z,3,2024-03-25,2",
+            [0, 10, 21],
+            [-2, 0, 1],
+        ),
+        ("case,date,infector,imported|1,2024-03-04,Spain,yes|2,2024-03-14,1,no", [0, 10], [-2, 0]),
+        ("date,cases|2024-03-04,1|2024-03-18,2|2024-04-01,1", [0, 14, 14, 28], [-2, -1, -1, -1]),
+        ("date,cases|2024-03-04,1|2024-03-05,0|2024-03-06,1|2024-03-07,|2024-03-08,", [0, 2], [-2, -1]),
+    ],
+)
+def test_files_as_they_are_typed(tmp_path, text, days, infectors):
+    (tmp_path / "cases.csv").write_text(text.replace("|", "\n"))
+    cases = be.Outbreak(tmp_path / "cases.csv", MEASLES).numpyro_model().args[0]
+    assert (cases.day.tolist(), cases.infector.tolist()) == (days, infectors)
+    assert cases.reported.tolist() == [1] * (days[-1] + 1)
+
+
+def test_a_day_without_a_row_had_no_case_and_one_without_a_value_is_unknown():
+    counts = pd.Series(
+        [1, 2, np.nan, 0], pd.to_datetime(["2024-03-04", "2024-03-14", "2024-03-15", "2024-04-20"])
+    )
+    assert np.flatnonzero(be.Outbreak(counts, MEASLES).numpyro_model().args[0].reported == 0).tolist() == [11]
+
+
+def test_a_fit_does_not_declare_it_over_for_want_of_cases_under_control():
+    with pytest.raises(be.InputError, match="no lower limit to control_ratio"):
+        be.Outbreak(LIST[:7], MEASLES, until="2024-03-25", control="2024-03-18").fit()
+
+
 def test_numbered_cases_are_never_taken_for_counts():
     assert (
         be.read_counts(LIST[["case", "date"]].drop_duplicates("date").assign(case=range(1, 15)))[
@@ -217,13 +258,17 @@ def test_tallies():
     listed, counted = (
         be.Outbreak.from_offspring(x).fit() for x in ([0, 0, 0, 0, 1, 1, 5], {0: 4, 1: 2, 5: 1})
     )
+    assert (
+        be.Outbreak.from_offspring(pd.Series([0, 0, 0, 0, 1, 1, 5]).value_counts()).fit().params
+        == listed.params
+    )
     assert listed.params == counted.params and listed.params["R"] == pytest.approx(1, abs=1e-4)
     assert be.Outbreak.from_offspring([1, 1, 2, 1]).fit().estimates().loc["k", "upper"] == np.inf
     for call, message in (
         (lambda: be.Outbreak.from_clusters([0, 2]), "0 at position 1"),
         (lambda: be.Outbreak.from_offspring([1.5]), "whole numbers"),
         (lambda: be.Outbreak.from_offspring([]), "a list of numbers"),
-        (be.Outbreak.from_clusters([1, 1]).fit, "no maximum"),
+        (be.Outbreak.from_clusters([1, 1]).fit, "no lower limit to R"),
         (listed.forecast, "needs the cases' dates"),
     ):
         with pytest.raises(be.InputError, match=message):

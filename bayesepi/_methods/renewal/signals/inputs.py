@@ -57,7 +57,7 @@ class Signals:
         self._origin = min(days[0] for days in self._days.values())
         self.days = max(self._number(name) + len(days) for name, days in self._days.items())
         self.timed = all(x.timed for x in signals.values())  # or else it is alone
-        self.week_label = next((x.week_label for x in self._counted.values()), None)
+        self.week_label = next((x.week_label for x in self._counted.values() if x.week_label), None)
         self.described = described(interval, None, None) if cases is None else cases.described
 
     def observed(self, options: Options) -> Observed:
