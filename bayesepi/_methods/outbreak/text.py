@@ -79,9 +79,8 @@ def _spread(found: Branching) -> list[str]:
             if k["lower"] > 1
             else "Whether there is superspreading is not clear. "
         )
-    lines.append(
-        f"{verdict}k is {said('k')}, so 80% of the spread comes from {with_band(share['estimate'], share['lower'], share['upper'], '.0%')} of the cases."
-    )
+    few = with_band(share["estimate"], share["lower"], share["upper"], ".0%")
+    lines.append(f"{verdict}k is {said('k')}, so 80% of the spread comes from {few} of the cases.")
     return lines
 
 
