@@ -66,8 +66,9 @@ def speed():
     ebola, rng = be.GenerationInterval.of("ebola"), np.random.default_rng(0)
     # Ten such outbreaks side by side, each a little shifted.
     tenfold = sum(counts.shift(shift, fill_value=0) for shift in rng.integers(0, 10, 10))
-    models = be.Renewal(counts, ebola), be.Outbreak(counts, ebola), be.Outbreak(tenfold, ebola)
-    renewal, own, larger = (timed(model.sample, repeats=2) for model in models)
+    # On so few cases Renewal's chains would run on for minutes, so they are held to their shortest.
+    renewal = timed(lambda: be.Renewal(counts, ebola).sample(max_draws=1000), repeats=2)
+    own, larger = (timed(be.Outbreak(x, ebola).sample) for x in (counts, tenfold))
     print(
         f"130 cases against Renewal.sample(): {own.cpu / renewal.cpu:.2f} (CPU), {own.wall / renewal.wall:.2f} (clock)."
     )

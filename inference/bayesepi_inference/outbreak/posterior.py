@@ -9,10 +9,12 @@ from scipy.special import softmax
 from bayesepi_models.branching import Cases, Params
 from bayesepi_models.priors import Priors
 
+from ..diagnostics import HEADLINE_ESS
 from .filtering import Filtered, State, filtered, is_exact
 from .weighing import weighed
 
 _SWARM = 16_384  # particles at a time
+_COSTLY = 64  # particles for each draw
 
 
 class Course(NamedTuple):
@@ -29,12 +31,12 @@ def has_hidden(cases: Cases, priors: Priors) -> bool:
 
 
 def particles_for(cases: Cases, priors: Priors) -> int:
-    """The likelihood's error grows with the days on which something is unknown."""
+    """The likelihood's error grows with the untraced cases, and with the days that have some."""
     hidden = has_hidden(cases, priors)
     if is_exact(cases, hidden):
         return 1
-    days = len(np.unique(cases.day[cases.untraced]))
-    return int(np.clip(days // (1 if hidden else 4), 16 if hidden else 4, 128))
+    days, count = len(np.unique(cases.day[cases.untraced])), np.sum(cases.untraced)
+    return int(np.clip(max(days // (1 if hidden else 4), count // 8), 16 if hidden else 4, 256))
 
 
 def log_likelihood(seed: int, cases: Cases, particles: int, params: Params) -> NDArray:
@@ -50,8 +52,10 @@ def course(seed: int, cases: Cases, priors: Priors, *, draws: int, wanted: float
     def likelihood(params: Params) -> tuple[NDArray, Filtered]:
         return (found := filtered(rng, cases, params, particles)).log_likelihood[:, -1], found
 
+    if particles > _COSTLY:  # it stops once it has converged, and gives up sooner
+        wanted, most = min(wanted, HEADLINE_ESS), most * _COSTLY // particles // 2
     found = weighed(
-        rng, priors, likelihood, batch=min(max(_SWARM // particles // 2, 256), 1024), wanted=wanted, most=most
+        rng, priors, likelihood, batch=min(max(_SWARM // particles // 2, 64), 1024), wanted=wanted, most=most
     )
     logs, over, lifted, introduced = (np.concatenate([x[part] for x in found.found]) for part in range(4))
     weights, picks = softmax(found.log_prior[:, None] + logs, 0), found.picks(rng, draws)
