@@ -64,8 +64,11 @@ def speed():
         table["date"].value_counts().reindex(pd.date_range(table["date"].min(), "2020-11-18"), fill_value=0)
     )
     ebola, rng = be.GenerationInterval.of("ebola"), np.random.default_rng(0)
-    # Ten such outbreaks side by side, each a little shifted.
-    tenfold = sum(counts.shift(shift, fill_value=0) for shift in rng.integers(0, 10, 10))
+    alike = []  # simulated outbreaks of about its size and length, of which ten go side by side
+    while len(alike) < 10:
+        if 110 < len(days := tree(rng, 0.95, 0.18, ebola.pmf, 150)[0]) < 150 and days[-1] < len(counts):
+            alike.append(np.bincount(days, minlength=len(counts)))
+    tenfold = sum(alike)
     # On so few cases Renewal's chains would run on for minutes, so they are held to their shortest.
     renewal = timed(lambda: be.Renewal(counts, ebola).sample(max_draws=1000), repeats=2)
     own, larger = (timed(be.Outbreak(x, ebola).sample) for x in (counts, tenfold))

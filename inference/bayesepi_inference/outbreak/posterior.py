@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from bayesepi_models.branching import Cases, Params
-from bayesepi_models.priors import Priors
+from bayesepi_models.priors import Priors, distributions
 
 from ..diagnostics import HEADLINE_ESS
 from .filtering import Filtered, State, filtered, is_exact
-from .weighing import weighed
+from .weighing import quantile_function, weighed
 
 _SWARM = 16_384  # particles at a time
-_COSTLY = 64  # particles for each draw
+_COSTLY = 128  # particles for each draw
+_MANY, _TRIALS = 300, 128  # untraced cases, beyond which so many draws try the filter out
 
 
 class Course(NamedTuple):
@@ -31,12 +32,20 @@ def has_hidden(cases: Cases, priors: Priors) -> bool:
 
 
 def particles_for(cases: Cases, priors: Priors) -> int:
-    """The likelihood's error grows with the untraced cases, and with the days that have some."""
+    """The likelihood's error grows with the days on which something is unknown, and with clumps of many cases."""
     hidden = has_hidden(cases, priors)
     if is_exact(cases, hidden):
         return 1
-    days, count = len(np.unique(cases.day[cases.untraced])), np.sum(cases.untraced)
-    return int(np.clip(max(days // (1 if hidden else 4), count // 8), 16 if hidden else 4, 256))
+    days = len(np.unique(cases.day[cases.untraced]))
+    usual = int(np.clip(days // (1 if hidden else 4), 16 if hidden else 4, 128))
+    if cases.untraced.sum() <= _MANY:
+        return usual
+    # Where the likelihood is high, the variance of its log should be about 1.
+    scores = np.random.default_rng(0).standard_normal((_TRIALS, len(distributions(priors))))
+    params = quantile_function(priors)(scores)
+    best = np.full(_TRIALS // 4, log_likelihood(0, cases, usual, params).argmax())
+    variance = log_likelihood(1, cases, usual, {name: x[best] for name, x in params.items()}).var()
+    return int(np.clip(usual * variance, usual, 256))
 
 
 def log_likelihood(seed: int, cases: Cases, particles: int, params: Params) -> NDArray:
@@ -53,9 +62,14 @@ def course(seed: int, cases: Cases, priors: Priors, *, draws: int, wanted: float
         return (found := filtered(rng, cases, params, particles)).log_likelihood[:, -1], found
 
     if particles > _COSTLY:  # it stops once it has converged, and gives up sooner
-        wanted, most = min(wanted, HEADLINE_ESS), most * _COSTLY // particles // 2
+        wanted, most = min(wanted, HEADLINE_ESS), most * _COSTLY // particles // 4
     found = weighed(
-        rng, priors, likelihood, batch=min(max(_SWARM // particles // 2, 64), 1024), wanted=wanted, most=most
+        rng,
+        priors,
+        likelihood,
+        batch=min(max(_SWARM // particles // 2, 256 if particles <= _COSTLY else 64), 1024),
+        wanted=wanted,
+        most=most,
     )
     logs, over, lifted, introduced = (np.concatenate([x[part] for x in found.found]) for part in range(4))
     weights, picks = softmax(found.log_prior[:, None] + logs, 0), found.picks(rng, draws)

@@ -71,7 +71,8 @@ def weighed(
         log_prior = prior - special.logsumexp(drawn_from, 0)
         enough = effective(log_prior + logs)
         progress.report("Sampling", int(min(enough, wanted)), int(wanted))
-        if enough >= wanted or len(scores) >= most:
+        hopeless = 4 * len(scores) >= most and enough * most / len(scores) < wanted / 4
+        if enough >= wanted or len(scores) >= most or hopeless:
             return Weighed(values(scores), log_prior, log_prior + logs, found)
         if size:
             proposals.append(_fitted(scores, log_prior + logs))
