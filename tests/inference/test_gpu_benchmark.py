@@ -40,6 +40,7 @@ def test_without_a_card_it_says_so(capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 @pytest.mark.skipif(sys.platform != "linux", reason="as CUDA is")
 def test_it_runs_at_a_tiny_size_without_the_packages_for_files_and_plots():
     script = """

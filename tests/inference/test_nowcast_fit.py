@@ -96,6 +96,7 @@ def test_the_numpyro_model_observes_each_rise_and_fall(x64):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_approximation_agrees_with_nuts(x64):
     now = two_wards()
     model = now.numpyro_model()

@@ -5,6 +5,8 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+LENGTHY = "02", "07", "09", "11"
+MARKED = [pytest.param(x, marks=[pytest.mark.lengthy] * x.name.startswith(LENGTHY)) for x in NOTEBOOKS]
 
 
 def outputs(notebook):
@@ -14,7 +16,7 @@ def outputs(notebook):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", MARKED, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_was_committed_with_its_outputs(path, data, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     if "datasets.paper(" in path.read_text("utf-8"):
